@@ -1,0 +1,100 @@
+"""Where a study comes from, and what the user states about it."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from pathlib import Path
+from typing import Final
+
+from mrwald.errors import InputError, unknown_name
+
+EFFECT_SCALES: Final = ("log_odds", "log_hazard", "linear")
+_BUILDS: Final = {
+    "NCBI36": "(ncbi|grch|b)?36|hg18",
+    "GRCh37": "(grch|b)?37|hg19",
+    "GRCh38": "(grch|b|hg)?38",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A file or an in-memory table, with whatever detection cannot settle.
+
+    Parameters
+    ----------
+    data
+        A path (`FILE#NAME` picks a trait), a Polars or pandas frame, or another toolkit's object.
+    trait
+        The trait or ancestry to take from a file that holds several.
+    format
+        The name of a reader or dialect, to skip detection.
+    columns
+        Standard column name to the file's name for it, such as `{"effect_allele": "A2"}`.
+    build
+        The genome build of the positions: GRCh37, hg38 and the like.
+    effect_scale
+        `log_odds`, `log_hazard` or `linear`. Odds ratios are shown only for `log_odds`.
+    options
+        Options of the reader, as `mrwald plugins` lists them.
+    """
+
+    data: object
+    _: KW_ONLY
+    trait: str | None = None
+    format: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    build: str | None = None
+    effect_scale: str | None = None
+    options: Mapping[str, object] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.data, str | os.PathLike):
+            path, trait = _split_trait(os.fsdecode(self.data))
+            object.__setattr__(self, "data", path)
+            object.__setattr__(self, "trait", self.trait or trait)
+        if self.build is not None:
+            object.__setattr__(self, "build", standard_build(self.build))
+        if self.effect_scale not in (None, *EFFECT_SCALES):
+            raise unknown_name("effect scale", str(self.effect_scale), EFFECT_SCALES)
+
+    @property
+    def path(self) -> Path | None:
+        """The file, or None for an in-memory table."""
+        return self.data if isinstance(self.data, Path) else None
+
+    def __str__(self) -> str:
+        name = str(self.path) if self.path else f"the in-memory {type(self.data).__name__}"
+        return f"{name}#{self.trait}" if self.trait else name
+
+
+def as_source(study: object) -> Source:
+    """Wrap a path or frame; a `Source` passes through."""
+    return study if isinstance(study, Source) else Source(study)
+
+
+def with_setting(source: Source, key: str, value: object, *, is_option: bool) -> Source:
+    """Return `source` with one flat `KEY=VALUE` setting, as flags and plans write them."""
+    if key in ("trait", "format", "build", "effect_scale"):
+        return replace(source, **{key: str(value)})  # type: ignore[arg-type]
+    if is_option:
+        return replace(source, options={**source.options, key: value})
+    return replace(source, columns={**source.columns, key: str(value)})
+
+
+def standard_build(name: str) -> str:
+    """Return the one spelling of a genome build."""
+    for build, pattern in _BUILDS.items():
+        if re.fullmatch(rf"({pattern})(\.p\d+)?", str(name).strip().lower()):
+            return build
+    raise InputError(f"Unknown genome build {name!r}. Choose from: {', '.join(_BUILDS)}.")
+
+
+def _split_trait(text: str) -> tuple[Path, str | None]:
+    # A file name and a trait name may each hold a '#', so the file that exists decides.
+    cuts = [len(text), *reversed([mark.start() for mark in re.finditer("#", text)])]
+    for cut in cuts:
+        path = Path(os.path.expanduser(text[:cut]))  # noqa: PTH111 - Path's raises on '~nobody'
+        if os.path.isfile(path):  # noqa: PTH113 - Path's raises on a name that is too long
+            return path, text[cut + 1 :] or None
+    return Path(text), None

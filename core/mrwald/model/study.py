@@ -1,0 +1,95 @@
+"""What the host asks of a reader, and what it gets back."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from mrwald.model.notice import Notice
+
+# -log10 of a p-value that sits on the threshold may round to either side of it.
+_ROUNDING = 1e-12
+
+
+def _ignore_progress(fraction: float) -> None:
+    """Stand in where nobody watches."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    """The rows that the pipeline needs from one study.
+
+    A row is wanted when it meets any one criterion; without criteria, every row is. A reader may
+    return more than was asked for, never less: the host filters again.
+
+    Attributes
+    ----------
+    max_p
+        Rows whose p-value is at most this.
+    rsids
+        Rows with one of these rsIDs, in lower case.
+    positions
+        Rows at one of these (chromosome, 1-based position) pairs; chromosomes are 1-22, X, Y, MT.
+    progress
+        For a slow reader to call now and then with the fraction of its input that it has read.
+    """
+
+    max_p: float | None = None
+    rsids: frozenset[str] | None = None
+    positions: frozenset[tuple[str, int]] | None = None
+    progress: Callable[[float], None] = field(default=_ignore_progress, compare=False)
+
+    @property
+    def wants_all(self) -> bool:
+        """Whether no row can be skipped."""
+        if self.max_p is not None:
+            return self.max_p >= 1
+        return self.rsids is None and self.positions is None
+
+    def predicate(self) -> pl.Expr:
+        """Return the query as a filter on the standard columns."""
+        if self.wants_all:
+            return pl.lit(True)
+        wanted = pl.lit(False)
+        if self.max_p is not None:
+            wanted |= pl.col("neg_log_10_p_value") >= -math.log10(self.max_p) - _ROUNDING
+        if self.rsids:
+            wanted |= pl.col("rsid").is_in(list(self.rsids))
+        if self.positions:
+            site = pl.format("{}:{}", "chromosome", "base_pair_location")
+            wanted |= site.is_in([f"{name}:{position}" for name, position in self.positions])
+        return wanted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """An opened study: its header has been read, its rows have not.
+
+    Attributes
+    ----------
+    scan
+        Yields the rows for a query as frames of standard columns, and a `Notice` for anything
+        skipped or doubtful. It may be called more than once. A frame may omit columns, give
+        `p_value` for `neg_log_10_p_value`, and say in a `problem` column why a row is unusable.
+    columns
+        Each standard column that the study supplies, and how: "BETA", "ln OR".
+    format
+        What was recognised, where the reader's name says too little.
+    build
+        The genome build, if the file states it.
+    effect_scale
+        `log_odds`, `log_hazard` or `linear`, if the file states it.
+    traits
+        The names that `FILE#NAME` can pick.
+    warnings
+        Assumptions made in reading the header.
+    """
+
+    scan: Callable[[Query], Iterable[pl.DataFrame | Notice]]
+    columns: Mapping[str, str]
+    format: str | None = None
+    build: str | None = None
+    effect_scale: str | None = None
+    traits: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()

@@ -1,0 +1,1 @@
+"""The plugin host: hooks, the declarations that they collect, and the manager."""

@@ -1,0 +1,102 @@
+"""What readers, selectors, estimators and diagnostics share: a function and its declaration."""
+
+import inspect
+import pkgutil
+import re
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from typing import Any, ClassVar, TypeVar
+
+from mrwald.errors import PluginError
+from mrwald.plugins.options import OptionSpec, options_of, parse_options
+
+C = TypeVar("C", bound="Component")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Component:
+    """A named function of one input, then any services it asks for by name, then its options.
+
+    Services are opt-in, so the host can offer new ones without breaking a plugin.
+    """
+
+    kind: ClassVar[str]
+    _offered: ClassVar[tuple[str, ...]] = ()
+
+    function: Callable[..., Any]
+    name: str
+    description: str
+    citation: str = ""
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z][\w-]*", self.name):
+            raise PluginError(
+                f"The {self.kind} name {self.name!r} must start with a letter and hold only "
+                "letters, digits, '_' and '-'."
+            )
+        for service in self._services:
+            if service not in self._offered:
+                raise PluginError(
+                    f"The {self.kind} {self.name} takes an argument {service!r} that mrwald does "
+                    f"not supply (it offers: {', '.join(self._offered) or 'none'}). If it is an "
+                    "option, put it after a '*'."
+                )
+        self._options  # noqa: B018 - a wrongly typed option fails here, not in mid-analysis
+
+    @cached_property
+    def _options(self) -> Mapping[str, OptionSpec]:
+        return options_of(self.function, self.name)
+
+    @cached_property
+    def _services(self) -> tuple[str, ...]:
+        _, *rest = inspect.signature(self.function).parameters.values()
+        return tuple(item.name for item in rest if item.kind is item.POSITIONAL_OR_KEYWORD)
+
+    def _call(
+        self, subject: object, options: Mapping[str, object], **services: Callable[[], object]
+    ) -> Any:
+        supplied = {name: services[name]() for name in self._services}
+        return self.function(subject, **supplied, **settle_options(self, options))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The decorator puts the component under its function's name, where pickle would look
+        # for the function itself. So an importable component travels by that name.
+        module = getattr(self.function, "__module__", "__main__")
+        name = getattr(self.function, "__qualname__", "")
+        if module != "__main__" and getattr(sys.modules.get(module), name, None) is self:
+            return pkgutil.resolve_name, (f"{module}:{name}",)
+        declaration = {field.name: getattr(self, field.name) for field in fields(self)}
+        return partial(type(self), **declaration), ()
+
+
+def option_specs(component: Component) -> Mapping[str, OptionSpec]:
+    """Return the options that a component declares."""
+    return component._options
+
+
+def settle_options(component: Component, given: Mapping[str, object]) -> dict[str, object]:
+    """Return the value of each of a component's options, or say which given one is wrong."""
+    return parse_options(component._options, given, component.name)
+
+
+def is_random(component: Component) -> bool:
+    """Say whether a component asks for a random generator."""
+    return "rng" in component._services
+
+
+def declare(
+    kind: type[C], name: str | None, **declaration: Any
+) -> Callable[[Callable[..., Any]], C]:
+    """Return a decorator that makes a component, named and described after its function."""
+
+    def decorate(function: Callable[..., Any]) -> C:
+        summary = (inspect.getdoc(function) or "").split("\n\n")[0].replace("\n", " ")
+        return kind(
+            function=function, name=name or function.__name__, description=summary, **declaration
+        )
+
+    if callable(name):
+        raise PluginError(f"Write @mrwald.{kind.kind}() with parentheses.")
+    return decorate

@@ -1,0 +1,122 @@
+"""Declaring and calling an estimator."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+from mrwald.errors import EstimationError, PluginError
+from mrwald.model.columns import Role
+from mrwald.model.findings import Estimate
+from mrwald.model.summary_data import SummaryData
+from mrwald.plugins.component import declare
+from mrwald.plugins.method import DEFAULT_SEED, TWO_SAMPLE, Exposures, Method
+
+_UPPER_QUANTILE = 0.975
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimator(Method):
+    """An estimator of the causal effect, as `mrwald.estimator` makes one."""
+
+    kind = "estimator"
+    _offered = ("rng",)
+
+    max_snps: int | None
+    priority: int
+
+    def __call__(
+        self, data: SummaryData, /, *, seed: int = DEFAULT_SEED, **options: object
+    ) -> Estimate:
+        """Return a finite estimate with its interval and p-value, or raise `EstimationError`."""
+        if self.max_snps is not None and len(data) > self.max_snps:
+            raise EstimationError(f"too many SNPs: takes {self.max_snps}, has {len(data)}")
+        return self._completed(self._compute(data, Estimate, seed, options), len(data))
+
+    def _completed(self, raw: Estimate, n_snps: int) -> Estimate:
+        beta, se = self._number(raw.beta, "estimate"), self._number(raw.se, "standard error")
+        df = None if raw.df is None else self._number(raw.df, "degrees of freedom")
+        if se < 0:
+            raise PluginError(f"{self.name} returned a negative standard error, {se}")
+        if raw.n_snps is not None and not 0 < raw.n_snps <= n_snps:
+            raise PluginError(f"{self.name} claims to have used {raw.n_snps} of {n_snps} SNPs")
+        quantile, p_value = _wald_test(beta, se, df)
+        low = self._number(beta - quantile * se if raw.ci_low is None else raw.ci_low, "interval")
+        high = self._number(
+            beta + quantile * se if raw.ci_high is None else raw.ci_high, "interval"
+        )
+        if low > high:
+            raise PluginError(f"{self.name} returned an interval from {low} down to {high}")
+        return Estimate(
+            beta,
+            se,
+            df=df,
+            ci_low=low,
+            ci_high=high,
+            p_value=self._probability(p_value if raw.p_value is None else raw.p_value),
+            n_snps=int(raw.n_snps or n_snps),
+            details=self._details(raw.details),
+            warnings=self._warnings(raw.warnings),
+        )
+
+
+def _wald_test(beta: float, se: float, df: float | None) -> tuple[float, float]:
+    """Return the multiplier of a 95% interval, and the two-sided p-value."""
+    distance = abs(beta) / se if se else (math.inf if beta else 0.0)
+    if df is None:
+        return NormalDist().inv_cdf(_UPPER_QUANTILE), math.erfc(distance / math.sqrt(2))
+    from scipy import special  # Slow to import, and many runs never need it.
+
+    return float(special.stdtrit(df, _UPPER_QUANTILE)), float(2 * special.stdtr(df, -distance))
+
+
+def estimator(
+    name: str | None = None,
+    *,
+    roles: Sequence[Role] = TWO_SAMPLE,
+    exposures: Exposures = "one",
+    min_snps: int = 1,
+    max_snps: int | None = None,
+    citation: str = "",
+    default: bool = True,
+    priority: int = 0,
+    winners_curse: bool | None = None,
+) -> Callable[[Callable[..., Estimate]], Estimator]:
+    """Declare a function of `SummaryData` as an estimator.
+
+    The function may take `rng`, a seeded NumPy generator, as a second argument. Its keyword-only
+    arguments are its options, and the first paragraph of its docstring describes it. It raises
+    `EstimationError` where the data allow no answer.
+
+    Parameters
+    ----------
+    name
+        The name for `--method`; the function's by default.
+    roles
+        The studies that it needs.
+    exposures
+        `one` exposure study at a time, `many` at once (the `pooled` analysis), or `any` number.
+    min_snps, max_snps
+        The numbers of SNPs that it can work with.
+    citation
+        What a paper that uses it should cite.
+    default
+        Whether it runs when the user names no method.
+    priority
+        Of the estimators that give an answer, the highest is the one to report.
+    winners_curse
+        Whether choosing SNPs on the exposure study biases it. Assumed unless it needs the
+        target exposure.
+    """
+    return declare(
+        Estimator,
+        name,
+        roles=tuple(roles),
+        exposures=exposures,
+        min_snps=min_snps,
+        max_snps=max_snps,
+        citation=citation,
+        default=default,
+        priority=priority,
+        winners_curse="target_exposure" not in roles if winners_curse is None else winners_curse,
+    )

@@ -1,0 +1,151 @@
+"""The registry of plugins: an object that a host program builds, extends and passes in."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any, Final, TypeAlias, TypeVar
+
+import pluggy
+
+from mrwald.errors import PluginError, describe
+from mrwald.model.notice import Notice
+from mrwald.plugins import hookspecs
+from mrwald.plugins.diagnostics import Diagnostic
+from mrwald.plugins.dialect import Dialect
+from mrwald.plugins.estimators import Estimator
+from mrwald.plugins.readers import Reader
+from mrwald.plugins.selectors import Selector
+
+Offering: TypeAlias = Reader | Dialect | Selector | Estimator | Diagnostic
+T = TypeVar("T", bound=Offering)
+
+_HOOKS: Final[Mapping[str, tuple[type, ...]]] = {
+    "mrwald_readers": (Reader, Dialect),
+    "mrwald_selectors": (Selector,),
+    "mrwald_estimators": (Estimator,),
+    "mrwald_diagnostics": (Diagnostic,),
+}
+
+
+@dataclass(frozen=True)
+class Registration:
+    """One registered object, and where it came from."""
+
+    offering: Offering
+    package: str
+    version: str | None
+
+
+class PluginManager:
+    """The readers, selectors, estimators and diagnostics that an analysis can use.
+
+    With `discover`, it starts with every plugin installed under the `mrwald` entry-point group,
+    the built-in ones included. A plugin that fails to load is named in `warnings`, and the rest
+    still work. A manager can be pickled, and so sent to workers.
+    """
+
+    def __init__(self, *, discover: bool = True) -> None:
+        self._registered: dict[str, Registration] = {}
+        self.warnings: list[Notice] = []
+        if discover:
+            for entry_point in metadata.entry_points(group=hookspecs.PROJECT):
+                self._load(entry_point)
+
+    def register(self, plugin: object) -> None:
+        """Add a module or object with hooks, or a single estimator, reader and so on."""
+        if isinstance(plugin, Offering):
+            origin = getattr(plugin, "function", plugin)
+            self._add([plugin], getattr(origin, "__module__", "unknown"), None)
+        else:
+            self._add(_offerings(plugin), getattr(plugin, "__name__", type(plugin).__name__), None)
+
+    @property
+    def readers(self) -> Mapping[str, Reader]:
+        """The readers by name, in the order that they are asked."""
+        return self._of_type(Reader)
+
+    @property
+    def dialects(self) -> Mapping[str, Dialect]:
+        """The table layouts by name."""
+        return self._of_type(Dialect)
+
+    @property
+    def selectors(self) -> Mapping[str, Selector]:
+        """The selectors by name."""
+        return self._of_type(Selector)
+
+    @property
+    def estimators(self) -> Mapping[str, Estimator]:
+        """The estimators by name, highest priority first."""
+        return self._of_type(Estimator)
+
+    @property
+    def diagnostics(self) -> Mapping[str, Diagnostic]:
+        """The diagnostics by name."""
+        return self._of_type(Diagnostic)
+
+    def _of_type(self, kind: type[T]) -> dict[str, T]:
+        offerings = (entry.offering for entry in self._registered.values())
+        found = [offering for offering in offerings if isinstance(offering, kind)]
+        # Never by order of discovery, which differs from one machine to the next.
+        found.sort(key=lambda offering: (-getattr(offering, "priority", 0), offering.name))
+        return {offering.name: offering for offering in found}
+
+    def _load(self, entry_point: metadata.EntryPoint) -> None:
+        about: Any = entry_point.dist.metadata if entry_point.dist else {}
+        package = about.get("Name", entry_point.module)
+        try:
+            offerings = _offerings(entry_point.load())
+        except (Exception, SystemExit) as error:
+            message = (
+                f"The plugin {entry_point.name!r} of {package} failed to load and is left out "
+                f"({describe(error)}). Upgrade or uninstall {package}."
+            )
+            self.warnings.append(Notice("plugin_failed", message))
+        else:
+            self._add(offerings, package, about.get("Version"))
+
+    def _add(self, offerings: list[Offering], package: str, version: str | None) -> None:
+        # One namespace for every kind, since `--option NAME.KEY` does not say which is meant.
+        registered = dict(self._registered)
+        for offering in offerings:
+            if rival := registered.get(offering.name):
+                raise PluginError(
+                    f"Two plugins use the name {offering.name!r}: a {rival.offering.kind} of "
+                    f"{rival.package} and a {offering.kind} of {package}. Uninstall or rename one."
+                )
+            registered[offering.name] = Registration(offering, package, version)
+        self._registered = registered
+
+
+def registrations(plugins: PluginManager) -> Iterator[Registration]:
+    """Yield everything registered, in the order of the pipeline."""
+    for group in (
+        plugins.readers,
+        plugins.dialects,
+        plugins.selectors,
+        plugins.estimators,
+        plugins.diagnostics,
+    ):
+        yield from (plugins._registered[name] for name in group)
+
+
+def _offerings(plugin: object) -> list[Offering]:
+    """Call one plugin's hooks, apart from all others, so that a failure is its alone."""
+    relay = pluggy.PluginManager(hookspecs.PROJECT)
+    relay.add_hookspecs(hookspecs)
+    try:
+        relay.register(plugin)
+        relay.check_pending()
+    except pluggy.PluginValidationError as error:
+        raise PluginError(f"{error}. The hooks are: {', '.join(_HOOKS)}.") from error
+    if not relay.get_hookcallers(plugin):
+        raise PluginError(f"{plugin!r} has no hook. Mark its hooks with @mrwald.hookimpl.")
+    offerings: list[Offering] = []
+    for hook, kinds in _HOOKS.items():
+        for offering in (item for result in getattr(relay.hook, hook)() for item in result):
+            if not isinstance(offering, Offering) or not isinstance(offering, kinds):
+                decorator = f"@mrwald.{kinds[0].__name__.lower()}"
+                raise PluginError(f"{hook} returned {offering!r}. Declare it with {decorator}.")
+            offerings.append(offering)
+    return offerings

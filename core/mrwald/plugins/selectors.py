@@ -1,0 +1,45 @@
+"""Declaring and calling a selector."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from mrwald.errors import PluginError
+from mrwald.model.findings import Selection
+from mrwald.plugins.component import Component, declare
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Selector(Component):
+    """A rule for choosing instruments, as `mrwald.selector` makes one."""
+
+    kind = "selector"
+
+    def __call__(self, candidates: pl.DataFrame, /, **options: object) -> Selection:
+        """Return a verdict on every candidate, with `reasons` and `details` as text Series."""
+        raw = self._call(candidates.clone(), options)
+        if not isinstance(raw, Selection):
+            raise PluginError(f"{self.name} returned {type(raw).__name__}, not mrwald.Selection")
+        reasons = pl.Series("reason", raw.reasons)
+        details = pl.Series("detail", [None] * len(reasons) if raw.details is None else raw.details)
+        for column in (reasons, details):
+            if len(column) != len(candidates) or column.dtype not in (pl.String, pl.Null):
+                raise PluginError(
+                    f"{self.name} must return one {column.name} per candidate, each text or None"
+                )
+        return Selection(
+            reasons.cast(pl.String), details=details.cast(pl.String), warnings=tuple(raw.warnings)
+        )
+
+
+def selector(
+    name: str | None = None, *, citation: str = ""
+) -> Callable[[Callable[..., Selection]], Selector]:
+    """Declare a function of a Polars frame of candidates as a selector.
+
+    The frame has the standard columns of a study, and its `neg_log_10_p_value` is the one that
+    instruments are chosen by. In an analysis it also has the harmonised columns, such as
+    `eaf_outcome`. The function's keyword-only arguments are its options.
+    """
+    return declare(Selector, name, citation=citation)

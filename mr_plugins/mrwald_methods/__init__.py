@@ -1,0 +1,1 @@
+"""Selector, estimator and diagnostic plugins: they see numbers, never GWAS files."""
