@@ -1,0 +1,10 @@
+"""The built-in selectors, which choose instruments among the candidates."""
+
+import mrwald
+from mrwald_methods.selectors.distance import distance_clump
+from mrwald_methods.selectors.filters import p_value, snp_list
+
+
+@mrwald.hookimpl
+def mrwald_selectors() -> list[mrwald.Selector]:
+    return [p_value, snp_list, distance_clump]

@@ -1,0 +1,56 @@
+"""What both kinds of clumping share: the order of the candidates, the window and the verdicts."""
+
+from collections.abc import Sequence
+from typing import Annotated, Final, TypeAlias
+
+import polars as pl
+
+import mrwald
+
+Kilobases: TypeAlias = Annotated[
+    float, mrwald.Option("How far a lead SNP reaches to each side, in kilobases", minimum=0)
+]
+
+_LONGER_THAN_ANY_CHROMOSOME: Final = 2**40
+_MOST_NAMED: Final = 5
+
+
+def reach(kb: float) -> int:
+    """Return the greatest distance within a window, which as in PLINK leaves out its edge."""
+    return max(round(min(kb * 1000, _LONGER_THAN_ANY_CHROMOSOME)) - 1, 0)
+
+
+def by_strength(candidates: pl.DataFrame) -> pl.DataFrame:
+    """Return the candidates strongest first, each with its original `row` and a `name`.
+
+    No tie is broken by row order, or by which allele is the effect allele.
+    """
+    alleles = ["effect_allele", "other_allele"]
+    first, second = pl.min_horizontal(alleles), pl.max_horizontal(alleles)
+    site = ["chromosome", "base_pair_location"]
+    name = pl.coalesce("rsid", pl.concat_str(site, separator=":"), pl.lit("an unnamed variant"))
+    ranked = candidates.with_columns(row=pl.int_range(pl.len()), name=name).sort(
+        -pl.col("neg_log_10_p_value"),
+        pl.col("chromosome").cast(pl.Int64, strict=False),
+        *site,
+        "rsid",
+        first,
+        second,
+        -pl.col("beta").abs(),
+        "standard_error",
+        nulls_last=True,
+    )
+    return ranked.select("row", "name", "rsid", *site, *alleles, "neg_log_10_p_value")
+
+
+def in_given_order(verdicts: pl.DataFrame, warnings: Sequence[mrwald.Notice]) -> mrwald.Selection:
+    """Return the `reason` and `detail` of ranked candidates in the order that they came in."""
+    given = verdicts.sort("row")
+    return mrwald.Selection(given["reason"], details=given["detail"], warnings=warnings)
+
+
+def naming(ranked: pl.DataFrame) -> str:
+    """Return the names of the strongest few candidates, for a message."""
+    names = ", ".join(ranked["name"].head(_MOST_NAMED))
+    rest = len(ranked) - _MOST_NAMED
+    return f"{names} and {rest:,} more" if rest > 0 else names
