@@ -1,0 +1,43 @@
+"""Whether the two populations agree, and whether the SNPs do."""
+
+from typing import Final
+
+import numpy as np
+
+import mrwald
+from mrwald import Notice, Statistic, SummaryData
+from mrwald_methods.estimators import citations
+from mrwald_methods.numerics.tails import chi_square_p
+
+# Independent samples, alike or not, fall this far into the lower tail at most once in a thousand
+# analyses, which a batch of hundreds can bear.
+_OVERLAP_LEVEL: Final = 1e-3
+
+
+@mrwald.diagnostic(
+    roles=("exposure", "target_exposure"), winners_curse=True, citation=citations.MR_WALD
+)
+def population_heterogeneity(data: SummaryData) -> Statistic:
+    """Test whether the SNPs' effects on the exposure differ between the two populations.
+
+    Both studies must measure the exposure in one unit: a change of unit looks like heterogeneity.
+    """
+    source, target = data.exposure, data.target_exposure
+    terms = np.square((target.beta - source.beta) / np.hypot(target.se, source.se))
+    total = terms.sum()
+    p_value = chi_square_p(total, len(data))
+    warnings = []
+    if p_value > 1 - _OVERLAP_LEVEL:
+        message = (
+            "The exposure and target exposure studies agree more closely than independent samples "
+            f"would (chi-square {total:.3g} on {len(data)} degrees of freedom). If they share "
+            "participants, MR-Wald is biased: use an exposure study of other people."
+        )
+        warnings.append(Notice("possible_overlap", message))
+    return Statistic(
+        total,
+        df=len(data),
+        p_value=p_value,
+        per_snp={"population_heterogeneity_term": terms},
+        warnings=warnings,
+    )

@@ -1,0 +1,38 @@
+"""The papers behind the methods."""
+
+MR_WALD = (
+    "Tang D, He X, Yang S. A robust framework for two-sample Mendelian randomization under "
+    "population heterogeneity."
+)
+IVW = (
+    "Burgess S, Butterworth A, Thompson SG (2013). Mendelian randomization analysis with multiple "
+    "genetic variants using summarized data. Genetic Epidemiology 37:658-665."
+)
+WALD_RATIO = (
+    "Wald A (1940). The fitting of straight lines if both variables are subject to error. "
+    "Annals of Mathematical Statistics 11:284-300."
+)
+EGGER = (
+    "Bowden J, Davey Smith G, Burgess S (2015). Mendelian randomization with invalid instruments: "
+    "effect estimation and bias detection through Egger regression. International Journal of "
+    "Epidemiology 44:512-525."
+)
+MEDIAN = (
+    "Bowden J, Davey Smith G, Haycock PC, Burgess S (2016). Consistent estimation in Mendelian "
+    "randomization with some invalid instruments using a weighted median estimator. Genetic "
+    "Epidemiology 40:304-314."
+)
+MODE = (
+    "Hartwig FP, Davey Smith G, Bowden J (2017). Robust inference in summary data Mendelian "
+    "randomization via the zero modal pleiotropy assumption. International Journal of "
+    "Epidemiology 46:1985-1998."
+)
+DIVW = (
+    "Ye T, Shao J, Kang H (2021). Debiased inverse-variance weighted estimator in two-sample "
+    "summary-data Mendelian randomization. Annals of Statistics 49:2079-2100."
+)
+RAPS = (
+    "Zhao Q, Wang J, Hemani G, Bowden J, Small DS (2020). Statistical inference in two-sample "
+    "summary-data Mendelian randomization using robust adjusted profile score. Annals of "
+    "Statistics 48:1742-1769."
+)

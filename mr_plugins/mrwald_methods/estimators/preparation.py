@@ -1,0 +1,36 @@
+"""What several estimators do before they fit, and the option that they share."""
+
+from typing import Annotated, TypeAlias
+
+import numpy as np
+
+from mrwald import EstimationError, Notice, Option, SummaryData
+
+Bootstrap: TypeAlias = Annotated[
+    int, Option("Bootstrap replicates behind the standard error", minimum=2)
+]
+
+
+def in_standard_order(data: SummaryData, *, target: bool = False) -> SummaryData:
+    """Sort SNPs by their values, so that row order and allele coding cannot change a bootstrap."""
+    studies = [data.exposure, data.outcome, *([data.target_exposure] if target else [])]
+    sizes = [column for study in studies for column in (np.abs(study.beta), study.se)]
+    signs = [np.sign(studies[i].beta) * np.sign(studies[i - 1].beta) for i in range(len(studies))]
+    return data.take(np.lexsort([*signs, *reversed(sizes)]))
+
+
+def without_null_effects(data: SummaryData, fewest: int) -> tuple[SummaryData, list[Notice]]:
+    """Leave out SNPs whose exposure effect is exactly zero: they have no ratio and no direction."""
+    usable = data.exposure.beta != 0
+    kept = np.count_nonzero(usable)
+    if kept == len(data):
+        return data, []
+    if kept < fewest:
+        raise EstimationError(
+            f"too few SNPs with an exposure effect other than zero: needs {fewest}, has {kept}"
+        )
+    message = (
+        f"Left out {len(data) - kept} of {len(data)} SNPs whose effect on the exposure is exactly "
+        "zero, since this method needs each effect's direction."
+    )
+    return data.take(usable), [Notice("zero_exposure_effect", message)]

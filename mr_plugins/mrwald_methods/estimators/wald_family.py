@@ -1,0 +1,123 @@
+"""The MR-Wald family: the outcome's slope on the exposure over the target exposure's slope."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Final, Literal
+
+import numpy as np
+
+import mrwald
+from mrwald import Estimate, EstimationError, Notice, Option, SummaryData
+from mrwald_methods.estimators import citations
+from mrwald_methods.estimators.preparation import (
+    Bootstrap,
+    in_standard_order,
+    without_null_effects,
+)
+from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.losses import LOSSES
+from mrwald_methods.numerics.regression import Regression
+from mrwald_methods.numerics.resampling import in_blocks, resample_counts
+from mrwald_methods.numerics.scaling import standard_deviation
+
+_MIN_SNPS: Final = 3
+_ENOUGH_TO_RESAMPLE: Final = 10
+
+_member = partial(
+    mrwald.estimator,
+    roles=("exposure", "target_exposure", "outcome"),
+    min_snps=_MIN_SNPS,
+    citation=citations.MR_WALD,
+)
+
+
+@_member(priority=80)
+def mr_wald(
+    data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
+) -> Estimate:
+    """MR-Wald: a ratio of least-squares slopes, valid when the populations differ."""
+    return _ratio_of_slopes(data, Regression.origin_slopes, rng, bootstrap)
+
+
+@_member(priority=70)
+def mr_wald_r(
+    data: SummaryData,
+    rng: np.random.Generator,
+    *,
+    loss: Annotated[Literal["median", "huber", "tukey"], Option("Loss of both fits")] = "median",
+    bootstrap: Bootstrap = 1000,
+) -> Estimate:
+    """MR-Wald-R: MR-Wald with robust regressions, for when some SNPs are pleiotropic."""
+    if loss == "median":
+        return _ratio_of_slopes(data, Regression.median_slopes, rng, bootstrap)
+    slopes = partial(Regression.robust_slopes, loss=LOSSES[loss])
+    return _ratio_of_slopes(data, slopes, rng, bootstrap)
+
+
+@_member(priority=60, default=False)
+def mr_wald_d(
+    data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
+) -> Estimate:
+    """MR-Wald-D: MR-Wald with intercepts, for directional pleiotropy."""
+    data, left_out = without_null_effects(data, _MIN_SNPS)
+    data = data.flip(data.exposure.beta < 0)
+    outcome, exposure = (fit.with_intercept() for fit in _regressions(data))
+    estimate = _ratio_of_slopes(data, Regression.intercept_slopes, rng, bootstrap)
+    intercepts = {"outcome_intercept": outcome.intercept, "exposure_intercept": exposure.intercept}
+    return replace(
+        estimate,
+        n_snps=len(data),
+        details={**estimate.details, **intercepts},
+        warnings=[*left_out, *estimate.warnings],
+    )
+
+
+def _regressions(data: SummaryData) -> list[Regression]:
+    responses = (data.outcome, data.target_exposure)
+    return [Regression(data.exposure.beta, study.beta, study.se) for study in responses]
+
+
+def _ratio_of_slopes(
+    data: SummaryData,
+    slopes: Callable[[Regression, Floats], Floats],
+    rng: np.random.Generator,
+    bootstrap: int,
+) -> Estimate:
+    outcome, exposure = _regressions(in_standard_order(data, target=True))
+    each_once = np.ones((1, len(data)))
+    outcome_slope, exposure_slope = slopes(outcome, each_once)[0], slopes(exposure, each_once)[0]
+    if exposure_slope == 0:
+        raise EstimationError("the exposure study does not predict the target exposure: slope 0")
+
+    def resampled(rows: int) -> Floats:
+        counts = resample_counts(rng, rows, len(data))
+        return slopes(outcome, counts) / slopes(exposure, counts)
+
+    ratios = in_blocks(resampled, bootstrap, len(data))
+    ratios = ratios[np.isfinite(ratios)]
+    if ratios.size < max(2, bootstrap / 2):
+        raise EstimationError(
+            f"only {ratios.size} of {bootstrap} resamples of the SNPs give an estimate, too few "
+            "for a standard error"
+        )
+    return Estimate(
+        outcome_slope / exposure_slope,
+        standard_deviation(ratios),
+        details={
+            "outcome_slope": outcome_slope,
+            "exposure_slope": exposure_slope,
+            "resamples": ratios.size,
+        },
+        warnings=_resampling_doubts(len(data)),
+    )
+
+
+def _resampling_doubts(n_snps: int) -> list[Notice]:
+    if n_snps >= _ENOUGH_TO_RESAMPLE:
+        return []
+    message = (
+        f"The standard error comes from resampling only {n_snps} SNPs, so the interval may be "
+        f"much too narrow. Use at least {_ENOUGH_TO_RESAMPLE}."
+    )
+    return [Notice("few_snps", message)]

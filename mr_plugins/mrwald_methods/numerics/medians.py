@@ -1,0 +1,64 @@
+"""Weighted medians and robust scales. Each works along the last axis, so on many rows at once."""
+
+from statistics import NormalDist
+from typing import Final
+
+import numpy as np
+
+from mrwald_methods.numerics import Floats
+
+MAD_TO_SD: Final = 1 / NormalDist().inv_cdf(0.75)
+
+# A running total that is half of the whole on paper may round to either side of it.
+_ROUNDING: Final = 1e-12
+
+
+def weighted_median(values: Floats, weights: Floats) -> Floats:
+    """Return the point that minimises the weighted sum of distances to `values`, a vector.
+
+    `weights` may have many rows. Where a whole interval minimises, its midpoint is returned, so
+    that negating the values negates the answer. A row without weight gives NaN.
+    """
+    order = np.argsort(values)
+    ranked = values[order]
+    running = np.cumsum(weights.take(order, axis=-1), axis=-1)
+    half = running[..., -1:] / 2
+    low = np.argmax(running >= half * (1 - _ROUNDING), axis=-1)
+    high = np.argmax(running > half * (1 + _ROUNDING), axis=-1)
+    return np.where(half[..., 0] > 0, ranked[low] / 2 + ranked[high] / 2, np.nan)
+
+
+def interpolated_median(values: Floats, weights: Floats) -> Floats:
+    """Return the weighted median of Bowden and others (2016) for each row of `values`.
+
+    Each value stands at the middle of its share of `weights`, a vector, and the median is read
+    off the straight lines between them.
+    """
+    rows = np.atleast_2d(values)
+    row = np.arange(len(rows))
+    order = np.argsort(rows, axis=-1)
+    shares = (weights / weights.sum()).take(order)
+    running = np.cumsum(shares, axis=-1)
+    middle = np.argmax(running >= 0.5, axis=-1)
+    gap = 0.5 - (running[row, middle] - shares[row, middle] / 2)
+    neighbour = (middle + np.where(gap > 0, 1, -1)).clip(0, weights.size - 1)
+    fraction = 2 * np.abs(gap) / (shares[row, middle] + shares[row, neighbour])
+    start, end = rows[row, order[row, middle]], rows[row, order[row, neighbour]]
+    medians: Floats = start + fraction * (end - start)
+    return medians.reshape(values.shape[:-1])
+
+
+def median(values: Floats) -> Floats:
+    """Return the plain median; at these sizes a sort is several times quicker than `np.median`."""
+    ranked, size = np.sort(values, axis=-1), values.shape[-1]
+    return ranked[..., (size - 1) // 2] / 2 + ranked[..., size // 2] / 2
+
+
+def robust_scale(residuals: Floats) -> Floats:
+    """Return the median distance from zero, scaled to estimate the SD of normal residuals."""
+    return MAD_TO_SD * median(np.abs(residuals))
+
+
+def mad(values: Floats) -> Floats:
+    """Return the median distance from the median, scaled to estimate a normal SD."""
+    return robust_scale(values - median(values)[..., None])
