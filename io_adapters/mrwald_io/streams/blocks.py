@@ -1,0 +1,94 @@
+"""Cut a file's text into blocks of whole lines, a little ahead of their reader."""
+
+import codecs
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Final, TypeVar
+
+from mrwald import InputError
+from mrwald_io.streams.compression import inflated
+from mrwald_io.streams.decoding import decoded, valid_utf8
+
+T = TypeVar("T")
+
+BLOCK_SIZE: Final = 4 << 20
+LINE_LIMIT: Final = 16 << 20
+"""A GWAS-VCF row of 10,000 traits is about 0.5 MB."""
+
+_BLOCKS_AHEAD: Final = 2
+_HEAD_STEP: Final = 1 << 16
+
+
+def text_blocks(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    progress: Callable[[float], None] = lambda fraction: None,
+) -> Generator[bytes]:
+    """Yield a file's text as blocks of a few megabytes: whole lines of UTF-8, each ending in LF.
+
+    A background thread inflates the next blocks meanwhile, and ends when the generator does.
+    `progress` is called on the caller's thread with the fraction of the file that has been read.
+    """
+    with closing(_ahead(_blocks(Path(path), encoding))) as blocks:
+        for block, fraction in blocks:
+            progress(fraction)
+            yield block
+    progress(1.0)
+
+
+def head(path: str | os.PathLike[str], size: int = 65536, *, encoding: str | None = None) -> bytes:
+    """Return the first `size` bytes of what `text_blocks` yields, or all of a shorter file.
+
+    The last line may be cut short, though never inside a character.
+    """
+    text = bytearray()
+    with inflated(Path(path)) as (stream, _):
+        for chunk in decoded(iter(partial(stream.read, _HEAD_STEP), b""), encoding):
+            text += chunk
+            if len(text) > size + 3:  # The character that straddles the limit is whole.
+                break
+        else:
+            text[:] = b"".join(_whole_lines([bytes(text)]))
+    start = valid_utf8(bytes(text))[:size]
+    return codecs.getincrementaldecoder("utf-8")().decode(start).encode()
+
+
+def _blocks(path: Path, encoding: str | None) -> Generator[tuple[bytes, float]]:
+    with inflated(path) as (stream, fraction):
+        chunks = decoded(iter(partial(stream.read, BLOCK_SIZE), b""), encoding)
+        for block in _whole_lines(chunks):
+            yield valid_utf8(block), fraction()
+
+
+def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    unfinished = b""
+    for chunk in chunks:
+        end = chunk.rfind(b"\n") + 1
+        if len(unfinished) + (chunk.find(b"\n") if end else len(chunk)) > LINE_LIMIT:
+            raise InputError(
+                f"a line is longer than the limit of {LINE_LIMIT >> 20} MB, so this is not a "
+                "table with one variant on each line. Check the file and how it was exported."
+            )
+        if end:
+            yield b"".join((unfinished, memoryview(chunk)[:end]))
+            unfinished = chunk[end:]
+        else:
+            unfinished += chunk
+    # DOS programs end a file with Ctrl-Z.
+    if last := unfinished.removesuffix(b"\x1a"):
+        yield last + b"\n"
+
+
+def _ahead(items: Generator[T]) -> Generator[T]:
+    """Run a generator on another thread, a few items ahead. Its errors surface in order."""
+    with closing(items), ThreadPoolExecutor(1, thread_name_prefix="mrwald-inflate") as thread:
+        coming = deque(thread.submit(next, items, None) for _ in range(_BLOCKS_AHEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(thread.submit(next, items, None))
+            yield item
