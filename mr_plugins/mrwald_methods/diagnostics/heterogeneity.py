@@ -7,7 +7,8 @@ import numpy as np
 import mrwald
 from mrwald import Notice, Statistic, SummaryData
 from mrwald_methods.estimators import citations
-from mrwald_methods.numerics.tails import chi_square_p
+from mrwald_methods.estimators.least_squares import egger_line, ivw_line
+from mrwald_methods.numerics.tails import chi_square_p, student_p
 
 # Independent samples, alike or not, fall this far into the lower tail at most once in a thousand
 # analyses, which a batch of hundreds can bear.
@@ -40,4 +41,27 @@ def population_heterogeneity(data: SummaryData) -> Statistic:
         p_value=p_value,
         per_snp={"population_heterogeneity_term": terms},
         warnings=warnings,
+    )
+
+
+@mrwald.diagnostic(min_snps=2, citation=citations.COCHRAN_Q)
+def cochran_q(data: SummaryData) -> Statistic:
+    """Test whether the SNPs scatter about the IVW line by more than the outcome's errors allow."""
+    line = ivw_line(data)
+    terms = np.square(line.residuals)
+    total = terms.sum()
+    return Statistic(
+        total, df=line.df, p_value=chi_square_p(total, line.df), per_snp={"cochran_q_term": terms}
+    )
+
+
+@mrwald.diagnostic(min_snps=3, citation=citations.EGGER)
+def egger_intercept(data: SummaryData) -> Statistic:
+    """Test for directional pleiotropy: whether MR-Egger's line misses the origin."""
+    line, _ = egger_line(data)
+    return Statistic(
+        line.intercept,
+        df=line.df,
+        p_value=student_p(line.intercept / line.intercept_se, line.df),
+        details={"se": line.intercept_se, "residual_q": np.square(line.residuals).sum()},
     )

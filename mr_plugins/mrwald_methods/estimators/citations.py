@@ -36,3 +36,18 @@ RAPS = (
     "summary-data Mendelian randomization using robust adjusted profile score. Annals of "
     "Statistics 48:1742-1769."
 )
+COCHRAN_Q = (
+    "Greco M FD, Minelli C, Sheehan NA, Thompson JR (2015). Detecting pleiotropy in Mendelian "
+    "randomisation studies with summary data and a continuous outcome. Statistics in Medicine "
+    "34:2926-2940."
+)
+I2_GX = (
+    "Bowden J, Del Greco M F, Minelli C, Davey Smith G, Sheehan NA, Thompson JR (2016). Assessing "
+    "the suitability of summary data for two-sample Mendelian randomization analyses using "
+    "MR-Egger regression: the role of the I2 statistic. International Journal of Epidemiology "
+    "45:1961-1974."
+)
+STEIGER = (
+    "Hemani G, Tilling K, Davey Smith G (2017). Orienting the causal relationship between "
+    "imprecisely measured traits using GWAS summary data. PLOS Genetics 13:e1007081."
+)

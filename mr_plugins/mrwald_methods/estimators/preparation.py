@@ -1,4 +1,4 @@
-"""What several estimators do before they fit, and the option that they share."""
+"""What several estimators do before they fit, and the options that they share."""
 
 from typing import Annotated, TypeAlias
 
@@ -9,6 +9,7 @@ from mrwald import EstimationError, Notice, Option, SummaryData
 Bootstrap: TypeAlias = Annotated[
     int, Option("Bootstrap replicates behind the standard error", minimum=2)
 ]
+Overdispersion: TypeAlias = Annotated[bool, Option("Allow for balanced pleiotropy")]
 
 
 def in_standard_order(data: SummaryData, *, target: bool = False) -> SummaryData:

@@ -1,0 +1,37 @@
+"""How well the exposure study measures the instruments' effects."""
+
+from typing import Annotated
+
+import numpy as np
+
+import mrwald
+from mrwald import Option, Statistic, SummaryData
+from mrwald_methods.estimators import citations
+from mrwald_methods.estimators.debiased_ivw import condition_number, mean_f_statistic
+from mrwald_methods.numerics.scaling import norm, relative_weights
+
+
+@mrwald.diagnostic()
+def mean_f(data: SummaryData) -> Statistic:
+    """The instruments' mean F statistic. IVW is drawn towards zero by about one part in F."""
+    return Statistic(mean_f_statistic(data.exposure))
+
+
+@mrwald.diagnostic(citation=citations.DIVW)
+def divw_condition(data: SummaryData) -> Statistic:
+    """The condition number of dIVW, whose interval needs it to be 20 or more."""
+    return Statistic(condition_number(data.exposure))
+
+
+@mrwald.diagnostic(min_snps=3, citation=citations.I2_GX)
+def i2_gx(
+    data: SummaryData,
+    *,
+    weighted: Annotated[bool, Option("Weight SNPs by the outcome's errors, as Egger does")] = True,
+) -> Statistic:
+    """I²GX: the share of its true size that MR-Egger's slope keeps, given the exposure's errors."""
+    scale = data.outcome.se if weighted else 1
+    effects, se = np.abs(data.exposure.beta) / scale, data.exposure.se / scale
+    spread = norm((effects - np.average(effects, weights=relative_weights(se))) / se)
+    q, df = spread * spread, len(data) - 1
+    return Statistic(1 - df / max(q, df))

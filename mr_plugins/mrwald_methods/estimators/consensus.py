@@ -1,0 +1,138 @@
+"""Medians and modes of the per-SNP ratios, which need only some of the SNPs to be valid."""
+
+from functools import partial
+from typing import Annotated, Final, Literal, TypeAlias
+
+import numpy as np
+
+import mrwald
+from mrwald import Estimate, EstimationError, Option, SummaryData
+from mrwald_methods.estimators import citations
+from mrwald_methods.estimators.preparation import (
+    Bootstrap,
+    in_standard_order,
+    without_null_effects,
+)
+from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.medians import interpolated_median, mad
+from mrwald_methods.numerics.modes import kernel_modes, rule_of_thumb_bandwidth
+from mrwald_methods.numerics.resampling import in_blocks
+from mrwald_methods.numerics.scaling import relative_weights, standard_deviation
+
+_MIN_SNPS: Final = 3
+
+Weights: TypeAlias = Annotated[
+    Literal["second_order", "first_order"],
+    Option("Whether a ratio's variance counts the exposure's error (second order) or not"),
+]
+Smoothing: TypeAlias = Annotated[
+    float, Option("Multiple of the rule-of-thumb bandwidth", minimum=0.01, maximum=100)
+]
+
+_median_estimator = partial(mrwald.estimator, min_snps=_MIN_SNPS, citation=citations.MEDIAN)
+_mode_estimator = partial(
+    mrwald.estimator, min_snps=_MIN_SNPS, citation=citations.MODE, default=False
+)
+
+
+@_median_estimator(priority=35)
+def weighted_median(
+    data: SummaryData,
+    rng: np.random.Generator,
+    *,
+    weights: Weights = "second_order",
+    bootstrap: Bootstrap = 1000,
+) -> Estimate:
+    """Weighted median of the ratios: holds if valid SNPs carry half of the weight."""
+    return _median(_Ratios(data, weights), rng, bootstrap)
+
+
+@_median_estimator(priority=15, default=False)
+def simple_median(
+    data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
+) -> Estimate:
+    """Median of the ratios: holds if half of the SNPs are valid."""
+    return _median(_Ratios(data, "equal"), rng, bootstrap)
+
+
+@_mode_estimator(priority=20)
+def weighted_mode(
+    data: SummaryData,
+    rng: np.random.Generator,
+    *,
+    weights: Weights = "second_order",
+    smoothing: Smoothing = 1.0,
+    bootstrap: Bootstrap = 1000,
+) -> Estimate:
+    """Weighted mode of the ratios: holds if the heaviest cluster of SNPs is the valid one."""
+    return _mode(_Ratios(data, weights), smoothing, rng, bootstrap)
+
+
+@_mode_estimator(priority=10)
+def simple_mode(
+    data: SummaryData,
+    rng: np.random.Generator,
+    *,
+    smoothing: Smoothing = 1.0,
+    bootstrap: Bootstrap = 1000,
+) -> Estimate:
+    """Mode of the ratios: holds if the largest cluster of SNPs is the valid one."""
+    return _mode(_Ratios(data, "equal"), smoothing, rng, bootstrap)
+
+
+class _Ratios:
+    """Each SNP's ratio, with its standard error and its weight."""
+
+    def __init__(self, data: SummaryData, weights: str) -> None:
+        data, self.left_out = without_null_effects(data, _MIN_SNPS)
+        data = in_standard_order(data)
+        self._exposure, self._outcome = data.exposure, data.outcome
+        self.values = data.outcome.beta / data.exposure.beta
+        # A redraw is a size and this sign, so allele coding cannot change it.
+        self._sign = np.where(self.values < 0, -1.0, 1.0)
+        from_exposure = 0 if weights == "first_order" else self.values * data.exposure.se
+        self._se = np.hypot(data.outcome.se, from_exposure) / np.abs(data.exposure.beta)
+        self.weights = np.ones(len(data)) if weights == "equal" else relative_weights(self._se)
+        if not np.isfinite([self.values, self.weights]).all():
+            raise EstimationError("a SNP's ratio is beyond the range of floating-point numbers")
+
+    def from_redrawn_effects(self, rng: np.random.Generator, rows: int) -> Floats:
+        """Return rows of ratios, with both effects of each drawn from their normal errors."""
+        x, y = rng.standard_normal((2, rows, self.values.size))
+        for noise, study in ((x, self._exposure), (y, self._outcome)):
+            noise *= study.se
+            noise += np.abs(study.beta)
+        redrawn: Floats = self._sign * y / x
+        return redrawn
+
+    def redrawn(self, rng: np.random.Generator, rows: int) -> Floats:
+        """Return rows of ratios, each drawn from its own normal error."""
+        return self.values + self._sign * self._se * rng.standard_normal((rows, self.values.size))
+
+
+def _median(ratios: _Ratios, rng: np.random.Generator, bootstrap: int) -> Estimate:
+    def medians(rows: int) -> Floats:
+        return interpolated_median(ratios.from_redrawn_effects(rng, rows), ratios.weights)
+
+    return Estimate(
+        float(interpolated_median(ratios.values, ratios.weights)),
+        standard_deviation(in_blocks(medians, bootstrap, ratios.values.size)),
+        n_snps=ratios.values.size,
+        warnings=ratios.left_out,
+    )
+
+
+def _mode(ratios: _Ratios, smoothing: float, rng: np.random.Generator, bootstrap: int) -> Estimate:
+    def modes(values: Floats) -> Floats:
+        return kernel_modes(values, ratios.weights, smoothing * rule_of_thumb_bandwidth(values))
+
+    n_snps = ratios.values.size
+    redrawn = in_blocks(lambda rows: modes(ratios.redrawn(rng, rows)), bootstrap, n_snps)
+    return Estimate(
+        modes(ratios.values[None])[0],
+        float(mad(redrawn)),
+        df=n_snps - 1,
+        n_snps=n_snps,
+        details={"bandwidth": smoothing * float(rule_of_thumb_bandwidth(ratios.values))},
+        warnings=ratios.left_out,
+    )
