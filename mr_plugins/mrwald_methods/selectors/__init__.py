@@ -3,8 +3,9 @@
 import mrwald
 from mrwald_methods.selectors.distance import distance_clump
 from mrwald_methods.selectors.filters import p_value, snp_list
+from mrwald_methods.selectors.ld.clump import ld_clump
 
 
 @mrwald.hookimpl
 def mrwald_selectors() -> list[mrwald.Selector]:
-    return [p_value, snp_list, distance_clump]
+    return [p_value, snp_list, distance_clump, ld_clump]

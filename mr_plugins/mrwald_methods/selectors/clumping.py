@@ -43,6 +43,22 @@ def by_strength(candidates: pl.DataFrame) -> pl.DataFrame:
     return ranked.select("row", "name", "rsid", *site, *alleles, "neg_log_10_p_value")
 
 
+def leads_by_distance(ranked: pl.DataFrame, distance: int) -> pl.Series:
+    """Return the rank of the strongest lead near each candidate; null for a lead or if unplaced."""
+    # Two leads never share a bin this wide, so each candidate has at most three to look at.
+    lead_in: dict[tuple[str, int], tuple[int, int]] = {}
+    displaced_by: list[int | None] = [None] * len(ranked)
+    placed = ranked.select(pl.row_index(), "chromosome", "base_pair_location").drop_nulls()
+    for rank, chromosome, position in placed.iter_rows():
+        home = position // (distance + 1)
+        around = filter(None, (lead_in.get((chromosome, home + step)) for step in (-1, 0, 1)))
+        if near := [lead for lead, place in around if abs(place - position) <= distance]:
+            displaced_by[rank] = min(near)
+        else:
+            lead_in[chromosome, home] = rank, position
+    return pl.Series(displaced_by, dtype=pl.UInt32)
+
+
 def in_given_order(verdicts: pl.DataFrame, warnings: Sequence[mrwald.Notice]) -> mrwald.Selection:
     """Return the `reason` and `detail` of ranked candidates in the order that they came in."""
     given = verdicts.sort("row")

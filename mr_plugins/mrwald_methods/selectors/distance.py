@@ -1,22 +1,26 @@
 """Clumping by distance, for when there is no LD panel."""
 
-from collections.abc import Iterable
-
 import polars as pl
 
 import mrwald
-from mrwald_methods.selectors.clumping import Kilobases, by_strength, in_given_order, naming, reach
+from mrwald_methods.selectors.clumping import (
+    Kilobases,
+    by_strength,
+    in_given_order,
+    leads_by_distance,
+    naming,
+    reach,
+)
 
 
 @mrwald.selector()
 def distance_clump(candidates: pl.DataFrame, *, kb: Kilobases = 10000) -> mrwald.Selection:
     """Keep the strongest variant of each region, whatever its LD with the others."""
     ranked = by_strength(candidates)
-    sites = ranked.select("chromosome", "base_pair_location")
-    unplaced = sites.select(pl.any_horizontal(pl.all().is_null())).to_series()
+    unplaced = ranked["chromosome"].is_null() | ranked["base_pair_location"].is_null()
     if unplaced.all():
         return _one_per_rsid(ranked)
-    lead = ranked["name"].gather(_leads(sites.iter_rows(), reach(kb)))
+    lead = ranked["name"].gather(leads_by_distance(ranked, reach(kb)))
     verdicts = ranked.with_columns(
         reason=pl.when(unplaced)
         .then(pl.lit("no_position"))
@@ -25,24 +29,6 @@ def distance_clump(candidates: pl.DataFrame, *, kb: Kilobases = 10000) -> mrwald
         detail=pl.format(f"within {kb:g} kb of {{}}", lead),
     )
     return in_given_order(verdicts, _about_unplaced(ranked.filter(unplaced)))
-
-
-def _leads(sites: Iterable[tuple[str | None, int | None]], distance: int) -> pl.Series:
-    """Return, for sites given strongest first, the rank of the lead that displaces each."""
-    # Two leads never share a bin this wide, so each site has at most three leads to look at.
-    lead_in: dict[tuple[str, int], tuple[int, int]] = {}
-    displaced_by: list[int | None] = []
-    for rank, (chromosome, position) in enumerate(sites):
-        if chromosome is None or position is None:
-            displaced_by.append(None)
-            continue
-        home = position // (distance + 1)
-        around = filter(None, (lead_in.get((chromosome, home + step)) for step in (-1, 0, 1)))
-        near = [lead for lead, place in around if abs(place - position) <= distance]
-        displaced_by.append(min(near, default=None))
-        if not near:
-            lead_in[chromosome, home] = rank, position
-    return pl.Series(displaced_by, dtype=pl.UInt32)
 
 
 def _one_per_rsid(ranked: pl.DataFrame) -> mrwald.Selection:

@@ -1,0 +1,1 @@
+"""Clumping by linkage disequilibrium in a PLINK reference panel."""

@@ -1,0 +1,43 @@
+"""The greedy search for lead SNPs, over arrays."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrwald_methods.selectors.ld.haplotypes import Bits, Floats, pair_counts, r_squared
+
+
+def find_leads(
+    planes: Bits, places: NDArray[np.int64], ranks: NDArray[np.int64], reach: int, max_r2: float
+) -> tuple[NDArray[np.int64], Floats]:
+    """Return the lead that claims each variant (a lead claims itself), and their r².
+
+    The variants come sorted by `places`, which keep chromosomes further apart than `reach`. In
+    order of rank, each unclaimed variant leads, and claims those in reach with r² over the limit.
+    """
+    lead_of = np.full(places.size, -1)
+    r2_with_lead = np.ones(places.size)
+    starts = np.searchsorted(places, places - reach, side="left")
+    stops = np.searchsorted(places, places + reach, side="right")
+
+    def unclaimed(start: int, stop: int) -> Iterator[int]:
+        for index in (start + np.argsort(ranks[start:stop])).tolist():
+            if lead_of[index] < 0:
+                yield index
+
+    # Stretches out of each other's reach advance in step, so that one call solves for them all.
+    edges = [0, *(np.flatnonzero(np.diff(places) > reach) + 1).tolist(), places.size]
+    stretches = [unclaimed(start, stop) for start, stop in pairwise(edges)]
+    while turn := {stretch: lead for stretch in stretches if (lead := next(stretch, -1)) >= 0}:
+        stretches, leads = list(turn), list(turn.values())
+        lead_of[leads] = leads
+        near = [starts[i] + np.flatnonzero(lead_of[starts[i] : stops[i]] < 0) for i in leads]
+        counts = [pair_counts(planes[i], planes[js]) for i, js in zip(leads, near, strict=True)]
+        r2 = r_squared(np.concatenate(counts))
+        linked = r2 > max_r2
+        claimed = np.concatenate(near)[linked]
+        lead_of[claimed] = np.repeat(leads, [js.size for js in near])[linked]
+        r2_with_lead[claimed] = r2[linked]
+    return lead_of, r2_with_lead
