@@ -11,6 +11,9 @@ from .model.study import Query as Query
 from .model.study import Study as Study
 from .model.summary_data import Effects as Effects
 from .model.summary_data import SummaryData as SummaryData
+from .pipeline.estimating import estimate as estimate
+from .pipeline.running import run as run
+from .pipeline.selecting import select as select
 from .plugins.diagnostics import Diagnostic as Diagnostic
 from .plugins.diagnostics import diagnostic as diagnostic
 from .plugins.dialect import Dialect as Dialect
@@ -24,3 +27,4 @@ from .plugins.readers import reader as reader
 from .plugins.selectors import Selector as Selector
 from .plugins.selectors import selector as selector
 from .reading.studies import read as read
+from .results.result import Result as Result

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Final
 
@@ -71,15 +71,6 @@ class Source:
 def as_source(study: object) -> Source:
     """Wrap a path or frame; a `Source` passes through."""
     return study if isinstance(study, Source) else Source(study)
-
-
-def with_setting(source: Source, key: str, value: object, *, is_option: bool) -> Source:
-    """Return `source` with one flat `KEY=VALUE` setting, as flags and plans write them."""
-    if key in ("trait", "format", "build", "effect_scale"):
-        return replace(source, **{key: str(value)})  # type: ignore[arg-type]
-    if is_option:
-        return replace(source, options={**source.options, key: value})
-    return replace(source, columns={**source.columns, key: str(value)})
 
 
 def standard_build(name: str) -> str:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrwald.errors import PluginError
+from mrwald.model.choices import DEFAULT_SEED
 from mrwald.model.columns import Role
 from mrwald.model.findings import Estimate, Statistic
 from mrwald.model.summary_data import SummaryData
 from mrwald.plugins.component import declare
-from mrwald.plugins.method import DEFAULT_SEED, TWO_SAMPLE, Exposures, Method
+from mrwald.plugins.method import TWO_SAMPLE, Exposures, Method
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

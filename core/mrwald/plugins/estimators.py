@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from mrwald.errors import EstimationError, PluginError
+from mrwald.model.choices import DEFAULT_SEED
 from mrwald.model.columns import Role
 from mrwald.model.findings import Estimate
 from mrwald.model.summary_data import SummaryData
 from mrwald.plugins.component import declare
-from mrwald.plugins.method import DEFAULT_SEED, TWO_SAMPLE, Exposures, Method
+from mrwald.plugins.method import TWO_SAMPLE, Exposures, Method
 
 _UPPER_QUANTILE = 0.975
 

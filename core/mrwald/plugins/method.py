@@ -10,13 +10,13 @@ from typing import Any, Final, Literal, TypeAlias, TypeVar, get_args
 import numpy as np
 
 from mrwald.errors import EstimationError, PluginError
+from mrwald.model.choices import DEFAULT_SEED as DEFAULT_SEED
 from mrwald.model.columns import ROLES, Role
 from mrwald.model.findings import Detail
 from mrwald.model.notice import Notice
 from mrwald.model.summary_data import SummaryData
 from mrwald.plugins.component import Component
 
-DEFAULT_SEED: Final = 1
 TWO_SAMPLE: Final[tuple[Role, ...]] = ("exposure", "outcome")
 Exposures: TypeAlias = Literal["one", "many", "any"]
 T = TypeVar("T")

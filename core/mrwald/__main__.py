@@ -1,0 +1,5 @@
+"""`python -m mrwald`."""
+
+from mrwald.cli import main
+
+main()

@@ -1,0 +1,125 @@
+"""Print a result as a table, TSV or JSON."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import polars as pl
+
+from mrwald.cli.flags import OutputFormat
+from mrwald.cli.terminal import print_data, print_json, print_table, print_text, say
+from mrwald.model.notice import Notice
+from mrwald.results import wording
+from mrwald.results.result import Result
+from mrwald.results.tables import general_warnings
+from mrwald.results.tsv import to_tsv
+
+_NUMERIC = ("SNPs", "estimate", "SE", "95% CI", "p", "odds ratio")
+
+
+def show_result(result: Result, output: OutputFormat) -> None:
+    """Print the estimates, and the warnings on standard error."""
+    if output == "json":
+        print_json(
+            {
+                "estimates": _records(result.estimates),
+                "diagnostics": _records(result.diagnostics),
+                "warnings": result.warnings.to_dicts(),
+            }
+        )
+    elif output == "tsv":
+        print_data(to_tsv(result.estimates))
+    else:
+        show_estimates(result.estimates)
+        _show_checks(result)
+    show_warnings(result.warnings)
+
+
+def show_frame(frame: pl.DataFrame, output: OutputFormat) -> None:
+    """Print any table."""
+    if output == "json":
+        floats = pl.selectors.float()
+        print_json(frame.with_columns(pl.when(floats.is_finite()).then(floats)).to_dicts())
+    elif output == "tsv":
+        print_data(to_tsv(frame))
+    else:
+        shown = frame.select(c.name for c in frame if frame.is_empty() or c.null_count() < len(c))
+        rows = ([_cell(value) for value in row] for row in shown.iter_rows())
+        print_table(shown.columns, [rows], shown.select(pl.selectors.numeric()).columns)
+
+
+def show_warnings(warnings: pl.DataFrame) -> None:
+    """Print each distinct warning once."""
+    for code, scope, message in wording.grouped_warnings(warnings):
+        say(f"[{code}] {f'({scope}) ' if scope else ''}{message}", prefix="warning")
+
+
+def show_notices(notices: Iterable[Notice]) -> None:
+    """Print warnings that belong to no analysis."""
+    show_warnings(general_warnings(notices)["warnings"])
+
+
+def show_estimates(estimates: pl.DataFrame) -> None:
+    """Print estimates in one section for each analysis."""
+    groups = estimates.partition_by("exposure", "outcome", maintain_order=True)
+    sections = [[_estimate_cells(row) for row in group.iter_rows(named=True)] for group in groups]
+    header = [name for name in sections[0][0] if any(r[name] for rows in sections for r in rows)]
+    print_table(
+        header, ([[r[name] for name in header] for r in rows] for rows in sections), _NUMERIC
+    )
+    if estimates["primary"].any():
+        print_text("\n* the estimate to report, of those that ran")
+
+
+def _estimate_cells(row: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        "exposure": row["exposure"],
+        "outcome": row["outcome"],
+        "method": row["method"] + (" *" if row["primary"] else ""),
+        "SNPs": str(row["n_snps"]),
+        "estimate": wording.number(row["beta"]),
+        "SE": wording.number(row["se"]),
+        "95% CI": wording.interval(row["ci_low"], row["ci_high"]),
+        "p": wording.p_value(row["p_value"]),
+        "odds ratio": wording.number(row["odds_ratio"]),
+        "status": "" if row["status"] == "ok" else row["status"],
+    }
+
+
+def _show_checks(result: Result) -> None:
+    """Print the diagnostics with one column for each exposure, and what became of the SNPs."""
+    for (outcome,), rows in result.diagnostics.group_by("outcome", maintain_order=True):
+        exposures = rows["exposure"].unique(maintain_order=True).to_list()
+        cells: dict[str, dict[str, str]] = {}
+        for row in rows.filter(status="ok").iter_rows(named=True):
+            test = f" (p {wording.p_value(row['p_value'])})" if row["p_value"] is not None else ""
+            cells.setdefault(row["name"], {})[row["exposure"]] = (
+                wording.number(row["statistic"]) + test
+            )
+        if cells:
+            print_text("")
+            lines = (
+                [name, *(found.get(x, "") for x in exposures)] for name, found in cells.items()
+            )
+            print_table([f"diagnostics: {outcome}", *exposures], [lines])
+    if result.exclusions.height:
+        print_text(
+            f"\nSNPs left out, summed over analyses: {wording.reason_counts(result.exclusions)}."
+        )
+
+
+def _records(table: pl.DataFrame) -> list[dict[str, Any]]:
+    return [
+        row
+        | {
+            "warnings": row["warnings"].split(",") if row["warnings"] else [],
+            "details": json.loads(row["details"] or "{}"),
+        }
+        for row in table.iter_rows(named=True)
+    ]
+
+
+def _cell(value: object) -> str:
+    if value is None or isinstance(value, float):
+        return wording.number(value)
+    return str(value)

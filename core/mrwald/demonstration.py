@@ -1,0 +1,126 @@
+"""A multi-ancestry analysis of made-up GWAS files, where the true effect is known."""
+
+import tempfile
+from pathlib import Path
+from typing import Final
+
+import numpy as np
+import polars as pl
+from isal import igzip
+
+from mrwald.errors import InputError
+from mrwald.model.summary_data import Floats
+from mrwald.pipeline.running import run
+from mrwald.results.folder import require_usable
+from mrwald.results.result import Result
+
+TRUE_EFFECT: Final = 0.4
+
+_SEED = 2026
+_CHROMOSOMES, _LOCI_PER_CHROMOSOME, _SNPS_PER_LOCUS = 22, 9, 12
+_LOCI = _CHROMOSOMES * _LOCI_PER_CHROMOSOME
+_LOCUS_SPACING = 12_000_000
+_TARGET_N, _SELECTION_N, _OUTCOME_EFFECTIVE_N = 400_000, 300_000, 150_000
+# The sample size, and how large the effects are beside the target population's.
+_ANCESTRIES = {
+    "AFR": (56_000, 0.55),
+    "EAS": (158_000, 0.75),
+    "HIS": (60_000, 0.85),
+    "SAS": (30_000, 0.7),
+}
+_ALLELE_PAIRS = ["AG", "CT", "GA", "TC", "AC", "GT", "AG", "CT", "AT", "CG"]
+
+
+def run_demo(out: Path | None) -> Result:
+    """Write the files, in `out/inputs` if given, and analyse them as a user would."""
+    if out is not None:
+        require_usable(out)
+    with tempfile.TemporaryDirectory() as scratch:
+        files = write_inputs(Path(scratch) if out is None else out / "inputs")
+        return run(
+            exposure={label: files[f"bmi_{label.lower()}"] for label in _ANCESTRIES},
+            target_exposure=files["bmi_eur"],
+            outcome={"CHD": files["chd_eur"]},
+            select=files["bmi_selection"],
+            out=out,
+        )
+
+
+def write_inputs(folder: Path) -> dict[str, Path]:
+    """Write the studies as gzipped GWAS-SSF, and return their paths by name."""
+    paths = {}
+    for name, study in _studies(np.random.default_rng(_SEED)).items():
+        paths[name] = path = folder / f"{name}.tsv.gz"
+        text = study.write_csv(separator="\t", null_value="NA").encode()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(igzip.compress(text, mtime=0))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Choose another --out.") from error
+    return paths
+
+
+def _studies(rng: np.random.Generator) -> dict[str, pl.DataFrame]:
+    variants = _variants(rng)
+    # One causal SNP in each locus; its neighbours carry a share of its effect, as under LD.
+    tagging = rng.uniform(0, 0.8, (_LOCI, _SNPS_PER_LOCUS))
+    tagging[:, 0] = 1
+    causal = rng.choice([-1, 1], _LOCI) * 0.02 * (0.6 + rng.exponential(0.6, _LOCI))
+    european = rng.uniform(0.1, 0.9, variants.height)
+
+    def gwas(by_locus: Floats, frequency: Floats, n: int) -> pl.DataFrame:
+        return _gwas(variants, (by_locus[:, None] * tagging).ravel(), frequency, n, rng)
+
+    studies = {
+        "bmi_selection": gwas(causal, european, _SELECTION_N),
+        "bmi_eur": gwas(causal, european, _TARGET_N),
+    }
+    pleiotropy = rng.normal(0, 0.002, _LOCI)
+    outcome = gwas(TRUE_EFFECT * causal + pleiotropy, european, _OUTCOME_EFFECTIVE_N)
+    studies["chd_eur"] = outcome.with_columns(pl.col("beta").exp()).rename({"beta": "odds_ratio"})
+    for label, (n, scale) in _ANCESTRIES.items():
+        drifted = np.clip(european + rng.normal(0, 0.15, european.size), 0.03, 0.97)
+        study = gwas(causal * (scale + 0.25 * rng.normal(size=_LOCI)), drifted, n)
+        studies[f"bmi_{label.lower()}"] = study.filter(rng.random(study.height) > 0.08)
+    floats = pl.selectors.float()
+    return {name: study.with_columns(floats.round_sig_figs(6)) for name, study in studies.items()}
+
+
+def _variants(rng: np.random.Generator) -> pl.DataFrame:
+    index = np.arange(_LOCI * _SNPS_PER_LOCUS)
+    locus, within = np.divmod(index, _SNPS_PER_LOCUS)
+    chromosome, rank = np.divmod(locus, _LOCI_PER_CHROMOSOME)
+    pairs = pl.Series(rng.choice(_ALLELE_PAIRS, index.size))
+    return pl.DataFrame(
+        {
+            "chromosome": chromosome + 1,
+            "base_pair_location": 1_000_000 + rank * _LOCUS_SPACING + within * 2_500,
+            "effect_allele": pairs.str.head(1),
+            "other_allele": pairs.str.tail(1),
+            # Above every real rsID, so that no made-up effect can be taken for a finding.
+            "rsid": [f"rs{9_000_000_000 + number}" for number in index],
+        }
+    )
+
+
+def _gwas(
+    variants: pl.DataFrame, effects: Floats, frequency: Floats, n: int, rng: np.random.Generator
+) -> pl.DataFrame:
+    """One study's estimates, with its own choice of effect allele at each SNP."""
+    from scipy import special
+
+    se = 1 / np.sqrt(2 * frequency * (1 - frequency) * n)
+    beta = rng.normal(effects, se)
+    swapped = pl.Series(rng.random(variants.height) < 0.5)
+    return variants.select(
+        "chromosome",
+        "base_pair_location",
+        effect_allele=pl.when(swapped).then("other_allele").otherwise("effect_allele"),
+        other_allele=pl.when(swapped).then("effect_allele").otherwise("other_allele"),
+        beta=np.where(swapped, -beta, beta),
+        standard_error=se,
+        effect_allele_frequency=np.where(swapped, 1 - frequency, frequency),
+        p_value=np.maximum(2 * special.ndtr(-np.abs(beta / se)), 1e-300),
+        rsid="rsid",
+        n=pl.lit(n),
+    )

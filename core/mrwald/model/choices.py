@@ -1,0 +1,10 @@
+"""Defaults and choices that the Python functions and the command line share."""
+
+from typing import Final, Literal, TypeAlias
+
+Palindromes: TypeAlias = Literal["auto", "keep", "frequency", "drop"]
+
+GENOME_WIDE: Final = 5e-8
+CLUMP_R2: Final = 0.001
+CLUMP_KB: Final = 10_000.0
+DEFAULT_SEED: Final = 1

@@ -1,0 +1,1 @@
+"""The public entry points, which chain the stages: read, select, harmonise, estimate, report."""

@@ -1,0 +1,107 @@
+"""Mark the rows of one study that cannot be used, and settle its repeated rows."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from mrwald.model.columns import PROBLEM, STUDY_SCHEMA
+
+# Sequences, the indel codes I, D, R and '-', and VCF's symbolic alleles. Numbers are left out on
+# purpose: allele '1' means something else in every file.
+_ALLELE = r"^([ACGTN]+|[IDR]\d*|-|<.+>)$"
+_UNKNOWN_ALLELE = ["0", ".", "N"]
+
+Rule = tuple[pl.Expr, pl.Expr | str, pl.Expr | str]
+"""When a variant is excluded, the reason's code, and the reason in words."""
+
+
+def screen(rows: pl.DataFrame, *, needs_effects: bool) -> pl.DataFrame:
+    """Return one row per variant, in an order of its own, with `reason` and `detail` columns.
+
+    `reason` is null for a usable row. A study that only chooses instruments needs no effects.
+    """
+    rows = rows.with_columns(
+        pl.when(~pl.col(name).is_in(_UNKNOWN_ALLELE)).then(pl.col(name))
+        for name in ("effect_allele", "other_allele")
+    )
+    rules: list[Rule] = [
+        (pl.col(PROBLEM).is_not_null(), "unusable_row", pl.col(PROBLEM)),
+        (_site().is_null(), "no_identifier", "it has neither an rsID nor a position"),
+        *(_effect_rules() if needs_effects else []),
+    ]
+    marked = rows.with_columns(verdict(rules)).drop(PROBLEM)
+    ordered = marked.sort(
+        pl.col("reason").is_not_null(),
+        -pl.col("neg_log_10_p_value"),
+        *STUDY_SCHEMA,
+        "detail",
+        nulls_last=True,
+    )
+    if not ordered.select(variant_key().is_duplicated().any()).item():
+        return ordered
+    if needs_effects:
+        ordered = _mark_conflicts(ordered)
+    return ordered.filter(variant_key().is_first_distinct() | _site().is_null())
+
+
+def verdict(rules: Sequence[Rule]) -> list[pl.Expr]:
+    """Return `reason` and `detail` columns from the first rule that applies to each row."""
+
+    def text(value: pl.Expr | str) -> pl.Expr:
+        return pl.lit(value) if isinstance(value, str) else value.fill_null("")
+
+    reasons = [pl.when(when).then(text(code)) for when, code, _ in rules]
+    details = [pl.when(when).then(text(why)) for when, _, why in rules]
+    return [pl.coalesce(reasons).alias("reason"), pl.coalesce(details).alias("detail")]
+
+
+def variant_key() -> pl.Expr:
+    """A variant's identity within one study: its site and its alleles, in either order."""
+    alleles = pl.col("effect_allele").fill_null(""), pl.col("other_allele").fill_null("")
+    return pl.concat_str(
+        _site(), pl.min_horizontal(alleles), pl.max_horizontal(alleles), separator=" "
+    )
+
+
+def spelt_alleles(suffix: str = "") -> pl.Expr:
+    """A variant's alleles for a message, such as 'A/G'."""
+    alleles = (pl.col(name + suffix).fill_null("?") for name in ("effect_allele", "other_allele"))
+    return pl.concat_str(alleles, separator="/")
+
+
+def _site() -> pl.Expr:
+    return pl.coalesce("rsid", pl.format("{}:{}", "chromosome", "base_pair_location"))
+
+
+def _effect_rules() -> list[Rule]:
+    effect, other = pl.col("effect_allele"), pl.col("other_allele")
+    beta, se = pl.col("beta"), pl.col("standard_error")
+    unknown_letters = ~effect.str.contains(_ALLELE) | ~other.str.contains(_ALLELE)
+    return [
+        (effect.is_null(), "missing_effect_allele", "it has no effect allele"),
+        (
+            unknown_letters | (effect == other),
+            "invalid_alleles",
+            pl.format("{} are not two alleles that another study could match", spelt_alleles()),
+        ),
+        (beta.is_null() | beta.is_infinite(), "missing_beta", "it has no finite effect"),
+        (se.is_null(), "missing_standard_error", "it has no standard error"),
+        (
+            (se <= 0) | se.is_infinite(),
+            "invalid_standard_error",
+            pl.format("its standard error is {}", se),
+        ),
+    ]
+
+
+def _mark_conflicts(rows: pl.DataFrame) -> pl.DataFrame:
+    """Exclude a variant whose usable rows disagree: nothing says which of them is right."""
+    usable = pl.col("reason").is_null()
+    is_swapped = (pl.col("effect_allele") > pl.col("other_allele")).fill_null(False)
+    beta = pl.when(is_swapped).then(-pl.col("beta")).otherwise("beta")
+    versions = pl.struct(beta, "standard_error").filter(usable).n_unique().over(variant_key())
+    conflict = pl.format("{} rows for it give different effects", versions)
+    return rows.with_columns(
+        reason=pl.when(versions > 1).then(pl.lit("conflicting_duplicates")).otherwise("reason"),
+        detail=pl.when(versions > 1).then(conflict).otherwise("detail"),
+    )

@@ -1,0 +1,105 @@
+"""What a run returns."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from mrwald.errors import InputError, describe, unknown_name
+from mrwald.estimation.twosamplemr import to_twosamplemr
+from mrwald.results.folder import RECORD, publish
+from mrwald.results.provenance import FORMAT_VERSION, with_checksum
+from mrwald.results.tables import SCHEMAS
+from mrwald.results.tsv import from_tsv, to_tsv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SAVED_AS_TSV = ("estimates", "diagnostics", "instruments", "exclusions")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """The tables of a run, as Polars frames.
+
+    Attributes
+    ----------
+    estimates
+        One row per exposure, outcome and method. `primary` marks the one to report.
+    diagnostics
+        One row per exposure, outcome and diagnostic.
+    instruments
+        The harmonised SNPs of each analysis, with any per-SNP diagnostics.
+    exclusions
+        Every other candidate SNP, with the reason.
+    warnings
+        A `code` and a `message`, with the analysis and method concerned where there is one.
+    provenance
+        The settings, seed, versions and inputs.
+    """
+
+    estimates: pl.DataFrame
+    diagnostics: pl.DataFrame
+    instruments: pl.DataFrame
+    exclusions: pl.DataFrame
+    warnings: pl.DataFrame
+    provenance: Mapping[str, Any]
+
+    def to_pandas(self, table: str = "estimates") -> "pd.DataFrame":
+        """Return one of the tables as a pandas frame."""
+        import pandas as pd
+
+        if table not in SCHEMAS:
+            raise unknown_name("table", table, SCHEMAS)
+        # Column by column, because Polars' own conversion needs pyarrow.
+        return pd.DataFrame({column.name: column.to_numpy() for column in getattr(self, table)})
+
+    def to_twosamplemr(self) -> pl.DataFrame:
+        """Return the instruments in the columns of TwoSampleMR's harmonised table."""
+        return to_twosamplemr(self.instruments)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables, `run.json` and `report.html`: all of them, or none."""
+        from mrwald.reporting.page import render_report  # Slow to import: it draws.
+
+        inputs = [with_checksum(described) for described in self.provenance["inputs"]]
+        record = {**self.provenance, "inputs": inputs}
+        files = {f"{name}.tsv": to_tsv(getattr(self, name)) for name in _SAVED_AS_TSV}
+        files["report.html"] = render_report(replace(self, provenance=record))
+        files[RECORD] = json.dumps(record | {"warnings": self.warnings.to_dicts()}, indent=2) + "\n"
+        publish(Path(folder), files)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Result":
+        """Read a folder that `save` wrote, in this release or an earlier one."""
+        try:
+            record = json.loads(Path(folder, RECORD).read_bytes())
+            version, warnings = record["format_version"], record.pop("warnings", [])
+            if version <= FORMAT_VERSION:
+                return cls(
+                    **{n: from_tsv(Path(folder, f"{n}.tsv"), SCHEMAS[n]) for n in _SAVED_AS_TSV},
+                    warnings=pl.DataFrame(warnings, schema=SCHEMAS["warnings"]),
+                    provenance=record,
+                )
+        except (OSError, ValueError, KeyError, TypeError, pl.exceptions.PolarsError) as error:
+            raise InputError(
+                f"{folder}: not a whole mrwald result ({describe(error)}). Give a folder that "
+                "--out wrote."
+            ) from error
+        raise InputError(
+            f"{folder}: written in result format {version}, but this mrwald reads up to "
+            f"{FORMAT_VERSION}. Upgrade mrwald."
+        )
+
+    def __repr__(self) -> str:
+        shown = self.estimates.select(pl.selectors.by_index(range(10)))
+        return f"mrwald.Result with {self.warnings.height} warning(s)\n{shown}"
+
+    def _repr_html_(self) -> str:
+        from mrwald.reporting.notebook import render_table
+
+        return render_table(self)

@@ -1,0 +1,55 @@
+"""Numbers and warnings as people read them, the same in the terminal and in the report."""
+
+import math
+from collections.abc import Iterator
+
+import polars as pl
+
+_SMALLEST_P = 1e-300
+_MOST_NAMED = 6
+
+
+def number(value: float | None) -> str:
+    """Three significant digits, without an exponent at everyday sizes."""
+    if value is None:
+        return ""
+    if not value or not 1e-4 <= abs(value) < 1e6:
+        return f"{value:.3g}"
+    return f"{value:.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
+
+
+def interval(low: float | None, high: float | None) -> str:
+    """An interval in words, since a dash would be lost among minus signs."""
+    return "" if low is None or high is None else f"{number(low)} to {number(high)}"
+
+
+def p_value(value: float | None) -> str:
+    """Two significant digits; underflow is not shown as zero."""
+    if value is None:
+        return ""
+    if value < _SMALLEST_P:
+        return f"<{_SMALLEST_P}"
+    return f"{value:.1e}" if value < 0.001 else f"{value:.2g}"
+
+
+def reason_counts(exclusions: pl.DataFrame, *places: str) -> str:
+    """Sum up exclusions in one line, commonest first, and apart for each value of `places`."""
+    counts = exclusions.group_by("reason", *places).len()
+    ranked = counts.sort(-pl.col("len").cast(pl.Int64), "reason", *places)
+    return ", ".join(
+        " in ".join([f"{count} {reason.replace('_', ' ')}", *filter(None, where)])
+        for reason, *where, count in ranked.iter_rows()
+    )
+
+
+def grouped_warnings(warnings: pl.DataFrame) -> Iterator[tuple[str, str, str]]:
+    """Yield each distinct warning once: its code, the analyses it concerns, and its message."""
+    several_outcomes = warnings["outcome"].drop_nulls().n_unique() > 1
+    for (code, message), rows in warnings.group_by("code", "message", maintain_order=True):
+        pairs = rows.select("exposure", "outcome").drop_nulls().unique(maintain_order=True).rows()
+        names = [f"{x} on {y}" if several_outcomes else x for x, y in pairs]
+        if len(names) > _MOST_NAMED:
+            names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
+        methods = rows["method"].drop_nulls().unique(maintain_order=True)
+        scope = "; ".join(filter(None, [", ".join(names), ", ".join(methods)]))
+        yield str(code), scope, str(message)

@@ -1,0 +1,1 @@
+"""Stage 2, select: say which rows are candidates, and later which become instruments."""
