@@ -61,7 +61,7 @@ def leave_one_out(
         with suppress(EstimationError):
             refit = estimators[method](data.take(snps != snp))
             refits[:, snp] = refit.beta, refit.se, refit.p_value
-    failed = np.count_nonzero(np.isnan(beta))
+    failed = int(np.isnan(beta).sum())
     if failed == len(data):
         raise EstimationError(f"{method} has no answer once any SNP is left out")
     shift = np.nanmax(np.abs(beta - whole.beta))

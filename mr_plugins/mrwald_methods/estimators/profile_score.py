@@ -27,10 +27,12 @@ from mrwald_methods.numerics.scaling import magnitude, norm
 # Slopes to try, in units of the outcome effects' size over the exposure effects': evenly spaced
 # in angle, and two more that stand for infinity.
 _SLOPES: Final = np.array([-1e4, *np.tan(np.linspace(-1.5, 1.5, 31)), 1e4])
-# With very precise SNPs, Tukey's score is zero except this many standard errors from the median.
-_AROUND_MEDIAN: Final = np.array([-4, -1, 1, 4])
-_SCAN_TOLERANCE: Final = 1e-4
-_TOLERANCE: Final = 1e-11
+# More, in standard errors from the median slope: Tukey's score can be zero everywhere else.
+_AROUND_MEDIAN: Final = np.array([-16, -2, 2, 16])
+# Beyond this z-score, a residual would be mostly rounding error.
+_LARGEST_Z: Final = 1e8
+_SCAN_TOLERANCE: Final = 1e-3
+_TOLERANCE: Final = 1e-10
 _MAX_STEPS: Final = 200
 
 
@@ -46,7 +48,7 @@ def raps(
     roots = sorted(equations.roots())
     if not roots:
         raise EstimationError(
-            "the profile score has no root, as happens when the instruments are too weak"
+            "the profile score has no root: the instruments are too weak or disagree too much"
         )
     best, *others = roots
     warnings = []
@@ -99,15 +101,16 @@ class _Equations:
     def __init__(self, data: SummaryData, loss: Loss, overdispersion: bool) -> None:
         exposure, outcome = data.exposure, data.outcome
         self._loss, self._overdispersion, self._moments = loss, overdispersion, _moments(loss)
-        regression = Regression(exposure.beta, outcome.beta, outcome.se)
-        size = math.hypot(norm(outcome.beta / outcome.se), math.sqrt(len(data)))
-        self._slope_unit = size / norm(exposure.beta / outcome.se)
-        self._y_unit = magnitude(median(outcome.se))
+        sy = np.maximum(outcome.se, np.abs(outcome.beta) / _LARGEST_Z)
+        regression = Regression(exposure.beta, outcome.beta, sy)
+        size = math.hypot(norm(outcome.beta / sy), math.sqrt(len(data)))
+        self._slope_unit = size / norm(exposure.beta / sy)
+        self._y_unit = magnitude(median(sy))
         x_unit = self._y_unit / self._slope_unit
         self._x, self._var_x = exposure.beta / x_unit, np.square(exposure.se / x_unit)
-        self._y, self._var_y = outcome.beta / self._y_unit, np.square(outcome.se / self._y_unit)
+        self._y, self._var_y = outcome.beta / self._y_unit, np.square(sy / self._y_unit)
         start = regression.median_slopes(np.ones(len(data))) / self._slope_unit
-        self._slopes = np.sort([*_SLOPES, *(start + _AROUND_MEDIAN * max(1 / size, _TOLERANCE))])
+        self._slopes = np.sort([*_SLOPES, *(start + _AROUND_MEDIAN / size)])
 
     def roots(self) -> list[_Root]:
         """Return the roots where the score falls; where it rises, the fit is locally worst."""
@@ -123,13 +126,14 @@ class _Equations:
 
         found = []
         for cell in np.flatnonzero((scores[:-1] > 0) & (scores[1:] <= 0)):
-            # The scan's tau² is rough, so a root on the very edge of a cell may lie just outside.
-            low = self._slopes[max(cell - (score(self._slopes[cell]) <= 0), 0)]
-            high = self._slopes[
-                min(cell + 1 + (score(self._slopes[cell + 1]) > 0), scores.size - 1)
-            ]
+            low, high = self._slopes[cell : cell + 2]
+            if not score(low) > 0 >= score(high):
+                # The scan's tau² is rough, so a root at the edge of a cell may lie just outside.
+                low, high = self._slopes.take([cell - 1, cell + 2], mode="clip")
             if score(low) > 0 >= score(high):
-                found.append(self._root(brentq(score, low, high, xtol=1e-15, disp=False)))
+                found.append(
+                    self._root(brentq(score, low, high, xtol=1e-15, rtol=_TOLERANCE, disp=False))
+                )
         return [root for root in found if root]
 
     def _scores(self, slopes: Floats, tolerance: float) -> Floats:
@@ -179,9 +183,9 @@ class _Equations:
         t, gradient, variance = self._residuals(slopes, tau2)
         psi = self._loss.psi(t)
         spread = math.sqrt(c1) * norm(gradient)
-        if not psi.any() and t.any():
-            return None
-        if abs((psi * gradient).sum()) > 1e-6 * spread * max(1, 1e-6 * spread):
+        rejects_all = not self._loss.weight(t).any()
+        precision = 1e-6 + 10 * _TOLERANCE * abs(slope) * spread
+        if rejects_all or abs((psi * gradient).sum()) > precision * spread:
             return None
         drift = self._y * psi * self._var_x / variance / np.sqrt(variance)
         steepness = (drift - delta * gradient * self._x / np.sqrt(variance)).sum()

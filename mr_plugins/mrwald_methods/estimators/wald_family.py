@@ -1,6 +1,6 @@
 """The MR-Wald family: the outcome's slope on the exposure over the target exposure's slope."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Final, Literal
@@ -23,6 +23,9 @@ from mrwald_methods.numerics.scaling import standard_deviation
 
 _MIN_SNPS: Final = 3
 _ENOUGH_TO_RESAMPLE: Final = 10
+# The usual threshold of a first-stage F, applied to the denominator's squared z-score.
+_STRONG_DENOMINATOR: Final = 10
+_ROUNDING: Final = 1e-12
 
 _member = partial(
     mrwald.estimator,
@@ -92,32 +95,38 @@ def _ratio_of_slopes(
 
     def resampled(rows: int) -> Floats:
         counts = resample_counts(rng, rows, len(data))
-        return slopes(outcome, counts) / slopes(exposure, counts)
+        return np.column_stack([slopes(outcome, counts), slopes(exposure, counts)])
 
-    ratios = in_blocks(resampled, bootstrap, len(data))
-    ratios = ratios[np.isfinite(ratios)]
-    if ratios.size < max(2, bootstrap / 2):
+    numerators, denominators = in_blocks(resampled, bootstrap, len(data)).T
+    ratios = numerators / denominators
+    usable = np.isfinite(ratios)
+    if (count := int(usable.sum())) < max(2, bootstrap / 2):
         raise EstimationError(
-            f"only {ratios.size} of {bootstrap} resamples of the SNPs give an estimate, too few "
-            "for a standard error"
+            f"only {count} of {bootstrap} resamples of the SNPs give an estimate, too few for a "
+            "standard error"
         )
-    return Estimate(
-        outcome_slope / exposure_slope,
-        standard_deviation(ratios),
-        details={
-            "outcome_slope": outcome_slope,
-            "exposure_slope": exposure_slope,
-            "resamples": ratios.size,
-        },
-        warnings=_resampling_doubts(len(data)),
-    )
+    beta, se = outcome_slope / exposure_slope, standard_deviation(ratios[usable])
+    strength = np.square(exposure_slope / standard_deviation(denominators[usable]))
+    details = {"outcome_slope": outcome_slope, "exposure_slope": exposure_slope, "resamples": count}
+    return Estimate(beta, se, details=details, warnings=[*_doubts(beta, se, strength, len(data))])
 
 
-def _resampling_doubts(n_snps: int) -> list[Notice]:
-    if n_snps >= _ENOUGH_TO_RESAMPLE:
-        return []
-    message = (
-        f"The standard error comes from resampling only {n_snps} SNPs, so the interval may be "
-        f"much too narrow. Use at least {_ENOUGH_TO_RESAMPLE}."
-    )
-    return [Notice("few_snps", message)]
+def _doubts(beta: float, se: float, strength: float, n_snps: int) -> Iterator[Notice]:
+    if n_snps < _ENOUGH_TO_RESAMPLE:
+        yield Notice(
+            "few_snps",
+            f"The standard error comes from resampling only {n_snps} SNPs, so the interval may be "
+            f"much too narrow. Use at least {_ENOUGH_TO_RESAMPLE}.",
+        )
+    if se <= _ROUNDING * abs(beta):
+        yield Notice(
+            "identical_resamples",
+            "Every resample gives the same estimate, so the interval and p-value mean nothing. "
+            "Check for repeated rows, or for one study given as both target exposure and outcome.",
+        )
+    if strength < _STRONG_DENOMINATOR:
+        yield Notice(
+            "unstable_ratio",
+            "The slope that this method divides by is too near zero for its standard error to "
+            "settle, so another seed may give a very different one. Use stronger instruments.",
+        )

@@ -4,6 +4,7 @@ from statistics import NormalDist
 from typing import Final
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mrwald_methods.numerics import Floats
 
@@ -11,6 +12,7 @@ MAD_TO_SD: Final = 1 / NormalDist().inv_cdf(0.75)
 
 # A running total that is half of the whole on paper may round to either side of it.
 _ROUNDING: Final = 1e-12
+_LARGEST: Final = np.finfo(np.float64).max
 
 
 def weighted_median(values: Floats, weights: Floats) -> Floats:
@@ -36,7 +38,7 @@ def interpolated_median(values: Floats, weights: Floats) -> Floats:
     """
     rows = np.atleast_2d(values)
     row = np.arange(len(rows))
-    order = np.argsort(rows, axis=-1)
+    order = _sorting_order(rows)
     shares = (weights / weights.sum()).take(order)
     running = np.cumsum(shares, axis=-1)
     middle = np.argmax(running >= 0.5, axis=-1)
@@ -46,6 +48,20 @@ def interpolated_median(values: Floats, weights: Floats) -> Floats:
     start, end = rows[row, order[row, middle]], rows[row, order[row, neighbour]]
     medians: Floats = start + fraction * (end - start)
     return medians.reshape(values.shape[:-1])
+
+
+def _sorting_order(rows: Floats) -> NDArray[np.int64]:
+    """Return `np.argsort(rows)`, except that values equal in all but their last bits count as tied.
+
+    Sorting takes a third of the time of `argsort`, so each value carries its column in those bits.
+    """
+    last_bits = 2 ** rows.shape[-1].bit_length() - 1
+    keys = rows.clip(-_LARGEST, _LARGEST)
+    bits = keys.view(np.int64)
+    bits &= ~last_bits
+    bits |= np.arange(rows.shape[-1])
+    keys.sort(axis=-1)
+    return bits & last_bits
 
 
 def median(values: Floats) -> Floats:

@@ -26,4 +26,5 @@ def standard_deviation(values: Floats) -> float:
 
 def relative_weights(se: Floats) -> Floats:
     """Return inverse-variance weights, the largest being 1."""
-    return np.square(se.min() / se)
+    weights: Floats = np.square(se.min() / se)
+    return weights

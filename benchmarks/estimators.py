@@ -1,0 +1,186 @@
+"""Time each estimator against a statsmodels refit per resample, and against other packages.
+
+    python benchmarks/estimators.py --peers /path/to/peers/bin/python
+
+The peers' environment needs genal-python and pytwosamplemr. This file runs there too, as a server
+that times one call at each request, so that both sides take turns under the same load.
+"""
+
+import argparse
+import contextlib
+import os
+import statistics
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+N_SNPS = 200
+RESAMPLES = 1000
+ROUNDS = 7
+SHORTEST_TIMING = 0.03
+PATIENCE = 2.0
+REFIT_TARGET = 100
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+Call = Callable[[], object]
+Timer = Callable[[], float]
+
+
+def simulated_effects() -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Return each role's betas and standard errors, the same in every environment."""
+    rng = np.random.default_rng(1)
+    truth = rng.uniform(0.05, 0.1, N_SNPS) * rng.choice([-1, 1], N_SNPS)
+    studies = {}
+    for role, slope in (("exposure", 0.8), ("target_exposure", 1), ("outcome", 0.5)):
+        se = rng.uniform(0.01, 0.02, N_SNPS)
+        studies[role] = (rng.normal(slope * truth, se), se)
+    return studies
+
+
+def our_call(name: str) -> Call:
+    """Return a call of a registered estimator with its default options."""
+    import mrwald
+
+    estimator = mrwald.PluginManager().estimators[name]
+    studies = {role: mrwald.Effects(*study) for role, study in simulated_effects().items()}
+    data = mrwald.SummaryData(**studies)
+    return partial(estimator, data.take(np.arange(estimator.max_snps or N_SNPS)))
+
+
+def refit_calls() -> dict[str, Call]:
+    """Return the MR-Wald bootstraps as one would first write them."""
+    import statsmodels.api as sm
+
+    (x, _), (g, sg), (y, sy) = simulated_effects().values()
+
+    def least_squares(x, y, se):
+        return sm.WLS(y, x, weights=se**-2).fit().params[0]
+
+    def median(x, y, se):
+        return sm.QuantReg(y / se, x / se).fit().params[0]
+
+    def bootstrap(slope):
+        resamples = np.random.default_rng(1).integers(N_SNPS, size=(RESAMPLES, N_SNPS))
+        with warnings.catch_warnings(action="ignore"):
+            return np.std([slope(x[i], y[i], sy[i]) / slope(x[i], g[i], sg[i]) for i in resamples])
+
+    return {"mr_wald": partial(bootstrap, least_squares), "mr_wald_r": partial(bootstrap, median)}
+
+
+def peer_calls() -> dict[str, Call]:
+    """Return every counterpart of one of our estimators, as `estimator:package`."""
+    import pytwosamplemr as two
+    from genal import MR
+
+    studies = simulated_effects()
+    arrays = (*studies["exposure"], *studies["outcome"])
+    one_snp = [column[:1] for column in arrays]
+    data = two.mr_input(*arrays)
+    mode = {"phi": 1, "nboot": RESAMPLES, "cpus": 1, "show_progress": False}
+    median_of, mode_of = (
+        partial(function, data, iterations=RESAMPLES) for function in (two.mr_median, two.mr_mbe)
+    )
+    return {
+        "wald_ratio:genal": partial(MR.mr_wald_ratio, *one_snp),
+        "wald_ratio:pytwosamplemr": partial(two.mr_ivw, two.mr_input(*one_snp)),
+        "ivw:genal": partial(MR.mr_ivw, *arrays),
+        "ivw:pytwosamplemr": partial(two.mr_ivw, data),
+        "egger:genal": partial(MR.mr_egger_regression, *arrays),
+        "egger:pytwosamplemr": partial(two.mr_egger, data),
+        "weighted_median:genal": partial(MR.mr_weighted_median, *arrays, RESAMPLES),
+        "weighted_median:pytwosamplemr": partial(median_of, "weighted"),
+        "simple_median:genal": partial(MR.mr_simple_median, *arrays, RESAMPLES),
+        "simple_median:pytwosamplemr": partial(median_of, "simple"),
+        "weighted_mode:genal": partial(MR.mr_weighted_mode, *arrays, **mode),
+        "weighted_mode:pytwosamplemr": partial(mode_of, "weighted"),
+        "simple_mode:genal": partial(MR.mr_simple_mode, *arrays, **mode),
+        "simple_mode:pytwosamplemr": partial(mode_of, "unweighted"),
+        "divw:pytwosamplemr": partial(two.mr_divw, data),
+    }
+
+
+def cpu_seconds(call: Call) -> float:
+    """Return this thread's time for one call, averaged over enough calls for the clock."""
+    start, calls = time.thread_time(), 0
+    while (elapsed := time.thread_time() - start) < SHORTEST_TIMING:
+        call()
+        calls += 1
+    return elapsed / calls
+
+
+def compare(name: str, rival: str, time_rival: Timer, target: float) -> dict:
+    """Time both sides in turn, and take medians. A rival that needs seconds gets fewer rounds."""
+    call = our_call(name)
+    call()
+    rounds: list[tuple[float, float]] = []
+    while len(rounds) < ROUNDS and sum(theirs for _, theirs in rounds) < PATIENCE:
+        rounds.append((cpu_seconds(call), time_rival()))
+    return {
+        "estimator": name,
+        "rival": rival,
+        "seconds": statistics.median(ours for ours, _ in rounds),
+        "rival_seconds": statistics.median(theirs for _, theirs in rounds),
+        "speedup": statistics.median(theirs / ours for ours, theirs in rounds),
+        "target": target,
+    }
+
+
+def serve() -> None:
+    """List the peers' calls, then time whichever each line of input names."""
+    with contextlib.redirect_stdout(sys.stderr):  # genal prints on its first import.
+        calls = peer_calls()
+    print(*calls, flush=True)
+    for line in sys.stdin:
+        print(cpu_seconds(calls[line.strip()]), flush=True)
+
+
+def against_peers(peers_python: str) -> list[dict]:
+    """Return one comparison for each counterpart in the peers' environment."""
+    command = [peers_python, "-I", __file__, "--serve"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=os.environ | ONE_THREAD, **pipes) as server:
+
+        def time_peer(key: str) -> float:
+            print(key, file=server.stdin, flush=True)
+            return float(server.stdout.readline())
+
+        if not (keys := server.stdout.readline().split()):
+            raise SystemExit(f"{peers_python} needs genal-python and pytwosamplemr installed.")
+        return [compare(*key.split(":"), partial(time_peer, key), 1) for key in keys]
+
+
+def run(peers_python: str | None = None) -> list[dict]:
+    """Return one row per comparison; its `speedup` should reach its `target`."""
+    rows = against_peers(str(peers_python)) if peers_python else []
+    for name, call in refit_calls().items():
+        rows.append(compare(name, "statsmodels refits", partial(cpu_seconds, call), REFIT_TARGET))
+    return rows
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--peers", metavar="PYTHON", help="a Python with genal and pytwosamplemr")
+    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.serve:
+        serve()
+        return 0
+    rows = run(arguments.peers)
+    print(f"{N_SNPS} SNPs, {RESAMPLES} resamples, CPU time, median of up to {ROUNDS} rounds\n")
+    print("| Estimator | Rival | Ours, ms | Rival, ms | Times faster | Target |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for row in rows:
+        print(
+            f"| {row['estimator']} | {row['rival']} | {1e3 * row['seconds']:.3f} "
+            f"| {1e3 * row['rival_seconds']:.3f} | {row['speedup']:.1f} | {row['target']} |"
+        )
+    return int(any(row["speedup"] < row["target"] for row in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
