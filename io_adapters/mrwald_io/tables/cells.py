@@ -1,0 +1,103 @@
+"""Turning one column's cells, as people write them, into text or numbers."""
+
+import math
+from typing import Final, Literal, TypeAlias
+
+import polars as pl
+
+DecimalMark: TypeAlias = Literal[".", ","]
+
+PADDING: Final = " \t\r'\u00a0\u202f\u200b\ufeff"
+MISSING: Final = (
+    *("", ".", "NA", "na", "Na", "#NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "-nan", "NAN"),
+    *("NULL", "null", "None", "none", "\\N"),
+)
+_DASHES = ["-", "--", "\u2013", "\u2014"]  # No number; but as an allele, a deletion.
+_SMALLEST_EXACT = 1e-300
+_SUPERSCRIPTS = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\u2212\u2013", "0123456789---", strict=True))
+
+
+def text(cells: pl.Series) -> pl.Series:
+    """Return cells without padding, and null where they are marked as missing."""
+    bare = cells.cast(pl.String).str.strip_chars(PADDING)
+    return unless(bare.is_in(MISSING), bare)
+
+
+def unless(mask: pl.Series, values: pl.Series) -> pl.Series:
+    """Return the values, with null wherever the mask is true."""
+    if not mask.any():
+        return values
+    return pl.select(pl.when(~mask.fill_null(False)).then(values).alias(values.name)).to_series()
+
+
+def is_filled(cells: pl.Series) -> pl.Series:
+    """Say which cells of a numeric column hold anything but a mark for missing."""
+    return (~text(cells).is_in(_DASHES)).fill_null(False)
+
+
+def numbers(cells: pl.Series, decimal: DecimalMark, *, grouped: bool = False) -> pl.Series:
+    """Return cells as floats, and null for the rest. Only `grouped` ones may read 1,234 as 1234."""
+    if cells.dtype.is_numeric():
+        return cells.cast(pl.Float64).fill_nan(None)
+    cells = cells.cast(pl.String)
+    if decimal == ".":
+        plain = cells.cast(pl.Float64, strict=False)
+        if plain.null_count() == cells.null_count():
+            return plain.fill_nan(None)
+        odd = text(unless(plain.is_not_null(), cells))
+    else:
+        plain, odd = pl.Series(cells.name, [None], pl.Float64), text(cells)
+    tidy = respelt(odd, decimal, grouped=grouped)
+    value = tidy.str.strip_suffix("%").cast(pl.Float64, strict=False)
+    value = pl.select(pl.when(tidy.str.ends_with("%")).then(value / 100).otherwise(value))
+    return pl.select(pl.coalesce(plain, value.to_series()).fill_nan(None)).to_series()
+
+
+def respelt(cells: pl.Series, decimal: DecimalMark, *, grouped: bool = False) -> pl.Series:
+    """Return numbers as a program writes them: a point, an ASCII minus, an `e`, no grouping."""
+    value = pl.col("value")
+    marks = "[, '\u00a0\u202f]" if decimal == "." else "[. '\u00a0\u202f]"
+    in_thousands = value.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({marks}\d{{3}})+([{decimal}]\d+)?$")
+    # Where thousands are not expected, 1,234 alone could be either number, and stays unread.
+    sure = pl.lit(grouped) | value.str.contains(decimal, literal=True)
+    frame = cells.to_frame("value").select(
+        value.str.replace_many(_SUPERSCRIPTS)
+        .str.replace(r"\s*[x\u00d7*\u00b7]\s*10\s*\^?\s*([-+]?\d+)$", "e${1}")
+        .str.replace(r"(\d)[dD]([-+]\d+)$", "${1}e${2}")
+    )
+    frame = frame.select(
+        pl.when(~in_thousands).then(value).when(sure).then(value.str.replace_all(marks, ""))
+    )
+    return frame.to_series().str.replace(decimal, ".", literal=True).alias(cells.name)
+
+
+def neg_log_10(cells: pl.Series, decimal: DecimalMark) -> pl.Series:
+    """Return -log10 of p-values, exactly even where they are too small for a float."""
+    value = numbers(cells, decimal)
+    result = 0.0 - value.log10()
+    tiny = value.is_between(0, _SMALLEST_EXACT)
+    if cells.dtype.is_numeric() or not tiny.any():
+        return result
+    places = tiny.arg_true()
+    written = respelt(text(cells.gather(places)), decimal)
+    return result.scatter(places, [_written_neg_log_10(cell) for cell in written])
+
+
+def _written_neg_log_10(cell: str) -> float:
+    digits, _, exponent = cell.lower().removesuffix("%").partition("e")
+    if digits.startswith("-") and float(digits):
+        return math.nan
+    return -math.log10(float(digits)) - float(exponent or 0) if float(digits) else math.inf
+
+
+def decimal_mark(sample: pl.DataFrame) -> DecimalMark:
+    """Return the mark that more cells use, leaving aside those that could be thousands."""
+    cell = pl.col(pl.String).str.strip_chars(PADDING)
+
+    def votes(mark: str) -> int:
+        fraction = cell.str.contains(rf"^[-+\u2212]?\d*[{mark}]\d+([eE][-+]?\d+|\s?%)?$")
+        thousands = cell.str.contains(rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$")
+        return sum(column.item() for column in sample.select((fraction & ~thousands).sum()))
+
+    commas = votes(",")
+    return "," if commas and commas > votes(".") else "."

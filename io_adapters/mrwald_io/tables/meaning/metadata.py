@@ -1,0 +1,124 @@
+"""What is known of a study beyond its rows: a GWAS-SSF sidecar, and hints of the genome build."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from mrwald import InputError, Notice
+
+_BUILDS = {
+    "NCBI36": r"hg18|(ncbi|grch|build|b)[ _]?36",
+    "GRCh37": r"hg19|(grch|build|b)[ _]?37",
+    "GRCh38": r"(hg|grch|build|b)[ _]?38",
+}
+_STATES_BUILD = r"(?im)^\W*(?:genome[ _]?)?(?:build|assembly|reference)\s*[=:](.*)$"
+_SCALES = ("log_odds", "log_hazard", "linear")
+_LARGEST_CHECKED = 1 << 24  # Summing a genome-wide file would cost as much as scanning it.
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a sidecar, or the object around a frame, states."""
+
+    build: str | None = None
+    effect_scale: str | None = None
+    zero_based: bool = False
+    sample_size: float | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+def read_sidecar(path: Path) -> Metadata:
+    """Return what `<file>-meta.yaml` states. It keeps its name when the file is (un)compressed."""
+    bare = re.sub(r"\.(b?gz|zst|zip)$", "", path.name)
+    beside = (path.with_name(f"{name}-meta.yaml") for name in (path.name, bare, f"{bare}.gz"))
+    sidecar = next((candidate for candidate in beside if _exists(candidate)), None)
+    if sidecar is None:
+        return Metadata()
+    stated = _load(sidecar)
+    system = str(stated.get("coordinate_system") or "1-based").strip().lower()
+    build = build_named(str(stated.get("genome_assembly")))
+    warnings = list(_mismatch(path, sidecar, stated))
+    if system not in ("0-based", "1-based"):
+        message = f"{sidecar.name} gives the coordinate system as {system!r}; 1-based is assumed."
+        warnings.append(Notice("coordinates_assumed", message))
+    return Metadata(
+        build=build,
+        effect_scale=next((s for s in _SCALES if s == stated.get("effect_scale")), None),
+        zero_based=system == "0-based",
+        sample_size=_sample_size(stated.get("samples")),
+        warnings=tuple(warnings),
+    )
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # The suffix can make a name too long for the file system.
+        return False
+
+
+def _load(sidecar: Path) -> dict[str, Any]:
+    import yaml
+
+    try:
+        stated = yaml.safe_load(sidecar.read_bytes())
+    except (yaml.YAMLError, ValueError) as error:
+        cause = " ".join(str(error).split())
+        raise InputError(
+            f"{sidecar.name} is not valid YAML ({cause}). Mend or remove it."
+        ) from error
+    if not isinstance(stated, dict | None):
+        raise InputError(f"{sidecar.name} does not hold `key: value` lines. Mend or remove it.")
+    return stated or {}
+
+
+def _mismatch(path: Path, sidecar: Path, stated: Mapping[str, Any]) -> Iterator[Notice]:
+    name, checksum = stated.get("data_file_name"), stated.get("data_file_md5sum")
+    faults = []
+    if name and str(name).removesuffix(".gz") != path.name.removesuffix(".gz"):
+        faults.append(f"names the file {name}")
+    elif checksum and name in (None, path.name) and path.stat().st_size <= _LARGEST_CHECKED:
+        actual = hashlib.md5(path.read_bytes(), usedforsecurity=False).hexdigest()
+        faults += ["gives another checksum"] if actual != str(checksum).lower() else []
+    for fault in faults:
+        yield Notice(
+            "sidecar_mismatch",
+            f"{sidecar.name} {fault}. It is used all the same; check that it is this study's.",
+        )
+
+
+def _sample_size(samples: object) -> float | None:
+    if not isinstance(samples, list):
+        return None
+    sizes = [sample.get("sample_size") if isinstance(sample, dict) else None for sample in samples]
+    known = [size for size in sizes if isinstance(size, int | float) and size > 0]
+    return float(sum(known)) if known and len(known) == len(sizes) else None
+
+
+def build_named(text: str) -> str | None:
+    """Return the genome build that a text names, if it names exactly one."""
+    found = [
+        build
+        for build, pattern in _BUILDS.items()
+        if re.search(rf"(?i)({pattern})(?!\d)", text) or text.strip() == build[-2:]
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def hinted_build(columns: Mapping[str, str], sample: pl.DataFrame, preamble: str) -> str | None:
+    """Return the build in the name of the positions' column, in the ids, or above the header."""
+    if "base_pair_location" in columns:
+        name = columns["base_pair_location"]
+        hints = [name, re.sub(r"\D", "", name), columns.get("chromosome", "")]
+    else:
+        fields = [field for field in ("chr_pos_ref_alt", "variant_id") if field in columns]
+        hints = [columns[field] for field in fields]
+        for field in fields:
+            hints.append(" ".join(sample[field].str.extract(r"_(b3[678])$").drop_nulls().unique()))
+    hints.append(" ".join(re.findall(_STATES_BUILD, preamble)))
+    return next(filter(None, map(build_named, hints)), None)

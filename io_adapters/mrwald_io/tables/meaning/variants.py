@@ -1,0 +1,109 @@
+"""The rules for a variant's name, place, alleles and frequency."""
+
+from collections.abc import Mapping
+from typing import Final
+
+import polars as pl
+
+from mrwald_io.tables.meaning.fields import Rule
+
+RSID: Final = r"(?i)(?:^|[^a-z0-9])(rs[0-9]+)(?:$|[^a-z0-9])"
+_CHROMOSOME = r"(?i)^(?:chr)?([0-9]{1,2}|XY?|Y|MT?)"
+LOCUS_LIKE: Final = rf"{_CHROMOSOME}[:_-][0-9]+"
+# Names such as chr1_123_D are left out: which base of the indel they count from is not known.
+_LOCUS = rf"{_CHROMOSOME}[:_-]([0-9]+)(?:$|[:\s]|[_-][^_]+[_/-][^_]+|_b[0-9]+$|_[ACGT]+$)"
+_REF_ALT = rf"{LOCUS_LIKE}[:_-]([^:_/-]+)[:_/-]([^:_/-]+)"
+_PSEUDO_AUTOSOMAL = dict.fromkeys(("XY", "PAR1", "PAR2"), "X")
+_NUMBERED_BASES = {"1": "A", "2": "C", "3": "G", "4": "T"}
+
+
+def identity_rules(
+    columns: Mapping[str, str], sample: pl.DataFrame, chromosomes: Mapping[str, str], offset: int
+) -> dict[str, Rule]:
+    """Return the rules for the rsID, chromosome and position. `offset` makes positions 1-based."""
+    names = [field for field in ("rsid", "variant_id", "chr_pos_ref_alt") if field in columns]
+    loci = [field for field in reversed(names) if sample[field].str.contains(_LOCUS).any()]
+    rules = {}
+    for part, field in enumerate(("chromosome", "base_pair_location"), start=1):
+        if field in columns and (sample[field].count() or not loci):
+            rules[field] = Rule(columns[field], pl.col(field))
+        elif loci:
+            rules[field] = Rule(
+                f"from {columns[loci[0]]}", pl.col(loci[0]).str.extract(_LOCUS, part)
+            )
+    if rule := rules.get("chromosome"):
+        bare = rule.value.str.to_uppercase().str.strip_prefix("CHR").str.strip_suffix(".0")
+        codes = {**_PSEUDO_AUTOSOMAL, **chromosomes}
+        rules["chromosome"] = Rule(rule.how, bare.replace(codes))
+    if rule := rules.get("base_pair_location"):
+        position = rule.value.cast(pl.Int64, strict=False) + offset
+        how = f"{rule.how} + 1, as it is 0-based" if offset else rule.how
+        rules["base_pair_location"] = Rule(how, pl.when(position > 0).then(position))
+    if names := [field for field in names if field != "chr_pos_ref_alt"]:
+        placed = len(rules) == 2 and sample.select(rules["base_pair_location"].value.count()).item()
+        named_by_place = any(sample[field].str.contains(LOCUS_LIKE).any() for field in names)
+        rules["rsid"] = _rsid_rule(columns, names, keep_others=not (placed or named_by_place))
+    return rules
+
+
+def _rsid_rule(columns: Mapping[str, str], fields: list[str], *, keep_others: bool) -> Rule:
+    choices = []
+    for cell in map(pl.col, fields):
+        # Extraction is slow but skips nulls, so only the untidy cells are left for it.
+        tidy = cell.str.contains("^rs[0-9]+$")
+        untidy = pl.when(~tidy).then(cell).str.extract(RSID).str.to_lowercase()
+        choices.append(pl.when(tidy).then(cell).otherwise(untidy))
+    # With nothing else to go by, studies can still be matched on names of their own.
+    own = [pl.col(field) for field in fields] if keep_others else []
+    return Rule(", else ".join(columns[field] for field in fields), pl.coalesce(*choices, *own))
+
+
+def has_numbered_bases(sample: pl.DataFrame) -> bool:
+    """Say whether alleles are coded 1 to 4. With only 1 and 2 they may be mere labels."""
+    fields = [field for field in ("effect_allele", "other_allele") if field in sample.columns]
+    seen = {allele for field in fields for allele in sample[field].drop_nulls()}
+    return seen <= set(_NUMBERED_BASES) and bool(seen & {"3", "4"})
+
+
+def allele_rules(columns: Mapping[str, str], sample: pl.DataFrame) -> dict[str, Rule]:
+    """Return the rules for the two alleles and the effect allele's frequency."""
+    # R reads a column of nothing but T as logical, and PLINK writes 0 for an unseen allele.
+    codes = {"TRUE": "T", "0": None, **(_NUMBERED_BASES if has_numbered_bases(sample) else {})}
+
+    def allele(field: str) -> pl.Expr:
+        return pl.col(field).str.to_uppercase().replace(codes)
+
+    rules = {}
+    ref, alt, pair = allele("ref"), allele("alt"), None
+    if "ref" in columns and "alt" in columns:
+        pair = f"{columns['ref']} and {columns['alt']}"
+    elif "chr_pos_ref_alt" in columns:
+        ref, alt = (allele("chr_pos_ref_alt").str.extract(_REF_ALT, part) for part in (2, 3))
+        pair = f"the alleles in {columns['chr_pos_ref_alt']}"
+        rules["effect_allele"] = Rule(f"alt in {columns['chr_pos_ref_alt']}", alt)
+    for field in ("effect_allele", "other_allele"):
+        if field in columns:
+            rules[field] = Rule(columns[field], allele(field))
+    effect = rules["effect_allele"].value if "effect_allele" in rules else None
+    if pair and effect is not None and "other_allele" not in rules:
+        is_alt = alt.str.split(",").list.contains(effect)
+        other = pl.when(effect == ref).then(alt).when(is_alt).then(ref)
+        rules["other_allele"] = Rule(f"whichever of {pair} is not the effect allele", other)
+    if frequency := _frequency_rule(columns, effect, allele("minor_allele")):
+        rules["effect_allele_frequency"] = frequency
+    return rules
+
+
+def _frequency_rule(
+    columns: Mapping[str, str], effect: pl.Expr | None, minor: pl.Expr
+) -> Rule | None:
+    if name := columns.get("effect_allele_frequency"):
+        return Rule(name, pl.col("effect_allele_frequency"))
+    if name := columns.get("other_allele_frequency"):
+        return Rule(f"1 - {name}", 1 - pl.col("other_allele_frequency"))
+    name, owner = columns.get("minor_allele_frequency"), columns.get("minor_allele")
+    if name and owner and effect is not None:
+        maf = pl.col("minor_allele_frequency")
+        value = pl.when(minor == effect).then(maf).when(minor != effect).then(1 - maf)
+        return Rule(f"{name} where {owner} is the effect allele, else 1 - {name}", value)
+    return None

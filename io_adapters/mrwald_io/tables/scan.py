@@ -1,0 +1,196 @@
+"""Answering a query: screen a table's rows by their keys, then parse those that pass."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from mrwald import InputError, Notice, Query
+from mrwald_io.tables.cells import text
+from mrwald_io.tables.meaning.fields import ESSENTIAL
+from mrwald_io.tables.meaning.plan import Plan
+from mrwald_io.tables.names import listing
+from mrwald_io.tables.sources.table import FAULT, Screen, Table
+
+_TRAIT = "trait_column"
+_EXAMPLES = 3
+_SLACK = 1e-9  # The host makes the exact comparison with the threshold.
+
+
+class Scan:
+    """One pass over a table. It yields frames of standard columns, and then its notices."""
+
+    def __init__(self, table: Table, plan: Plan, query: Query) -> None:
+        self._table, self._plan, self._query = table, plan, query
+        self._trait = plan.row_trait or next(iter(plan.row_traits), None)
+        self._trait_seen = False
+        self._counts: Counter[str] = Counter()
+        self._invalid: Counter[str] = Counter()
+        self._examples: defaultdict[str, list[str]] = defaultdict(list)
+        used = _roots([rule.value for rule in plan.rules.values()])
+        self._fields = [f for f in plan.fields.columns if f in (*used, _TRAIT, "test", "problem")]
+
+    def __iter__(self) -> Iterator[pl.DataFrame | Notice]:
+        plan = self._plan
+        if plan.open_groups:
+            raise _several_traits(plan.open_groups)
+        if plan.row_trait is None and len(plan.row_traits) > 1:
+            raise self._several_row_traits(plan.row_traits)
+        screen = self._screen()
+        columns = list(dict.fromkeys([*self._columns(self._fields), *plan.unusable]))
+        for batch in self._table.batches(columns, screen, self._query.progress):
+            yield batch if isinstance(batch, Notice) else self._rows(batch)
+        if plan.row_trait and not self._trait_seen:
+            raise InputError(
+                f"no row has {plan.row_trait!r} in {plan.fields.columns[_TRAIT]}. The first rows "
+                f"have: {listing(plan.row_traits)}."
+            )
+        yield from self._notices("" if screen is None else " among the rows examined")
+
+    def _columns(self, fields: Sequence[str]) -> list[str]:
+        return list(dict.fromkeys(self._plan.fields.columns[field] for field in fields))
+
+    def _screen(self) -> Screen | None:
+        """Return a test that every wanted row passes, made of the rules that the rows follow."""
+        wanted = self._wanted()
+        if _TRAIT in self._fields:
+            # Rows of an unexpected trait pass, to be refused once they are known to be whole.
+            same = pl.col(_TRAIT).eq_missing(self._trait)
+            if self._plan.row_trait:
+                wanted = same if wanted is None else same & wanted
+            elif wanted is not None:
+                wanted |= ~same & pl.col(_TRAIT).is_not_null()
+        if wanted is None or not (fields := _roots([wanted])):
+            return None
+
+        def passes(cells: pl.DataFrame) -> pl.Series:
+            keys = self._plan.fields.parse(cells, fields)
+            if self._plan.row_trait:
+                self._trait_seen |= (keys[_TRAIT] == self._trait).any()
+            return keys.select(wanted.fill_null(False)).to_series()
+
+        return Screen(self._columns(fields), passes)
+
+    def _wanted(self) -> pl.Expr | None:
+        query, rules = self._query, self._plan.rules
+        if query.wants_all:
+            return None
+        tests = []
+        if query.max_p is not None:
+            if "neg_log_10_p_value" not in rules:
+                return None
+            # Where p is missing, the host derives it from the effect.
+            least = -math.log10(query.max_p) - _SLACK
+            tests.append((rules["neg_log_10_p_value"].value >= least).fill_null(True))
+        if query.rsids and "rsid" in rules:
+            tests.append(rules["rsid"].value.is_in(list(query.rsids)))
+        if query.positions and "base_pair_location" in rules:
+            positions = [position for _, position in query.positions]
+            tests.append(rules["base_pair_location"].value.is_in(positions))
+        nothing = pl.col(self._fields[0]).is_null() & pl.lit(False)
+        return pl.any_horizontal(tests) if tests else nothing
+
+    def _rows(self, cells: pl.DataFrame) -> pl.DataFrame:
+        if FAULT not in cells.columns:
+            cells = cells.with_columns(pl.lit(None, pl.String).alias(FAULT))
+        cells = self._own_rows(cells)
+        values = self._plan.fields.parse(cells, self._fields)
+        problem = self._problems(cells, values)
+        rows = values.with_columns(**{name: rule.value for name, rule in self._plan.rules.items()})
+        rows = rows.select(*self._plan.rules, problem=problem)
+        whole = cells[FAULT].is_null()
+        # In a ragged row, any cell may stand under another's heading.
+        signed = [name for name in ("beta", "standard_error") if name in rows.columns]
+        rows = rows.with_columns(pl.when(whole).then(pl.col(name)).alias(name) for name in signed)
+        is_variant = rows.select(self._is_variant(rows.columns)).to_series()
+        self._counts["not_variants"] += int((~is_variant).sum())
+        self._counts["ragged_rows"] += int((is_variant & ~whole).sum())
+        return rows.filter(is_variant)
+
+    @staticmethod
+    def _is_variant(columns: Sequence[str]) -> pl.Expr:
+        """Tell rows from footnotes, whose words would otherwise pass for a variant's own name."""
+        signs = [c for c in ("base_pair_location", "beta", "neg_log_10_p_value") if c in columns]
+        tests = [pl.col(name).is_not_null() for name in signs]
+        if "rsid" in columns:
+            tests.append(~pl.col("rsid").str.contains(" ", literal=True).fill_null(True))
+        if "effect_allele" in columns:
+            tests.append(pl.col("effect_allele").str.contains("^[ACGTDI]+$").fill_null(False))
+        marked = ~pl.col("problem").str.starts_with("the row has").fill_null(True)
+        return pl.any_horizontal(*tests, marked)
+
+    def _own_rows(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """Leave out the rows of other traits and of covariates."""
+        columns = self._plan.fields.columns
+        if _TRAIT in columns:
+            traits = text(cells[columns[_TRAIT]])
+            if self._plan.row_trait:
+                cells = cells.filter(traits == self._trait)
+            else:
+                seen = (
+                    traits.filter(cells[FAULT].is_null()).drop_nulls().unique(maintain_order=True)
+                )
+                known = list(dict.fromkeys(filter(None, [self._trait, *seen])))
+                if len(known) > 1:
+                    raise self._several_row_traits(known)
+                self._trait = next(iter(known), None)
+        if "test" in columns:
+            tests = text(cells[columns["test"]]).str.to_uppercase()
+            covariate = (tests != self._plan.test).fill_null(False) & cells[FAULT].is_null()
+            self._counts["covariate_rows"] += int(covariate.sum())
+            cells = cells.filter(~covariate)
+        return cells
+
+    def _problems(self, cells: pl.DataFrame, values: pl.DataFrame) -> pl.Series:
+        """Return why each row cannot be used, and count the invalid cells on the way."""
+        reasons = [pl.lit(cells[FAULT])]
+        if "problem" in values.columns:
+            reasons.append(pl.lit(values["problem"]))
+        for name, pattern in self._plan.unusable.items():
+            cell = pl.lit(text(cells[name]).str.strip_suffix(".0"))
+            marked = cell.str.contains(f"(?i)^(?:{pattern})$")
+            reasons.append(pl.when(marked).then(pl.lit(f"{name} is ") + cell))
+        for field, invalid in self._plan.fields.invalid(cells, values).items():
+            name = self._plan.fields.columns[field]
+            if shown := invalid.filter(cells[FAULT].is_null()).drop_nulls().to_list():
+                self._invalid[name] += len(shown)
+                self._examples[name] = list(dict.fromkeys(self._examples[name] + shown))[:_EXAMPLES]
+            if field in ESSENTIAL:
+                cell = pl.lit(invalid.str.slice(0, 40))
+                reasons.append(pl.lit(f"{name} is not a valid number: ") + cell)
+        return pl.select(pl.coalesce(reasons)).to_series()
+
+    def _several_row_traits(self, traits: Sequence[str]) -> InputError:
+        groups = self._plan.groups
+        prefix = "GROUP:" if len(groups) > 1 else ""
+        name = self._plan.fields.columns[_TRAIT]
+        return InputError(
+            f"its column {name} holds several traits, among them: {listing(traits)}. Pick one as "
+            f"FILE#{prefix}NAME, or read them as one study with --set trait_column="
+        )
+
+    def _notices(self, scope: str) -> Iterator[Notice]:
+        for name, count in self._invalid.items():
+            examples = listing([repr(cell) for cell in self._examples[name]])
+            yield Notice(
+                "unparseable_values",
+                f"{count:,} value(s) of {name}{scope} are not valid numbers for it, such as "
+                f"{examples}. They count as missing.",
+            )
+        messages = {
+            "ragged_rows": "{} have too few or too many cells, and are not used.",
+            "covariate_rows": f"{{}} are not the variant's {self._plan.test} test, and are skipped.",
+            "not_variants": "{} name no variant and hold no result, and are skipped.",
+        }
+        for code, message in messages.items():
+            if count := self._counts[code]:
+                yield Notice(code, message.replace("{}", f"{count:,} row(s){scope}", 1))
+
+
+def _roots(expressions: Sequence[pl.Expr]) -> list[str]:
+    return list(dict.fromkeys(name for value in expressions for name in value.meta.root_names()))
+
+
+def _several_traits(traits: Sequence[str]) -> InputError:
+    return InputError(f"it holds several traits: {listing(traits)}. Pick one as FILE#NAME.")

@@ -1,0 +1,66 @@
+"""One sheet of an Excel workbook as a table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from mrwald import InputError
+from mrwald_io.tables.cells import DecimalMark
+from mrwald_io.tables.names import listing
+from mrwald_io.tables.sources.delimited import HEAD_BYTES, DelimitedTable, whole_lines
+
+if TYPE_CHECKING:
+    from fastexcel import ExcelReader
+
+
+def open_sheet(
+    path: Path, *, sheet: str | None = None, decimal: DecimalMark | None = None
+) -> DelimitedTable:
+    """Return the named sheet, or else the only one that looks like summary statistics."""
+    import fastexcel
+
+    try:
+        # As bytes, because a path would be judged by its suffix.
+        workbook = fastexcel.read_excel(path.read_bytes())
+        names = workbook.sheet_names
+        if sheet is not None and sheet not in names:
+            raise InputError(f"it has no sheet {sheet!r}. Choose from: {listing(names)}.")
+        texts = {name: _as_text(workbook, name) for name in ([sheet] if sheet else names)}
+    except fastexcel.FastExcelError as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"the workbook is damaged ({cause}). Save it again.") from error
+    tables, faults = {}, []
+    for name, text in texts.items():
+        try:
+            tables[name] = _table(text, decimal)
+        except InputError as error:
+            faults.append(f"sheet {name!r}: {error}")
+    if not tables:
+        raise InputError(" ".join(faults))
+    likely = [name for name, table in tables.items() if table.layout.known > 1] or list(tables)
+    if len(likely) > 1:
+        raise InputError(f"several sheets hold tables: {listing(likely)}. Add --set sheet=NAME.")
+    return tables[likely[0]]
+
+
+def _table(text: bytes, decimal: DecimalMark | None) -> DelimitedTable:
+    head = whole_lines(text[:HEAD_BYTES])
+    return DelimitedTable(head, lambda progress: [text], separator="\t", decimal=decimal)
+
+
+def _as_text(workbook: "ExcelReader", name: str) -> bytes:
+    """Return a sheet as tab-separated text, so that titles and blanks are treated as in any."""
+    words = workbook.load_sheet(name, header_row=None, dtypes="string")
+    if not words.width or not words.height:
+        return b""
+    # Read as text, a number is rounded to nine decimals; read as a number, '1e-400' is 0.
+    figures = workbook.load_sheet(name, header_row=None, dtypes="float").to_polars()
+    cells = []
+    for word, figure in zip(words.to_polars(), figures, strict=True):
+        exact = figure.cast(pl.String).str.strip_suffix(".0")
+        is_number = word.str.contains(r"^-?\d+(\.\d+)?$") & figure.is_not_null()
+        cell = pl.when(is_number).then(exact).otherwise(word.str.replace_all(r'[\t\r\n"]+', " "))
+        cells.append(cell.alias(word.name))
+    text = pl.select(cells).write_csv(separator="\t", include_header=False, quote_style="never")
+    return text.encode()

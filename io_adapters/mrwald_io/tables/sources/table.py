@@ -1,0 +1,43 @@
+"""What every source of cells offers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Final, Protocol
+
+import polars as pl
+
+from mrwald import Notice
+from mrwald_io.tables.cells import DecimalMark
+
+SAMPLE_ROWS: Final = 1000
+FAULT: Final = "\0fault"
+"""A column that a batch may have beside the table's own: why a row's cells cannot be trusted."""
+
+
+@dataclass(frozen=True)
+class Screen:
+    """A test on a few columns, which spares parsing the rest of the rows that fail it."""
+
+    columns: Sequence[str]
+    passes: Callable[[pl.DataFrame], pl.Series]
+
+
+class Table(Protocol):
+    """Named columns, of which the first rows are at hand and the rest can be streamed."""
+
+    @property
+    def sample(self) -> pl.DataFrame:
+        """The first rows, in every column."""
+
+    @property
+    def decimal(self) -> DecimalMark:
+        """The decimal mark of numbers that are held as text."""
+
+    @property
+    def preamble(self) -> str:
+        """Whatever stands above the header."""
+
+    def batches(
+        self, columns: Sequence[str], screen: Screen | None, progress: Callable[[float], None]
+    ) -> Iterator[pl.DataFrame | Notice]:
+        """Yield these columns of at least the rows that pass the screen, in order."""
