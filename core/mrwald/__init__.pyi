@@ -1,3 +1,4 @@
+from .batching.running import batch as batch
 from .errors import EstimationError as EstimationError
 from .errors import InputError as InputError
 from .errors import MRWaldError as MRWaldError
@@ -28,3 +29,4 @@ from .plugins.selectors import Selector as Selector
 from .plugins.selectors import selector as selector
 from .reading.studies import read as read
 from .results.result import Result as Result
+from .simulation.simulating import simulate as simulate

@@ -1,0 +1,1 @@
+"""Simulated summary statistics, and how well estimators do on them."""

@@ -1,0 +1,156 @@
+"""The scenarios. Each draws new SNPs and their summary statistics, without individuals."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Final, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from mrwald.model.summary_data import Effects, Floats, SummaryData
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperScenario:
+    """The design of Tang, He and Yang.
+
+    The exposure is the SNPs' sum + U + e, and the outcome is half the exposure + U + e' + the
+    pleiotropic sum, where U, e and e' are standard normal.
+    """
+
+    effect: ClassVar[float] = 0.5
+    frequency: ClassVar[float] = 0.3
+    outlier_size: ClassVar[float] = 0.1
+
+    n_snps: int = 200
+    n: int = 10_000
+    pleiotropy_mean: float = 0.0
+    pleiotropy_sd: float = 0.02
+    random_outliers: int = 0
+    strongest_is_outlier: bool = False
+
+    def draw(self, rng: np.random.Generator, link: Callable[[Floats], Floats]) -> SummaryData:
+        """Return one replicate."""
+        source = rng.uniform(0.05, 0.10, self.n_snps)
+        pleiotropy = rng.normal(self.pleiotropy_mean, self.pleiotropy_sd, self.n_snps)
+        pleiotropy[rng.choice(self.n_snps, self.random_outliers, False)] += self.outlier_size
+        if self.strongest_is_outlier:
+            pleiotropy[source.argmax()] += self.outlier_size
+        return self.observe(rng, source, link(source), pleiotropy)
+
+    def observe(
+        self, rng: np.random.Generator, source: Floats, target: Floats, pleiotropy: Floats
+    ) -> SummaryData:
+        """Return what the two cohorts' GWAS would report for SNPs with these true effects."""
+        # Each trait's loadings on U, e and e'.
+        exposure_noise = np.array([1.0, 1.0, 0.0])
+        outcome_noise = self.effect * exposure_noise + [1.0, 0.0, 1.0]
+        (exposure,) = self._cohort(rng, source[None], exposure_noise[None])
+        target_exposure, outcome = self._cohort(
+            rng,
+            np.array([target, self.effect * target + pleiotropy]),
+            np.array([exposure_noise, outcome_noise]),
+        )
+        return SummaryData(exposure=exposure, target_exposure=target_exposure, outcome=outcome)
+
+    def _cohort(self, rng: np.random.Generator, effects: Floats, noise: Floats) -> list[Effects]:
+        """Return one-SNP-at-a-time regressions of several traits, a row each, in one sample."""
+        variance = _genotype_variance(np.array(self.frequency))
+        # In a sample, unlinked SNPs correlate by chance and so pick up each other's effects.
+        chance = np.triu(rng.standard_normal((self.n_snps, self.n_snps)), 1)
+        from_snps = np.einsum("tj,jk->tk", effects, chance + chance.T)
+        from_noise = np.einsum("tu,uk->tk", noise, rng.standard_normal((3, self.n_snps)))
+        betas = effects + (from_snps + from_noise / np.sqrt(variance)) / np.sqrt(self.n)
+        squares = np.square(effects)
+        others = squares.sum(axis=1, keepdims=True) - squares
+        errors = np.sqrt((others + np.square(noise).sum(axis=1, keepdims=True) / variance) / self.n)
+        frequencies = np.full(self.n_snps, self.frequency)
+        return [_study(*pair, frequencies, self.n) for pair in zip(betas, errors, strict=True)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RealisticScenario:
+    """A biobank-sized target, with frequencies and effects that differ between ancestries.
+
+    Attributes
+    ----------
+    exposures
+        The label and sample size of each exposure study.
+    shared
+        An exposure study's true effect is the target's times a normal number with this mean.
+    imprecision
+        The factor on the outcome's standard errors for the weaker half of the SNPs.
+    outliers
+        How many SNPs' exposure-raising alleles also raise the outcome directly.
+    """
+
+    effect: ClassVar[float] = -0.25
+    target_n: ClassVar[int] = 400_000
+    noise_correlation: ClassVar[float] = -0.3
+    shared_sd: ClassVar[float] = 0.45
+    outlier_z: ClassVar[float] = 15.0
+
+    n_snps: int = 265
+    exposures: tuple[tuple[str, int], ...] = (("exposure", 158_000),)
+    shared: float = 0.7
+    imprecision: float = 1.0
+    outliers: int = 0
+
+    def draw(self, rng: np.random.Generator) -> SummaryData:
+        """Return one replicate."""
+        sizes = 0.015 * (0.6 + rng.exponential(0.6, self.n_snps))
+        signs = rng.choice([-1.0, 1.0], self.n_snps)
+        target = signs * sizes
+        frequencies, target_se = self._precision(rng, self.target_n)
+        factor = np.where(sizes < np.median(sizes), self.imprecision, 1.0)
+        outcome_se = target_se * factor
+
+        common, own, pleiotropy = rng.standard_normal((3, self.n_snps))
+        outlying = rng.choice(self.n_snps, self.outliers, replace=False)
+        pleiotropy[outlying] += self.outlier_z * signs[outlying]
+        noise = self.noise_correlation * common + np.sqrt(1 - self.noise_correlation**2) * own
+        outcome = self.effect * target + outcome_se * (noise + pleiotropy)
+        return SummaryData(
+            exposure={label: self._exposure(rng, target, n) for label, n in self.exposures},
+            target_exposure=_study(
+                target + target_se * common, target_se, frequencies, self.target_n
+            ),
+            outcome=_study(outcome, outcome_se, frequencies, self.target_n / factor**2),
+        )
+
+    def _exposure(self, rng: np.random.Generator, target: Floats, n: int) -> Effects:
+        frequencies, se = self._precision(rng, n)
+        true = target * rng.normal(self.shared, self.shared_sd, self.n_snps)
+        return _study(rng.normal(true, se), se, frequencies, n)
+
+    def _precision(self, rng: np.random.Generator, n: int) -> tuple[Floats, Floats]:
+        frequencies = rng.uniform(0.05, 0.5, self.n_snps)
+        return frequencies, 1 / np.sqrt(_genotype_variance(frequencies) * n)
+
+
+def _genotype_variance(frequencies: Floats) -> Floats:
+    return 2 * frequencies * (1 - frequencies)
+
+
+def _study(beta: Floats, se: Floats, frequencies: Floats, n: float | Floats) -> Effects:
+    p = 2 * special.ndtr(-np.abs(beta / se))
+    return Effects(beta, se, p=p, eaf=frequencies, n=np.broadcast_to(n, beta.shape))
+
+
+Scenario: TypeAlias = PaperScenario | RealisticScenario
+
+SCENARIOS: Final[Mapping[str, Scenario]] = {
+    "i": PaperScenario(pleiotropy_sd=0.0),
+    "ii": PaperScenario(),
+    "iii": PaperScenario(strongest_is_outlier=True),
+    "iv": PaperScenario(random_outliers=5),
+    "v": PaperScenario(n=100_000, pleiotropy_mean=0.05),
+    "realistic": RealisticScenario(),
+    "unequal_precision": RealisticScenario(exposures=(("exposure", 20_000),), imprecision=1.5),
+    "outliers": RealisticScenario(outliers=18),
+    "ancestries": RealisticScenario(
+        exposures=(("A", 158_000), ("B", 56_000), ("C", 119_000), ("D", 8_600))
+    ),
+    "few_snps": RealisticScenario(n_snps=20),
+    "weak_first_stage": RealisticScenario(shared=0.045),
+}

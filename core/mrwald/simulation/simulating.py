@@ -1,0 +1,132 @@
+"""`mrwald.simulate`: how estimators do where the true effect is known."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from numbers import Integral
+from typing import Final, TypeAlias
+
+import polars as pl
+
+from mrwald.errors import InputError, unknown_name
+from mrwald.estimation.choice import MethodChoice, Names, choose_methods, group_options, listed
+from mrwald.model.choices import DEFAULT_SEED
+from mrwald.plugins.manager import PluginManager
+from mrwald.simulation.links import PUBLISHED, Link, LinkFunction, as_link
+from mrwald.simulation.performance import SCHEMA, performance
+from mrwald.simulation.replicates import Answer, Setting
+from mrwald.simulation.scenarios import SCENARIOS, PaperScenario
+from mrwald.simulation.workers import fit_all
+
+Links: TypeAlias = str | LinkFunction | Sequence[str | LinkFunction] | None
+
+_REPLICATES_PER_PIECE: Final = 25
+
+
+def simulate(
+    *,
+    scenarios: Names = None,
+    links: Links = None,
+    methods: Names = None,
+    options: Mapping[str, object] | None = None,
+    replicates: int = 1000,
+    seed: int = DEFAULT_SEED,
+    workers: int | None = None,
+    plugins: PluginManager | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> pl.DataFrame:
+    """Measure estimators on simulated data: one row per scenario, link, exposure and method.
+
+    `bias`, `rmse` and `ci_length` are percentages of the true effect, and `coverage` is in
+    percent. Each has a `_mc_error`, its Monte Carlo standard error. Replicates in which a method
+    gave no answer are left out of its figures, counted in `failures` and explained in `status`.
+    A row does not depend on the number of workers, or on what else was simulated.
+
+    Parameters
+    ----------
+    scenarios
+        The paper's `i` (the default) to `v`; `realistic`, `unequal_precision`, `outliers`,
+        `ancestries`, `few_snps`, `weak_first_stage`; or `all`.
+    links
+        For the paper's scenarios, the map from a SNP's effect in the exposure study to its effect
+        in the target: `identity` (the default), `shift`, `sine`, `all`, or a function of a NumPy
+        array, as itself or as `module:function`.
+    methods, options, seed, plugins
+        As in `mrwald.run`.
+    replicates
+        How many data sets to draw for each scenario and link.
+    workers
+        How many processes to use: one for each core by default, and 1 for this process alone.
+    progress
+        Called now and then with the name of the task and the fraction of it that is done.
+    """
+    _require_count("replicates", replicates, least=2)
+    if workers is not None:
+        _require_count("workers", workers, least=1)
+    choice = _choose(plugins or PluginManager(), methods, options, seed)
+    settings = _settings(scenarios, links)
+    pieces = [
+        (setting, range(start, min(start + _REPLICATES_PER_PIECE, replicates)))
+        for setting in settings
+        for start in range(0, replicates, _REPLICATES_PER_PIECE)
+    ]
+    gathered: dict[tuple[int, str, str], list[Answer]] = defaultdict(list)
+    with closing(fit_all(pieces, choice, workers)) as results:
+        for done, ((setting, _), answers) in enumerate(zip(pieces, results, strict=True), 1):
+            for (exposure, method), some in answers.items():
+                gathered[settings.index(setting), exposure, method] += some
+            if progress:
+                progress("Simulating", done / len(pieces))
+    rows = [
+        {**settings[index].labels, "exposure": exposure, "method": method}
+        | performance(answers, settings[index].scenario.effect)
+        for (index, exposure, method), answers in gathered.items()
+    ]
+    return pl.DataFrame(rows, schema=SCHEMA)
+
+
+def _require_count(name: str, value: object, *, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+
+
+def _choose(
+    plugins: PluginManager, methods: Names, options: Mapping[str, object] | None, seed: int
+) -> MethodChoice:
+    grouped = group_options(options, plugins)
+    choice = choose_methods(plugins, grouped, methods=methods, diagnostics=[], seed=seed)
+    if unused := sorted(set(grouped) - {method.name for method in choice.estimators}):
+        raise InputError(
+            f"Options were given for {', '.join(unused)}, which will not run. Name it among the "
+            "methods, or leave its options out."
+        )
+    # A worker needs only the methods that it runs, so no other plugin can fail to reach it.
+    return replace(choice, registered={})
+
+
+def _settings(scenarios: Names, links: Links) -> list[Setting]:
+    names = listed(scenarios) or ["i"]
+    for name in names:
+        if name not in SCENARIOS and name != "all":
+            raise unknown_name("scenario", name, [*SCENARIOS, "all"])
+    chosen = SCENARIOS if "all" in names else {name: SCENARIOS[name] for name in names}
+    linked = [name for name, scenario in chosen.items() if isinstance(scenario, PaperScenario)]
+    if links and not linked:
+        raise InputError("A link applies only to the scenarios i to v. Add one, or drop the link.")
+    resolved = _links(links or "identity")
+    return [
+        Setting(name, scenario, link)
+        for name, scenario in chosen.items()
+        for link in (resolved if name in linked else [None])
+    ]
+
+
+def _links(links: str | LinkFunction | Sequence[str | LinkFunction]) -> list[Link]:
+    given = links if isinstance(links, Sequence) and not isinstance(links, str) else [links]
+    resolved: dict[str, Link] = {}
+    for entry in given:
+        for link in map(as_link, PUBLISHED if entry == "all" else [entry]):
+            if resolved.setdefault(link.name, link) != link:
+                raise InputError(f"Two links are called {link.name}. Give each its own name.")
+    return list(resolved.values())
