@@ -29,7 +29,13 @@ _MAGIC_SIZE: Final = 16
 # A browser may gzip a gzip, and a zip may hold one; deeper nesting is no accident.
 _MOST_LAYERS: Final = 3
 _COMPANIONS: Final = re.compile(r"^\.|readme|licen[cs]e|\.(md5|tbi|csi|pdf|ya?ml)$", re.IGNORECASE)
-_DAMAGE: Final = (EOFError, isal_zlib.error, igzip.BadGzipFile, zipfile.BadZipFile, zlib.error)
+_DAMAGE: Final[tuple[type[Exception], ...]] = (
+    EOFError,
+    isal_zlib.error,
+    igzip.BadGzipFile,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 def damaged(cause: object) -> InputError:

@@ -1,1 +1,1 @@
-"""Readers of tables: `sources` get at the cells, `meaning` says what they are, `scan` joins both."""
+"""Readers of tables: `sources` get at the cells, `meaning` reads them, `scan` joins the two."""

@@ -49,8 +49,8 @@ def numbers(cells: pl.Series, decimal: DecimalMark, *, grouped: bool = False) ->
         plain, odd = pl.Series(cells.name, [None], pl.Float64), text(cells)
     tidy = respelt(odd, decimal, grouped=grouped)
     value = tidy.str.strip_suffix("%").cast(pl.Float64, strict=False)
-    value = pl.select(pl.when(tidy.str.ends_with("%")).then(value / 100).otherwise(value))
-    return pl.select(pl.coalesce(plain, value.to_series()).fill_nan(None)).to_series()
+    share = pl.when(tidy.str.ends_with("%")).then(value / 100).otherwise(value)
+    return pl.select(pl.coalesce(plain, share).fill_nan(None)).to_series()
 
 
 def respelt(cells: pl.Series, decimal: DecimalMark, *, grouped: bool = False) -> pl.Series:

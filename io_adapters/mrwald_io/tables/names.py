@@ -1,9 +1,9 @@
 """Finding a column by name, whatever its letter case and punctuation."""
 
+import fnmatch
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from fnmatch import fnmatchcase
 from functools import lru_cache
 
 TRAIT = "{trait}"
@@ -39,14 +39,14 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 def matches(pattern: str, names: Sequence[str]) -> list[str]:
     """Return the names that `A|B|C*` matches, best first."""
-    keys = {name: key(name).replace("*", "") for name in names}
+    by_key: dict[str, list[str]] = {}
+    for name in names:
+        by_key.setdefault(key(name).replace("*", ""), []).append(name)
     found: list[str] = []
     for option in filter(key, pattern.split("|")):
-        if "*" in option:
-            found += [name for name in names if fnmatchcase(keys[name], key(option))]
-        else:
-            same = [name for name in names if keys[name] == key(option)]
-            found += sorted(same, key=lambda name: name.lower() != option.lower())
+        keys = fnmatch.filter(by_key, key(option)) if "*" in option else [key(option)]
+        same = [name for matched in keys for name in by_key.get(matched, ())]
+        found += sorted(same, key=lambda name: name.lower() != option.lower())
     return list(dict.fromkeys(found))
 
 

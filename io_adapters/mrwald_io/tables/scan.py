@@ -34,7 +34,9 @@ class Scan:
     def __iter__(self) -> Iterator[pl.DataFrame | Notice]:
         plan = self._plan
         if plan.open_groups:
-            raise _several_traits(plan.open_groups)
+            raise InputError(
+                f"it holds several traits: {listing(plan.open_groups)}. Pick one as FILE#NAME."
+            )
         if plan.row_trait is None and len(plan.row_traits) > 1:
             raise self._several_row_traits(plan.row_traits)
         screen = self._screen()
@@ -103,22 +105,11 @@ class Scan:
         # In a ragged row, any cell may stand under another's heading.
         signed = [name for name in ("beta", "standard_error") if name in rows.columns]
         rows = rows.with_columns(pl.when(whole).then(pl.col(name)).alias(name) for name in signed)
-        is_variant = rows.select(self._is_variant(rows.columns)).to_series()
+        is_variant = rows.select(_is_variant(rows.columns)).to_series()
+        is_variant |= whole & problem.is_not_null()
         self._counts["not_variants"] += int((~is_variant).sum())
         self._counts["ragged_rows"] += int((is_variant & ~whole).sum())
         return rows.filter(is_variant)
-
-    @staticmethod
-    def _is_variant(columns: Sequence[str]) -> pl.Expr:
-        """Tell rows from footnotes, whose words would otherwise pass for a variant's own name."""
-        signs = [c for c in ("base_pair_location", "beta", "neg_log_10_p_value") if c in columns]
-        tests = [pl.col(name).is_not_null() for name in signs]
-        if "rsid" in columns:
-            tests.append(~pl.col("rsid").str.contains(" ", literal=True).fill_null(True))
-        if "effect_allele" in columns:
-            tests.append(pl.col("effect_allele").str.contains("^[ACGTDI]+$").fill_null(False))
-        marked = ~pl.col("problem").str.starts_with("the row has").fill_null(True)
-        return pl.any_horizontal(*tests, marked)
 
     def _own_rows(self, cells: pl.DataFrame) -> pl.DataFrame:
         """Leave out the rows of other traits and of covariates."""
@@ -180,7 +171,7 @@ class Scan:
             )
         messages = {
             "ragged_rows": "{} have too few or too many cells, and are not used.",
-            "covariate_rows": f"{{}} are not the variant's {self._plan.test} test, and are skipped.",
+            "covariate_rows": f"{{}} are not {self._plan.test} tests, and are skipped.",
             "not_variants": "{} name no variant and hold no result, and are skipped.",
         }
         for code, message in messages.items():
@@ -188,9 +179,18 @@ class Scan:
                 yield Notice(code, message.replace("{}", f"{count:,} row(s){scope}", 1))
 
 
+def _is_variant(columns: Sequence[str]) -> pl.Expr:
+    """Tell rows from footnotes, whose words would otherwise pass for a variant's own name."""
+    signs = [
+        name for name in ("base_pair_location", "beta", "neg_log_10_p_value") if name in columns
+    ]
+    tests = [pl.col(name).is_not_null() for name in signs]
+    if "rsid" in columns:
+        tests.append(~pl.col("rsid").str.contains(" ", literal=True).fill_null(True))
+    if "effect_allele" in columns:
+        tests.append(pl.col("effect_allele").str.contains("^[ACGTDI]+$").fill_null(False))
+    return pl.any_horizontal(tests)
+
+
 def _roots(expressions: Sequence[pl.Expr]) -> list[str]:
     return list(dict.fromkeys(name for value in expressions for name in value.meta.root_names()))
-
-
-def _several_traits(traits: Sequence[str]) -> InputError:
-    return InputError(f"it holds several traits: {listing(traits)}. Pick one as FILE#NAME.")

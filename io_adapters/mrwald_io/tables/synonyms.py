@@ -74,12 +74,13 @@ EFFECT_FREQUENCY: Final = (
     "effect_allele_frequency|eaf|effect_allele_freq|effect_af|ea_freq|freq_ea|freq_effect_allele"
     "|freq_tested_allele|coded_af|coded_allele_frequency|af_coded_all|eaf_controls"
 )
-OTHER_FREQUENCY: Final = "other_allele_frequency|neaf"
 ANY_FREQUENCY: Final = "freq|frq|af|frequency|allele_frequency|allele_freq"
 
 FREQUENCY_OF: Final = {
+    EFFECT_ALLELE: EFFECT_FREQUENCY,
+    OTHER_ALLELE: "other_allele_frequency|neaf",
     "a1|allele1": "a1_freq|freq_a1|freq1|af1|a1_af|frq_a1|af_allele1|freq_allele1|allele1_freq"
-    "|freq_a1_*g_*|freq1_hapmap|freq_allele1_*",
+    "|freq_a1_*g_*|freq1_hapmap|freq_allele1_*|f_u|frq_u_*|fcon",
     "a2|allele2": "a2_freq|freq_a2|freq2|af2|a2_af|frq_a2|af_allele2|freq_allele2|allele2_freq",
     ALT: "af_alt|alt_af|alt_freq|alt_freqs|freq_alt|aaf|pooled_alt_af|*_af_alt",
     REF: "af_ref|ref_af|ref_freq|freq_ref|ref_allele_frequency",

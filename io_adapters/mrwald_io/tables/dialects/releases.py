@@ -47,7 +47,7 @@ DIALECTS = (
     ),
     Dialect(
         name="pgc",
-        description="PGC's recent tables, also called sumstats VCF; the frequency is the controls'.",
+        description="PGC's recent 'sumstats VCF' tables; the frequency is the controls'.",
         header="CHROM ID POS A1 A2 FCAS FCON BETA SE PVAL ...",
         columns={**_A1, "effect_allele_frequency": "FCON"},
         doubts=_UNCONFIRMED,

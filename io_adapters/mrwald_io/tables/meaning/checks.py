@@ -43,10 +43,8 @@ def refuse_misfits(fields: Fields, cells: pl.DataFrame, sample: pl.DataFrame) ->
                 f"{name} is not a ratio: it has values such as {examples}. If it is the ratio's "
                 f"logarithm, add --set beta={name}."
             )
-    for field in ("effect_allele", "other_allele"):
-        alleles = (
-            sample[field].drop_nulls() if field in sample.columns else pl.Series([], dtype=str)
-        )
+    for field in sorted({"effect_allele", "other_allele"} & set(sample.columns)):
+        alleles = sample[field].drop_nulls()
         if len(alleles) and alleles.str.contains(r"^(rs\d|-?\d*[.,]\d|\d{3})").all():
             raise InputError(
                 f"{fields.columns[field]} should hold alleles, but has values such as "

@@ -36,9 +36,8 @@ def map_columns(
 ) -> ColumnMap:
     """Return the meaning of a table's columns, for one column group if it has several."""
     mapper = _Mapper(sample, stated)
-    declared = dialect.columns if dialect else {}
-    mapper.follow({field: pattern.replace(TRAIT, group) for field, pattern in declared.items()})
-    mapper.doubts.update(dialect.doubts if dialect else {})
+    if dialect:
+        mapper.adopt(dialect, group)
     mapper.find_alleles()
     mapper.find_frequency()
     mapper.follow(synonyms.SYNONYMS)
@@ -71,16 +70,22 @@ class _Mapper:
         return [name for name in self.sample.columns if name not in self.settled.values()]
 
     def follow(self, patterns: Mapping[str, str]) -> None:
-        if "effect_allele" in patterns and self._stated_any(_ALLELES):
-            # The user's word on one allele leaves the dialect's remaining column for the other.
-            either = "|".join(patterns.get(field, "") for field in reversed(_ALLELES))
-            patterns = {**patterns, **dict.fromkeys(_ALLELES, either)}
-            if "ref" in patterns and self.stated.get("effect_allele"):
-                self.settled.setdefault("other_allele", None)
         for field, pattern in patterns.items():
             if field not in self.settled:
                 names = self.sample.columns if field in ("ref", "alt") else self.free
                 self.settled[field] = find(pattern, names)
+
+    def adopt(self, dialect: Dialect, group: str) -> None:
+        patterns = {field: name.replace(TRAIT, group) for field, name in dialect.columns.items()}
+        pair = "|".join(patterns.get(field, "") for field in _ALLELES)
+        effect, other = (self.stated.get(field) or "" for field in _ALLELES)
+        if "other_allele" in patterns and find(pair, [effect, other]):
+            # The user has placed one of the dialect's two columns; the other takes what is left.
+            patterns |= dict.fromkeys(_ALLELES, pair)
+        elif effect:
+            patterns.pop("other_allele", None)
+        self.follow(patterns)
+        self.doubts.update(dialect.doubts)
 
     def find_alleles(self) -> None:
         if self.settled.get("chr_pos_ref_alt") and not self._stated_any(_ALLELES):
@@ -90,7 +95,7 @@ class _Mapper:
         if "effect_allele" not in self.settled:
             self._guess_effect_allele()
         effect = self.settled.get("effect_allele")
-        if not effect or "other_allele" in self.settled:
+        if not effect or "other_allele" in self.settled or self.settled.get("ref"):
             return
         for pair in ((synonyms.EFFECT_ALLELE, synonyms.OTHER_ALLELE), *synonyms.PAIRS):
             for own, partner in (pair, pair[::-1]):
@@ -101,7 +106,6 @@ class _Mapper:
             if find(first, self.free) and find(second, self.free):
                 self.follow({"alt": first, "ref": second})
                 return
-        # In GWAS-SSF, ref_allele says which of the two is REF, but there both are named.
         self._take("other_allele", f"a2|allele2|{synonyms.REF}")
 
     def _guess_effect_allele(self) -> None:
@@ -130,8 +134,7 @@ class _Mapper:
                 if name and find(owner, [self.settled.get(allele) or ""]):
                     self.settled |= {**dict.fromkeys(_FREQUENCIES), field: name}
                     return
-        if not declared and not self._take("other_allele_frequency", synonyms.OTHER_FREQUENCY):
-            self._take("effect_allele_frequency", synonyms.ANY_FREQUENCY)
+        self._take("effect_allele_frequency", synonyms.ANY_FREQUENCY)
 
     def find_identifiers(self) -> None:
         """Tell the column of rsIDs from that of chr:pos names by what they hold."""

@@ -90,20 +90,16 @@ class DelimitedTable:
         cells = splitting.split(block, self._mark, names, list(dict.fromkeys([names[0], *columns])))
         bounds = splitting.line_bounds(block)
         counts = splitting.cell_counts(block, self._mark, bounds)
-        first = cells.to_series().str.strip_chars(PADDING)
-        # Only the few lines that are odd in some way are looked at one by one.
-        headings = [name.lstrip("#") for name in names]
-        odd = (
-            first.str.contains("^(#|//|$)")
-            | cells.select(pl.any_horizontal(pl.all().is_in(headings))).to_series()
+        ends_empty = np.frombuffer(block, np.uint8)[np.maximum(bounds[1:] - 2, 0)] == ord(
+            self._mark
         )
-        odd_lines = np.flatnonzero(
-            odd.fill_null(first.is_null()).to_numpy() | (counts != len(names))
-        )
+        odd = (counts < self.layout.least_cells) | (counts - ends_empty > len(names))
+        odd |= cells.select(self._may_be_no_row(cells.width)).to_series().to_numpy()
         keep = np.ones(cells.height, dtype=bool)
         faults: dict[int, str] = {}
         comments = 0
-        for place in odd_lines.tolist():
+        # Only the few lines that are odd in some way are looked at one by one.
+        for place in np.flatnonzero(odd).tolist():
             line = block[bounds[place] : bounds[place + 1] - 1].decode(errors="replace")
             bare = line.rstrip(PADDING + self._mark)
             if not bare or self._is_header(bare):
@@ -118,11 +114,13 @@ class DelimitedTable:
             fault.scatter(list(faults), list(faults.values()))
         return cells.select(*(cells[name] for name in columns), fault).filter(keep), comments
 
+    def _may_be_no_row(self, width: int) -> pl.Expr:
+        comment = pl.first().str.contains(r"^\s*(#|//)").fill_null(False)
+        blank = pl.all_horizontal(pl.all().is_null())
+        header = pl.sum_horizontal(pl.all().is_in(self.layout.names)) >= min(2, width)
+        return comment | blank | header
+
     def _is_header(self, line: str) -> bool:
-        if any(
-            cell[:1].isdigit() and cell[-1:].isdigit() for cell in line.split(self._mark, 3)[:3]
-        ):
-            return False  # Cheap, and nearly every row ends here.
         header = [key(name) for name in self.layout.names if not name.startswith("column ")]
         found = [key(cell) for cell in line.split(self._mark) if cell.strip(PADDING)]
         if found != header and len(set(found) & set(header)) > max(2, len(header) / 2):

@@ -28,7 +28,7 @@ class PolarsTable:
         self, columns: Sequence[str], screen: Screen | None, progress: Callable[[float], None]
     ) -> Iterator[pl.DataFrame]:
         """Yield these columns of the rows that pass the screen, in order."""
-        wanted = self._frame.select(pl.nth(self.sample.get_column_index(name) for name in columns))
+        wanted = self._frame.select(pl.selectors.by_name(columns))
         for batch in wanted.collect_batches(chunk_size=_BATCH_ROWS):
             yield batch.filter(screen.passes(batch)) if screen else batch
 

@@ -76,14 +76,8 @@ def _stated(separator: str) -> str:
 
 
 def _merit(layout: Layout) -> tuple[bool, int, bool, float]:
-    return (
-        layout.known > 1 and layout.fit > 0.5,
-        min(layout.known, _CONVINCING),
-        *(
-            len(layout.names) > 1,
-            layout.fit,
-        ),
-    )
+    plausible = layout.known > 1 and layout.fit > 0.5
+    return plausible, min(layout.known, _CONVINCING), len(layout.names) > 1, layout.fit
 
 
 def _layouts(head: bytes, separators: Sequence[str]) -> Iterator[Layout]:
@@ -121,18 +115,11 @@ def _known(cells: Sequence[str]) -> int:
     return len({key(cell) for cell in cells} & VOCABULARY)
 
 
-def _merit_as_header(layout: Layout) -> tuple[object, ...]:
+def _merit_as_header(layout: Layout) -> tuple[bool, int, bool, bool, bool]:
     # One known word proves nothing: the rows of a table of text may hold "t" or "trait".
     known = layout.known if layout.known >= _CONVINCING else 0
-    return (
-        known > 0 and layout.fit > 0.5,
-        known,
-        layout.fit > 0.5,
-        *(
-            layout.least_cells > 1,
-            not COMMENT.match(layout.names[0]),
-        ),
-    )
+    fits, is_comment = layout.fit > 0.5, bool(COMMENT.match(layout.names[0]))
+    return known > 0 and fits, known, fits, layout.least_cells > 1, not is_comment
 
 
 def _layout(separator: str, header: list[str], rows: list[list[str]], above: list[str]) -> Layout:
