@@ -1,0 +1,180 @@
+"""Open a GWAS-VCF, and answer queries from it."""
+
+import os
+import re
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Final, Literal
+
+import polars as pl
+
+import mrwald
+from mrwald import InputError, Notice, Query, Source, Study
+from mrwald_io.streams import container, head, text_blocks
+from mrwald_io.vcf.header import Header, Trait, read_header
+from mrwald_io.vcf.htslib import bcf_blocks, indexed_lines
+from mrwald_io.vcf.rows import RowParser
+from mrwald_io.vcf.sieve import Sieve
+
+_SIGNATURE: Final = re.compile(
+    rb"^##fileformat=VCF|^#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t",
+    re.MULTILINE | re.IGNORECASE,
+)
+_SAMPLE_SIZE: Final = 1 << 19
+# Parsing has a fixed cost, so the few lines that each block gives wait for one another.
+_BATCH_SIZE: Final = 1 << 20
+_FREQUENCY: Final = pl.col("effect_allele_frequency")
+
+
+def _is_vcf(source: Source) -> bool:
+    if source.path is None or source.format is not None:
+        return False
+    kind = container(source.path)
+    try:
+        return kind == "bcf" or (kind == "text" and bool(_SIGNATURE.search(head(source.path))))
+    except InputError:
+        return False  # Another reader may know the format; if not, the last one says why.
+
+
+@mrwald.reader(accepts=_is_vcf, priority=-10, citation="Lyon et al. (2021), Genome Biology 22:32")
+def gwas_vcf(
+    source: Source,
+    *,
+    af_allele: Annotated[
+        Literal["alt", "ref"] | None, mrwald.Option("The allele whose frequency FORMAT/AF gives")
+    ] = None,
+) -> Study:
+    """GWAS-VCF 1.0 and 1.2, as text in any compression or as BCF."""
+    path = source.path
+    if path is None:
+        raise InputError("GWAS-VCF is read from a file. Give its path.")
+    if source.columns:
+        raise InputError(
+            f"a GWAS-VCF's columns are fixed, so {', '.join(source.columns)} cannot be stated. "
+            "Remove that setting, or give it to another study by its label."
+        )
+    with closing(_blocks(path, Query().progress)) as blocks:
+        header, rest = read_header(blocks)
+        start = rest or next(blocks, b"")
+    # With several traits and none picked, the study can be described; only a scan is refused.
+    undecided = source.trait is None and len(header.traits) > 1
+    trait = header.traits[0] if undecided else header.trait(source.trait)
+    parser = RowParser(header, trait)
+    sample = parser.parse(start[: start.find(b"\n", _SAMPLE_SIZE) + 1 or None])
+    if not sample.is_empty():
+        _require_effects(parser.keys)
+    study = Study(
+        scan=partial(_scan, path, source.trait, af_allele == "ref"),
+        columns=_columns(parser.keys, trait, af_allele == "ref"),
+        build=next(iter(header.builds)) if len(header.builds) == 1 else None,
+        traits=tuple(trait.name for trait in header.traits),
+        warnings=tuple(_doubts_about_file(path, header, source)),
+    )
+    if undecided:
+        return study
+    doubts = () if af_allele else _doubts_about_frequency(sample)
+    return replace(study, effect_scale=trait.effect_scale, warnings=(*study.warnings, *doubts))
+
+
+def _blocks(path: Path, progress: Callable[[float], None]) -> Generator[bytes]:
+    if container(path) == "bcf":
+        return bcf_blocks(path, progress)
+    return text_blocks(path, progress=progress)
+
+
+def _scan(
+    path: Path, name: str | None, af_is_of_ref: bool, query: Query
+) -> Iterator[pl.DataFrame | Notice]:
+    with closing(_blocks(path, query.progress)) as blocks:
+        header, rest = read_header(blocks)
+        parser = RowParser(header, header.trait(name))
+        lines: Iterable[bytes] = chain([rest], blocks)
+        if (indexed := indexed_lines(path, query)) is not None:
+            lines = [indexed]
+        elif not query.wants_all:
+            lines = map(Sieve(query, width=len(header.columns), column=parser.trait.column), lines)
+        for batch in _batched(lines):
+            rows = parser.parse(batch)
+            yield rows.with_columns((1 - _FREQUENCY).name.keep()) if af_is_of_ref else rows
+    query.progress(1.0)
+    yield from parser.notices()
+
+
+def _batched(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    batch = b""
+    for piece in pieces:
+        if len(batch := batch + piece) >= _BATCH_SIZE:
+            yield batch
+            batch = b""
+    if batch:
+        yield batch
+
+
+def _require_effects(keys: set[str]) -> None:
+    if len(keys & {"ES", "SE", "EZ"}) < 2:
+        found = ", ".join(sorted(keys)[:20])
+        remedy = (
+            "It holds genotypes; give the results of a GWAS instead."
+            if "GT" in keys
+            else "Export the values with `bcftools query` and give that table instead."
+        )
+        raise InputError(f"a GWAS-VCF needs the FORMAT keys ES and SE, but has {found}. {remedy}")
+
+
+def _columns(keys: set[str], trait: Trait, af_is_of_ref: bool) -> dict[str, str]:
+    """Describe the columns, as far as the first rows show them."""
+    sizes = [f"FORMAT/{key}" for key in ("SS", "NS") if key in keys]
+    sizes += ["the header's total"] if trait.sample_size else []
+    columns = {
+        "rsid": "ID, else INFO/RSID, else FORMAT/ID",
+        "chromosome": "CHROM",
+        "base_pair_location": "POS",
+        "effect_allele": "ALT",
+        "other_allele": "REF",
+        "beta": _origin("ES", "EZ * SE", keys),
+        "standard_error": _origin("SE", "ES / EZ", keys),
+        "effect_allele_frequency": f"{'1 - ' * af_is_of_ref}FORMAT/AF" if "AF" in keys else "",
+        "neg_log_10_p_value": "FORMAT/LP" if "LP" in keys else "",
+        "n": ", else ".join(sizes),
+    }
+    return {name: origin for name, origin in columns.items() if origin}
+
+
+def _origin(key: str, derivation: str, keys: set[str]) -> str:
+    if "EZ" not in keys:
+        return f"FORMAT/{key}"
+    return f"FORMAT/{key}, else {derivation}" if key in keys else derivation
+
+
+def _doubts_about_file(path: Path, header: Header, source: Source) -> Iterator[Notice]:
+    if len(header.builds) > 1 and source.build is None:
+        yield Notice(
+            "conflicting_build",
+            f"The contig lines point to {' and '.join(sorted(header.builds))}, so the build counts "
+            "as unknown. State it, as in `--set build=GRCh37`.",
+        )
+    with path.open("rb") as file:
+        is_plain = file.read(2) == b"##"
+        file.seek(-1, os.SEEK_END)
+        if is_plain and file.read() not in b"\r\n":
+            yield Notice(
+                "unfinished_last_line",
+                "The last line has no line end, so the file may be cut short. Compare its size "
+                "with the original's.",
+            )
+
+
+def _doubts_about_frequency(sample: pl.DataFrame) -> Iterator[Notice]:
+    # The genome's allele is usually the common one, so a lopsided AF should mostly be low.
+    low, high = sample.select(low=(_FREQUENCY < 0.1).sum(), high=(_FREQUENCY > 0.9).sum()).row(0)
+    if low + high >= 30 and high > 0.7 * (low + high):
+        yield Notice(
+            "frequency_of_other_allele",
+            f"AF looks like the frequency of REF, not of ALT: in the first rows it is above 0.9 "
+            f"{high} times and below 0.1 only {low} times. Check a known variant, and its "
+            "effect's sign too; then state `--set af_allele=ref` or `--set af_allele=alt`.",
+        )
