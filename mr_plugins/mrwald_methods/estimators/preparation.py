@@ -15,7 +15,9 @@ Overdispersion: TypeAlias = Annotated[bool, Option("Allow for balanced pleiotrop
 def in_standard_order(data: SummaryData, *, target: bool = False) -> SummaryData:
     """Sort SNPs by their values, so that row order and allele coding cannot change a bootstrap."""
     studies = [data.exposure, data.outcome, *([data.target_exposure] if target else [])]
-    sizes = [column for study in studies for column in (np.abs(study.beta), study.se)]
+    digits, exponents = np.frexp([v for study in studies for v in (np.abs(study.beta), study.se)])
+    # Rounded, so that the last bit of a logarithm does not reorder tied values.
+    sizes = np.ldexp(digits.round(7), exponents)
     signs = [np.sign(studies[i].beta) * np.sign(studies[i - 1].beta) for i in range(len(studies))]
     return data.take(np.lexsort([*signs, *reversed(sizes)]))
 

@@ -23,8 +23,8 @@ from mrwald_methods.numerics.scaling import standard_deviation
 
 _MIN_SNPS: Final = 3
 _ENOUGH_TO_RESAMPLE: Final = 10
-# The usual threshold of a first-stage F, applied to the denominator's squared z-score.
-_STRONG_DENOMINATOR: Final = 10
+# A resample whose denominator falls to this share of the estimate's can dominate the SD alone.
+_NEAR_ZERO: Final = 0.1
 _ROUNDING: Final = 1e-12
 
 _member = partial(
@@ -106,12 +106,13 @@ def _ratio_of_slopes(
             "standard error"
         )
     beta, se = outcome_slope / exposure_slope, standard_deviation(ratios[usable])
-    strength = np.square(exposure_slope / standard_deviation(denominators[usable]))
     details = {"outcome_slope": outcome_slope, "exposure_slope": exposure_slope, "resamples": count}
-    return Estimate(beta, se, details=details, warnings=[*_doubts(beta, se, strength, len(data))])
+    doubts = _doubts(beta, se, denominators[usable] / exposure_slope, len(data))
+    return Estimate(beta, se, details=details, warnings=list(doubts))
 
 
-def _doubts(beta: float, se: float, strength: float, n_snps: int) -> Iterator[Notice]:
+def _doubts(beta: float, se: float, denominators: Floats, n_snps: int) -> Iterator[Notice]:
+    """Yield reasons to distrust the bootstrap. `denominators` are relative to the estimate's."""
     if n_snps < _ENOUGH_TO_RESAMPLE:
         yield Notice(
             "few_snps",
@@ -124,9 +125,9 @@ def _doubts(beta: float, se: float, strength: float, n_snps: int) -> Iterator[No
             "Every resample gives the same estimate, so the interval and p-value mean nothing. "
             "Check for repeated rows, or for one study given as both target exposure and outcome.",
         )
-    if strength < _STRONG_DENOMINATOR:
+    if denominators.min() < _NEAR_ZERO:
         yield Notice(
             "unstable_ratio",
-            "The slope that this method divides by is too near zero for its standard error to "
-            "settle, so another seed may give a very different one. Use stronger instruments.",
+            "The slope that this method divides by comes near zero in some resamples, so another "
+            "seed may give a very different standard error. Use more or stronger instruments.",
         )

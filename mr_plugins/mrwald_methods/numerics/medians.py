@@ -77,4 +77,5 @@ def robust_scale(residuals: Floats) -> Floats:
 
 def mad(values: Floats) -> Floats:
     """Return the median distance from the median, scaled to estimate a normal SD."""
-    return robust_scale(values - median(values)[..., None])
+    # R's rounding of MAD_TO_SD, which the published bandwidth of the mode inherits.
+    return 1.4826 * median(np.abs(values - median(values)[..., None]))
