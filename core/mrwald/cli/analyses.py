@@ -144,9 +144,7 @@ def demo(
     say(f"Simulated data: the true effect of BMI on CHD is {TRUE_EFFECT} log odds.\n")
     _conclude(run_demo(out), output, out)
     if out is None:
-        say(
-            "\nNext: `mrwald demo --out DIR` writes a report; `mrwald run -h` is for your files."
-        )
+        say("\nNext: `mrwald demo --out DIR` writes a report; `mrwald run -h` is for your files.")
 
 
 def _conclude(result: "Result", output: flags.OutputFormat, out: Path | None) -> None:

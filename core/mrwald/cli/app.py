@@ -6,7 +6,7 @@ from typing import Annotated, ParamSpec
 
 import typer
 
-from mrwald.cli import analyses, listing, studies
+from mrwald.cli import analyses, batches, listing, studies
 from mrwald.errors import MRWaldError
 
 P = ParamSpec("P")
@@ -39,6 +39,7 @@ def _register(command: Callable[P, None]) -> None:
 _register(analyses.run)
 _register(analyses.estimate)
 _register(studies.select)
+_register(batches.batch)
 _register(listing.plugins)
 _register(analyses.demo)
 

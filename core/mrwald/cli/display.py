@@ -1,6 +1,7 @@
 """Print a result as a table, TSV or JSON."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -14,7 +15,8 @@ from mrwald.results.result import Result
 from mrwald.results.tables import general_warnings
 from mrwald.results.tsv import to_tsv
 
-_NUMERIC = ("SNPs", "estimate", "SE", "95% CI", "p", "odds ratio")
+_MOST_OF_A_KIND = 8
+_NUMERIC = ("SNPs", "estimate", "SE", "95% CI", "p", "FDR p", "odds ratio")
 
 
 def show_result(result: Result, output: OutputFormat) -> None:
@@ -50,8 +52,15 @@ def show_frame(frame: pl.DataFrame, output: OutputFormat) -> None:
 
 def show_warnings(warnings: pl.DataFrame) -> None:
     """Print each distinct warning once."""
+    seen: Counter[str] = Counter()
     for code, scope, message in wording.grouped_warnings(warnings):
-        say(f"[{code}] {f'({scope}) ' if scope else ''}{message}", prefix="warning")
+        seen[code] += 1
+        if seen[code] <= _MOST_OF_A_KIND:
+            say(f"[{code}] {f'({scope}) ' if scope else ''}{message}", prefix="warning")
+    for code, count in seen.items():
+        if count > _MOST_OF_A_KIND:
+            more = f"and {count - _MOST_OF_A_KIND} more like it; --format json lists them all."
+            say(f"[{code}] {more}", prefix="warning")
 
 
 def show_notices(notices: Iterable[Notice]) -> None:
@@ -81,6 +90,7 @@ def _estimate_cells(row: Mapping[str, Any]) -> dict[str, str]:
         "SE": wording.number(row["se"]),
         "95% CI": wording.interval(row["ci_low"], row["ci_high"]),
         "p": wording.p_value(row["p_value"]),
+        "FDR p": wording.p_value(row.get("p_fdr")),
         "odds ratio": wording.number(row["odds_ratio"]),
         "status": "" if row["status"] == "ok" else row["status"],
     }

@@ -1,0 +1,83 @@
+"""Finished work on disk, one file for each piece, so that a killed batch loses none of it."""
+
+import io
+import json
+import uuid
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Final
+
+import polars as pl
+
+from mrwald.errors import InputError
+from mrwald.model.notice import Notice
+from mrwald.pipeline.analysing import Part
+from mrwald.reading.inputs import StudyRows
+
+STATE_VERSION: Final = 1
+_ABOUT = "about.json"
+
+
+@dataclass(frozen=True)
+class State:
+    """A folder of zip files, each holding Parquet tables and a JSON note, named by a digest."""
+
+    folder: Path
+
+    def save_part(self, key: str, part: Part) -> None:
+        self._write(key, part.tables, {"analyses": part.analyses, "inputs": part.inputs})
+
+    def load_part(self, key: str) -> Part | None:
+        if not (stored := self._read(key)):
+            return None
+        tables, about = stored
+        return Part(tables, about["analyses"], about["inputs"])
+
+    def save_rows(self, key: str, study: StudyRows) -> None:
+        about = {name: getattr(study, name) for name in ("label", "build", "effect_scale")}
+        notices = [[notice.code, notice.message] for notice in study.notices]
+        self._write(
+            key, {"rows": study.rows}, about | {"notices": notices, "provenance": study.provenance}
+        )
+
+    def load_rows(self, key: str) -> StudyRows | None:
+        if not (stored := self._read(key)):
+            return None
+        tables, about = stored
+        notices = tuple(Notice(*notice) for notice in about.pop("notices"))
+        return StudyRows(rows=tables["rows"], notices=notices, **about)
+
+    def _write(
+        self, key: str, tables: Mapping[str, pl.DataFrame], about: Mapping[str, Any]
+    ) -> None:
+        unfinished = self.folder / f"{uuid.uuid4().hex}.unfinished"
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with zipfile.ZipFile(unfinished, "w") as archive:
+                archive.writestr(_ABOUT, json.dumps({"format_version": STATE_VERSION, **about}))
+                for name, table in tables.items():
+                    table.write_parquet(buffer := io.BytesIO())
+                    archive.writestr(f"{name}.parquet", buffer.getvalue())
+            unfinished.replace(self.folder / f"{key}.zip")
+        except OSError as error:
+            raise InputError(
+                f"{self.folder}: the batch's state cannot be written ({error.strerror}). Free some "
+                "space and run the batch again; it will resume."
+            ) from error
+
+    def _read(self, key: str) -> tuple[dict[str, pl.DataFrame], dict[str, Any]] | None:
+        """Return None for work that is missing or damaged, which is then simply done again."""
+        try:
+            with zipfile.ZipFile(self.folder / f"{key}.zip") as archive:
+                members = {name: archive.read(name) for name in archive.namelist()}
+            about = json.loads(members.pop(_ABOUT))
+        except (OSError, zipfile.BadZipFile, KeyError):
+            return None
+        if (version := about.pop("format_version")) > STATE_VERSION:
+            raise InputError(
+                f"{self.folder}: written in batch state format {version}, but this mrwald reads up "
+                f"to {STATE_VERSION}. Upgrade mrwald, or delete the folder to start again."
+            )
+        return {Path(name).stem: pl.read_parquet(data) for name, data in members.items()}, about

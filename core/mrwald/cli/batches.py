@@ -1,0 +1,61 @@
+"""The command that runs a plan of many analyses."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import mrwald
+from mrwald.cli import flags
+from mrwald.cli.terminal import progress_bars, say
+
+_MOST_SHOWN = 20
+
+
+def batch(
+    plan: Annotated[
+        Path, Argument(metavar="PLAN.toml", help="The studies and settings; see above.")
+    ],
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", help="The result's folder.  [default: the plan's out, or PLAN-results]"
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Local processes.  [default: one per core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    output: flags.Format = "table",
+) -> None:
+    """Run many analyses, resumably, on this machine or a Dask cluster.
+
+    A plan's keys mirror the flags of `mrwald run`. Run it again to resume.
+
+    \b
+      exposure = { AFR = "bmi_afr.tsv.gz", EAS = "bmi_eas.tsv.gz" }
+      target_exposure = "bmi_eur.tsv.gz"
+      outcome = "biobank/*.tsv.gz"
+      methods = ["mr_wald_iv_robust", "ivw"]
+    """
+    from mrwald.cli.display import show_estimates, show_result, show_warnings
+
+    with progress_bars() as progress:
+        result = mrwald.batch(
+            plan, out=out, workers=workers, scheduler=scheduler, progress=progress
+        )
+    if output == "table":
+        answers = result.estimates.filter("primary").sort("p_value", maintain_order=True)
+        if answers.height:
+            say(f"The {min(answers.height, _MOST_SHOWN)} smallest p-values:\n")
+            show_estimates(answers.head(_MOST_SHOWN))
+        show_warnings(result.warnings)
+    else:
+        show_result(result, output)
+    analyses = result.provenance["analyses"]
+    failed = sum(bool(analysis["failure"]) for analysis in analyses)
+    reused, folder = result.provenance["analyses_reused"], Path(result.provenance["out"])
+    say(f"{len(analyses)} analyses: {reused} reused, {failed} failed.")
+    say(f"Every estimate is in {folder / 'estimates.tsv'}; {folder / 'report.html'} sums them up.")

@@ -1,0 +1,173 @@
+import zipfile
+from collections import Counter
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from statsmodels.stats.multitest import multipletests
+
+import mrwald
+from mrwald.batching.running import with_fdr
+
+
+@pytest.fixture(autouse=True)
+def _no_drawing(monkeypatch):
+    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
+
+
+def batch(plan, **settings):
+    return mrwald.batch(plan, workers=1, **settings)
+
+
+def counting_scans():
+    """Plugins whose reader notes each scan, and the tally by file name."""
+    scans = Counter()
+
+    @mrwald.reader(accepts=lambda source: source.path.suffix == ".tsv")
+    def counted(source):
+        frame = pl.read_csv(source.path, separator="\t")
+
+        def scan(query):
+            scans[source.path.name] += 1
+            yield frame
+
+        return mrwald.Study(scan=scan, columns={name: name for name in frame.columns})
+
+    plugins = mrwald.PluginManager()
+    plugins.register(counted)
+    return plugins, scans
+
+
+def test_batch__equals_a_run_of_the_same_studies(plan):
+    folder = plan.parent
+    expected = mrwald.run(
+        exposure={"A": folder / "a.tsv", "B": folder / "b.tsv"},
+        target_exposure=folder / "target.tsv",
+        outcome=sorted(folder.glob("outcomes/*.tsv")),
+        methods=["mr_wald_iv", "mr_wald", "ivw"],
+        diagnostics=["cochran_q"],
+    )
+    batch(plan)
+    result = mrwald.Result.load(folder / "plan-results")
+    assert_frame_equal(result.estimates.drop("p_fdr"), expected.estimates, check_exact=True)
+    for table in ("diagnostics", "instruments", "exclusions", "warnings"):
+        assert_frame_equal(getattr(result, table), getattr(expected, table), check_exact=True)
+
+
+def test_fdr__matches_statsmodels_within_each_method():
+    rng = np.random.default_rng(0)
+    p_values = [None if p > 0.9 else round(p**4, 3) for p in rng.random(80)]
+    adjusted = with_fdr(pl.DataFrame({"method": rng.choice(["a", "b"], 80), "p_value": p_values}))
+    assert adjusted["p_fdr"].is_null().equals(adjusted["p_value"].is_null())
+    for family in adjusted.drop_nulls().partition_by("method"):
+        np.testing.assert_allclose(
+            family["p_fdr"], multipletests(family["p_value"], method="fdr_bh")[1]
+        )
+
+
+def test_groups__share_one_scan_of_each_file(plan):
+    plugins, scans = counting_scans()
+    plan.write_text(
+        'outcome = "outcomes/*.tsv"\nmethods = ["mr_wald"]\n'
+        + "".join(
+            f'[group.{name}]\nexposure = "{name}.tsv"\ntarget_exposure = "target.tsv"\n'
+            for name in "ab"
+        )
+    )
+    result = batch(plan, plugins=plugins)
+    assert (len(scans), set(scans.values())) == (9, {1})
+    assert dict(result.estimates.select("exposure", "n_snps").rows()) == {"a:a": 40, "b:b": 30}
+
+
+def test_second_run__redoes_only_what_changed(plan):
+    plugins, scans = counting_scans()
+    first = batch(plan, plugins=plugins)
+    scans.clear()
+    assert_frame_equal(batch(plan, plugins=plugins).estimates, first.estimates)
+    assert not scans
+
+    changed = plan.parent / "outcomes" / "y5.tsv"
+    negated = pl.read_csv(changed, separator="\t").with_columns(-pl.col("beta"))
+    negated.write_csv(changed, separator="\t")
+    second = batch(plan, plugins=plugins)
+    assert scans == {"y5.tsv": 1}
+    before, after = (result.estimates.filter(outcome="y5")["beta"] for result in (first, second))
+    np.testing.assert_allclose(after, -before)
+
+
+@pytest.mark.parametrize(
+    "line", ["seed = 2", "p_threshold = 1e-9", 'options = {"mr_wald.bootstrap" = 50}']
+)
+def test_changed_setting__redoes_every_analysis(plan, line):
+    batch(plan)
+    plan.write_text(plan.read_text() + line)
+    assert batch(plan).provenance["analyses_reused"] == 0
+
+
+def test_changed_sidecar__redoes_the_analyses_of_its_file(plan):
+    batch(plan)
+    (plan.parent / "outcomes" / "y1.tsv-meta.yaml").write_text("effect_scale: log_odds\n")
+    result = batch(plan)
+    assert result.provenance["analyses_reused"] == 15
+    assert set(result.estimates.drop_nulls("odds_ratio")["outcome"]) == {"y1"}
+
+
+def test_state__that_is_damaged_is_redone_and_a_later_format_is_refused(plan):
+    first = batch(plan)
+    pieces = list((plan.parent / "plan-results" / "state").iterdir())
+    for piece in pieces:
+        piece.write_bytes(piece.read_bytes()[:200])
+    assert_frame_equal(batch(plan).estimates, first.estimates)
+    for piece in pieces:
+        with zipfile.ZipFile(piece, "w") as archive:
+            archive.writestr("about.json", '{"format_version": 99}')
+    with pytest.raises(mrwald.InputError, match="Upgrade mrwald"):
+        batch(plan)
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "failing"),
+    [("outcomes/y2.tsv", "outcome", {"y2"}), ("b.tsv", "exposure", {"B", "pooled"})],
+)
+def test_bad_file__fails_only_its_own_analyses_until_it_is_mended(plan, file, column, failing):
+    path = plan.parent / file
+    sound = path.read_bytes()
+    path.write_bytes(b"\x1f\x8b\x08 cut short")
+    estimates = batch(plan).estimates
+    failed = estimates["status"] != "ok"
+    assert failed.equals(estimates[column].is_in(list(failing)))
+    assert estimates.filter(failed)["status"].str.contains(path.name).all()
+    path.write_bytes(sound)
+    assert set(batch(plan).estimates["status"]) == {"ok"}
+
+
+def test_manifest__gives_roles_labels_and_statements(plan):
+    (plan.parent / "studies.csv").write_text(
+        "role,label,file,group,effect_scale\n"
+        "exposure,AFR,a.tsv,BMI,\ntarget_exposure,,target.tsv,BMI,\n"
+        "outcome,CHD,outcomes/y1.tsv,,log_odds\noutcome,,outcomes/y2.tsv,,\n"
+    )
+    plan.write_text('manifest = "studies.csv"\nmethods = ["mr_wald"]')
+    found = batch(plan).estimates.select("exposure", "outcome", pl.col("odds_ratio").is_not_null())
+    assert found.rows() == [("BMI:AFR", "CHD", True), ("BMI:AFR", "y2", False)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("exposure = ", "not valid TOML"),
+        ('exposure = "a.tsv"', "needs an exposure and an outcome"),
+        ('exposure = "a.tsv"\noutcome = "*.vcf"', "no file matches"),
+        ('exposure = "a.tsv"\noutcomes = "b.tsv"', "Did you mean 'outcome'"),
+        ('exposure = 3\noutcome = "b.tsv"', "must be a path"),
+        ('exposure = "a.tsv"\noutcome = "b.tsv"\nno_clump = "yes"', "of type bool"),
+        ('exposure = "a.tsv"\noutcome = ["b.tsv", "b.tsv"]', "both labelled"),
+        ('outcome = "b.tsv"\n[group.x]\nexposure = "a.tsv"\nseed = 1', "above the first"),
+        ('outcome = "b.tsv"\n[group.x]\nselect = "a.tsv"', "group x has 0 exposure"),
+    ],
+)
+def test_bad_plan__is_a_clear_error_that_names_it(plan, text, message):
+    plan.write_text(text)
+    with pytest.raises(mrwald.InputError, match=rf"plan\.toml: .*{message}"):
+        batch(plan)
