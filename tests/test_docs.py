@@ -1,0 +1,72 @@
+"""Run the examples of the README and the manual, and follow their links.
+
+Each page runs top to bottom in a folder that holds the demo's input files. A comment on the line
+before a block changes what happens to it: `<!-- not run: reason -->` or `<!-- file: name -->`.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mrwald.demonstration import write_inputs
+from tests.shared_data import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^(?:<!-- (not run|file): (.*?) -->\n)?```(\w*)\n(.*?)^```$", re.M | re.S)
+
+
+def script_for(page):
+    """One Python program, so that a page's Python blocks share their names."""
+    steps = []
+    for mark, name, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if mark == "file":
+            steps.append(
+                f"_file = _Path({name!r}); _file.parent.mkdir(parents=True, exist_ok=True)"
+            )
+            steps.append(f"_file.write_text({code!r}, encoding='utf-8')")
+        elif not mark and language == "python":
+            steps.append(code)
+        elif not mark and language == "sh":
+            steps.append(f"_run(['bash', '-euo', 'pipefail', '-c', {code!r}], check=True)")
+    imports = ["from pathlib import Path as _Path", "from subprocess import run as _run"]
+    return "\n".join([*imports, *steps]) if steps else None
+
+
+@pytest.mark.parametrize("page", list(filter(script_for, PAGES)), ids=lambda page: page.name)
+def test_examples__run(page, tmp_path):
+    write_inputs(tmp_path / "mrwald-demo" / "inputs")
+    (tmp_path / "page.py").write_text(script_for(page), encoding="utf-8")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        [sys.executable, "page.py"],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)$", BLOCK.sub("", page.read_text(encoding="utf-8")), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links__lead_somewhere():
+    broken = []
+    for page in PAGES:
+        prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+    assert broken == []
+
+
+def test_readme__lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
