@@ -12,8 +12,8 @@ import polars as pl
 from mrwald.batching import fingerprints, tasks
 from mrwald.batching.plan import Plan, read_plan
 from mrwald.batching.state import State
-from mrwald.batching.workers import Workers, open_workers
 from mrwald.errors import InputError
+from mrwald.parallel.workers import Workers, open_workers
 from mrwald.pipeline.analysing import Part, assemble, require_an_analysis
 from mrwald.pipeline.gathering import Request, gather
 from mrwald.pipeline.preparing import arms_of

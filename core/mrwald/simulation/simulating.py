@@ -2,22 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Final, TypeAlias
 
 import polars as pl
 
-from mrwald.errors import InputError, unknown_name
+from mrwald.errors import InputError, PluginError, unknown_name
 from mrwald.estimation.choice import MethodChoice, Names, choose_methods, group_options, listed
 from mrwald.model.choices import DEFAULT_SEED
+from mrwald.parallel.workers import open_workers
 from mrwald.plugins.manager import PluginManager
 from mrwald.simulation.links import PUBLISHED, Link, LinkFunction, as_link
 from mrwald.simulation.performance import SCHEMA, performance
-from mrwald.simulation.replicates import Answer, Setting
+from mrwald.simulation.replicates import Answer, Answers, Setting, fit_replicates
 from mrwald.simulation.scenarios import SCENARIOS, PaperScenario
-from mrwald.simulation.workers import fit_all
 
 Links: TypeAlias = str | LinkFunction | Sequence[str | LinkFunction] | None
 
@@ -67,23 +67,38 @@ def simulate(
     choice = _choose(plugins or PluginManager(), methods, options, seed)
     settings = _settings(scenarios, links)
     pieces = [
-        (setting, range(start, min(start + _REPLICATES_PER_PIECE, replicates)))
-        for setting in settings
+        (index, range(start, min(start + _REPLICATES_PER_PIECE, replicates)))
+        for index in range(len(settings))
         for start in range(0, replicates, _REPLICATES_PER_PIECE)
     ]
-    gathered: dict[tuple[int, str, str], list[Answer]] = defaultdict(list)
-    with closing(fit_all(pieces, choice, workers)) as results:
-        for done, ((setting, _), answers) in enumerate(zip(pieces, results, strict=True), 1):
-            for (exposure, method), some in answers.items():
-                gathered[settings.index(setting), exposure, method] += some
+    fitted: dict[int, Answers] = {}
+    with open_workers(1 if len(pieces) == 1 else workers) as pool:
+        for number, answers in pool(partial(_fit_piece, settings, choice), pieces):
+            if answers is None:
+                raise PluginError(
+                    "A method or link brought a worker process down. Run with --workers 1 to see "
+                    "the cause."
+                )
+            fitted[number] = answers
             if progress:
-                progress("Simulating", done / len(pieces))
+                progress("Simulating", len(fitted) / len(pieces))
+    gathered: dict[tuple[int, str, str], list[Answer]] = defaultdict(list)
+    for number, (index, _) in enumerate(pieces):
+        for (exposure, method), some in fitted[number].items():
+            gathered[index, exposure, method] += some
     rows = [
         {**settings[index].labels, "exposure": exposure, "method": method}
         | performance(answers, settings[index].scenario.effect)
         for (index, exposure, method), answers in gathered.items()
     ]
     return pl.DataFrame(rows, schema=SCHEMA)
+
+
+def _fit_piece(
+    settings: Sequence[Setting], choice: MethodChoice, piece: tuple[int, range]
+) -> Answers:
+    index, replicates = piece
+    return fit_replicates(settings[index], choice, replicates)
 
 
 def _require_count(name: str, value: object, *, least: int) -> None:

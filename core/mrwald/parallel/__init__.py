@@ -1,0 +1,1 @@
+"""Spread work over local processes or a Dask cluster. It knows nothing of MR."""

@@ -1,0 +1,32 @@
+"""Send a task to another process, so that a plugin which cannot travel is named."""
+
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+
+from mrwald.errors import PluginError, describe
+
+
+def pack(task: Callable[[Any], object]) -> bytes:
+    """Return a task as bytes, with the code of any function that a worker could not import."""
+    try:
+        return bytes(cloudpickle.dumps(task))
+    except (pickle.PicklingError, TypeError) as error:
+        raise PluginError(
+            f"A plugin or function cannot be sent to a worker ({describe(error)}). Run with "
+            "--workers 1 to do without workers."
+        ) from error
+
+
+def unpack_and_run(packed: bytes, item: object) -> Any:
+    """Unpickle inside the task, where a plugin that the worker lacks can be reported."""
+    try:
+        task = pickle.loads(packed)
+    except (ImportError, AttributeError) as error:
+        raise PluginError(
+            f"A worker cannot load a plugin ({describe(error)}). Install the same mrwald and "
+            "plugins on every worker."
+        ) from None
+    return task(item)
