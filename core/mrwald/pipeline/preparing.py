@@ -147,8 +147,9 @@ def _why_none(arm: Arm, outcome: StudyRows, exclusions: pl.DataFrame, settings: 
     if exclusions.is_empty():
         studies = " or ".join(s.provenance.get("source", s.label) for s in arm.selections)
         return no_candidates(studies, settings)
+    reasons = reason_counts(exclusions, "study")
     return (
-        f"No SNP is left for {arm.label} and {outcome.label}: {reason_counts(exclusions, 'study')}. "
+        f"No SNP is left for {arm.label} and {outcome.label}: {reasons}. "
         "Check with `mrwald inspect` that the studies share rsIDs, or positions on one build."
     )
 

@@ -10,7 +10,6 @@ from typing import Any, Final, Literal, TypeAlias, TypeVar, get_args
 import numpy as np
 
 from mrwald.errors import EstimationError, PluginError
-from mrwald.model.choices import DEFAULT_SEED as DEFAULT_SEED
 from mrwald.model.columns import ROLES, Role
 from mrwald.model.findings import Detail
 from mrwald.model.notice import Notice

@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 import psutil
 import pytest
 
-from mrwald.batching.workers import open_workers
+from mrwald.parallel.workers import open_workers
 
 TABLES = ("estimates.tsv", "diagnostics.tsv", "instruments.tsv", "exclusions.tsv")
 # While the file `gate` exists, each process stalls in its fifth fit, after some finished work.
@@ -135,7 +135,7 @@ def test_dask_worker__that_lacks_a_plugin_is_a_clear_error(plan, site, start):
 def test_dask_client__is_used_and_left_open():
     from distributed import Client
 
-    with Client(processes=False, host="127.0.0.1", dashboard_address=None) as client:
+    with Client(processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None) as client:
         with open_workers(None, client) as workers:
             assert dict(workers(abs, [-1, -2])) == {0: 1, 1: 2}
         assert client.status == "running"
