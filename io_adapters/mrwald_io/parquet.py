@@ -1,0 +1,87 @@
+"""The reader of the Parquet layout that `mrwald convert` writes. docs/convert.md specifies it."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Final
+
+import polars as pl
+
+import mrwald
+from mrwald import InputError, Notice, Query, Source, Study
+from mrwald_io.streams import container
+from mrwald_io.streams.compression import damaged
+
+_VERSION: Final = 1
+_RS_NUMBER: Final = "rs_number"
+
+
+def _stamp(path: Path | None) -> dict[str, Any] | None:
+    if path is None or container(path) != "parquet":
+        return None
+    try:
+        with path.open("rb") as file:
+            text = pl.read_parquet_metadata(file).get("mrwald")
+        return None if text is None else dict(json.loads(text))
+    except (pl.exceptions.PolarsError, ValueError, TypeError) as error:
+        raise damaged(error) from error
+
+
+def _is_converted(source: Source) -> bool:
+    return source.format is None and _stamp(source.path) is not None
+
+
+@mrwald.reader(accepts=_is_converted, priority=-10)
+def mrwald_parquet(source: Source) -> Study:
+    """A study that `mrwald convert` wrote as Parquet."""
+    stamp = _stamp(source.path)
+    if source.path is None or stamp is None:
+        raise InputError("`mrwald convert` did not write it. Leave the format out.")
+    if stamp.get("version") != _VERSION:
+        raise InputError(
+            f"its layout has version {stamp.get('version')}, and this mrwald reads version "
+            f"{_VERSION}. Upgrade mrwald, or convert the original file again."
+        )
+    if source.columns or source.trait:
+        stated = ", ".join(source.columns) or "a trait"
+        raise InputError(
+            f"it holds one study whose columns were settled by `mrwald convert`, so {stated} "
+            "cannot be stated. Remove that setting, or state it when converting the original."
+        )
+    return Study(
+        scan=partial(_scan, source.path),
+        columns=stamp["columns"],
+        build=stamp["build"],
+        effect_scale=stamp["effect_scale"],
+        warnings=tuple(Notice(notice["code"], notice["message"]) for notice in stamp["warnings"]),
+    )
+
+
+def _scan(path: Path, query: Query) -> Iterator[pl.DataFrame]:
+    rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    yield from rows.filter(_may_be_wanted(query)).drop(_RS_NUMBER).collect_batches()
+
+
+def _may_be_wanted(query: Query) -> pl.Expr:
+    """Test numbers wherever possible: they decode many times faster than text."""
+    if query.wants_all:
+        return pl.lit(True)
+    names = pl.Series(list(query.rsids or ()), dtype=pl.String)
+    numbers = names.str.extract("^rs([0-9]+)$").cast(pl.UInt32, strict=False)
+    keys = {
+        _RS_NUMBER: numbers.drop_nulls(),
+        "rsid": names.filter(numbers.is_null()),
+        "base_pair_location": pl.Series([at for _, at in query.positions or ()], dtype=pl.Int64),
+    }
+    tests = [pl.col(name).is_in(values.implode()) for name, values in keys.items() if len(values)]
+    if query.max_p is not None:
+        tests.append(replace(query, rsids=None, positions=None).predicate())
+    return pl.any_horizontal(tests or [False])
+
+
+@mrwald.hookimpl
+def mrwald_readers() -> list[mrwald.Reader]:
+    """Offer the reader."""
+    return [mrwald_parquet]
