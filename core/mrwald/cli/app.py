@@ -6,7 +6,7 @@ from typing import Annotated, ParamSpec
 
 import typer
 
-from mrwald.cli import analyses, batches, listing, studies
+from mrwald.cli import analyses, batches, listing, simulate, studies
 from mrwald.errors import MRWaldError
 
 P = ParamSpec("P")
@@ -40,6 +40,7 @@ _register(analyses.run)
 _register(analyses.estimate)
 _register(studies.select)
 _register(batches.batch)
+_register(simulate.simulate)
 _register(listing.plugins)
 _register(analyses.demo)
 

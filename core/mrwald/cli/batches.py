@@ -22,9 +22,7 @@ def batch(
             metavar="DIR", help="The result's folder.  [default: the plan's out, or PLAN-results]"
         ),
     ] = None,
-    workers: Annotated[
-        int | None, Option(metavar="N", help="Local processes.  [default: one per core]")
-    ] = None,
+    workers: flags.Workers = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,

@@ -64,6 +64,9 @@ Options = Annotated[
     ),
 ]
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Local processes.  [default: one per core]")
+]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Also write the tables, run.json and report.html here.")
 ]

@@ -82,6 +82,8 @@ class RealisticScenario:
         The factor on the outcome's standard errors for the weaker half of the SNPs.
     outliers
         How many SNPs' exposure-raising alleles also raise the outcome directly.
+    rare
+        How many SNPs are a hundred times rarer in each exposure study, and so barely measured.
     """
 
     effect: ClassVar[float] = -0.25
@@ -95,6 +97,7 @@ class RealisticScenario:
     shared: float = 0.7
     imprecision: float = 1.0
     outliers: int = 0
+    rare: int = 0
 
     def draw(self, rng: np.random.Generator) -> SummaryData:
         """Return one replicate."""
@@ -119,12 +122,13 @@ class RealisticScenario:
         )
 
     def _exposure(self, rng: np.random.Generator, target: Floats, n: int) -> Effects:
-        frequencies, se = self._precision(rng, n)
+        frequencies, se = self._precision(rng, n, self.rare)
         true = target * rng.normal(self.shared, self.shared_sd, self.n_snps)
         return _study(rng.normal(true, se), se, frequencies, n)
 
-    def _precision(self, rng: np.random.Generator, n: int) -> tuple[Floats, Floats]:
+    def _precision(self, rng: np.random.Generator, n: int, rare: int = 0) -> tuple[Floats, Floats]:
         frequencies = rng.uniform(0.05, 0.5, self.n_snps)
+        frequencies[rng.choice(self.n_snps, rare, replace=False)] /= 100
         return frequencies, 1 / np.sqrt(_genotype_variance(frequencies) * n)
 
 
@@ -148,6 +152,7 @@ SCENARIOS: Final[Mapping[str, Scenario]] = {
     "realistic": RealisticScenario(),
     "unequal_precision": RealisticScenario(exposures=(("exposure", 20_000),), imprecision=1.5),
     "outliers": RealisticScenario(outliers=18),
+    "rare_variants": RealisticScenario(exposures=(("exposure", 56_000),), rare=40),
     "ancestries": RealisticScenario(
         exposures=(("A", 158_000), ("B", 56_000), ("C", 119_000), ("D", 8_600))
     ),

@@ -47,7 +47,7 @@ def simulate(
     ----------
     scenarios
         The paper's `i` (the default) to `v`; `realistic`, `unequal_precision`, `outliers`,
-        `ancestries`, `few_snps`, `weak_first_stage`; or `all`.
+        `rare_variants`, `ancestries`, `few_snps`, `weak_first_stage`; or `all`.
     links
         For the paper's scenarios, the map from a SNP's effect in the exposure study to its effect
         in the target: `identity` (the default), `shift`, `sine`, `all`, or a function of a NumPy
