@@ -8,9 +8,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, Final
 
-from mrwald.estimation.analysis import Analysis
+from mrwald.estimation.analysis import Analysis, exposure_roles
 from mrwald.plugins.component import Component, option_specs
 from mrwald.plugins.manager import PluginManager, registrations
+from mrwald.plugins.method import Method
 
 FORMAT_VERSION: Final = 1
 _PACKAGES = ("mrwald", "polars", "numpy", "scipy", "pluggy")
@@ -42,6 +43,7 @@ def record_run(
                 "version": entry.version,
                 "description": component.description,
                 "citation": component.citation,
+                "roles": component.roles if isinstance(component, Method) else None,
                 "options": _effective_options(component, used[component.name]),
             }
             for entry in registrations(plugins)
@@ -56,9 +58,13 @@ def record_run(
 
 def record_analysis(analysis: Analysis) -> dict[str, Any]:
     """Return what the tables do not show about one analysis."""
+    sources = list(exposure_roles(analysis.instruments))
     return {
         "exposure": analysis.exposure,
         "outcome": analysis.outcome,
+        "roles": analysis.roles,
+        "pools": sources if len(sources) > 1 else [],
+        "outcome_scale": analysis.outcome_scale,
         "candidates": analysis.instruments.height + analysis.exclusions.height,
         "instruments": analysis.instruments.height,
         "strands": analysis.strands,
