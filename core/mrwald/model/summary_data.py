@@ -111,7 +111,7 @@ class SummaryData:
 
     def take(self, snps: ArrayLike) -> "SummaryData":
         """Return the SNPs that an index array or a mask picks."""
-        index = np.asarray(snps)
+        index = np.asarray(snps, dtype=None if np.size(snps) else np.intp)
 
         def pick(old: Effects) -> Effects:
             beta, se, p, eaf, n = (a[index] for a in (old.beta, old.se, old.p, old.eaf, old.n))

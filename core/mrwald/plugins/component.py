@@ -4,12 +4,13 @@ import inspect
 import pkgutil
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Any, ClassVar, TypeVar
 
 from mrwald.errors import PluginError
+from mrwald.model.notice import Notice
 from mrwald.plugins.options import OptionSpec, options_of, parse_options
 
 C = TypeVar("C", bound="Component")
@@ -36,6 +37,8 @@ class Component:
                 f"The {self.kind} name {self.name!r} must start with a letter and hold only "
                 "letters, digits, '_' and '-'."
             )
+        if not inspect.signature(self.function).parameters:
+            raise PluginError(f"The {self.kind} {self.name} must take its input as an argument.")
         for service in self._services:
             if service not in self._offered:
                 raise PluginError(
@@ -51,7 +54,7 @@ class Component:
 
     @cached_property
     def _services(self) -> tuple[str, ...]:
-        _, *rest = inspect.signature(self.function).parameters.values()
+        rest = list(inspect.signature(self.function).parameters.values())[1:]
         return tuple(item.name for item in rest if item.kind is item.POSITIONAL_OR_KEYWORD)
 
     def _call(
@@ -59,6 +62,12 @@ class Component:
     ) -> Any:
         supplied = {name: services[name]() for name in self._services}
         return self.function(subject, **supplied, **settle_options(self, options))
+
+    def _warnings(self, warnings: Sequence[object]) -> tuple[Notice, ...]:
+        notices = tuple(item for item in warnings if isinstance(item, Notice))
+        if len(notices) < len(warnings):
+            raise PluginError(f"{self.name} returned a warning that is not a mrwald.Notice")
+        return notices
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The decorator puts the component under its function's name, where pickle would look
@@ -81,9 +90,9 @@ def settle_options(component: Component, given: Mapping[str, object]) -> dict[st
     return parse_options(component._options, given, component.name)
 
 
-def is_random(component: Component) -> bool:
-    """Say whether a component asks for a random generator."""
-    return "rng" in component._services
+def asks_for(component: Component, service: str) -> bool:
+    """Say whether a component takes a service, such as `rng`."""
+    return service in component._services
 
 
 def declare(

@@ -39,6 +39,8 @@ class Estimator(Method):
         df = None if raw.df is None else self._number(raw.df, "degrees of freedom")
         if se < 0:
             raise PluginError(f"{self.name} returned a negative standard error, {se}")
+        if df is not None and df <= 0:
+            raise PluginError(f"{self.name} returned {df} degrees of freedom")
         if raw.n_snps is not None and not 0 < raw.n_snps <= n_snps:
             raise PluginError(f"{self.name} claims to have used {raw.n_snps} of {n_snps} SNPs")
         quantile, p_value = _wald_test(beta, se, df)

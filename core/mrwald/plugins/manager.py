@@ -1,8 +1,9 @@
 """The registry of plugins: an object that a host program builds, extends and passes in."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib import metadata
+from itertools import chain
 from typing import Any, Final, TypeAlias, TypeVar
 
 import pluggy
@@ -143,7 +144,10 @@ def _offerings(plugin: object) -> list[Offering]:
         raise PluginError(f"{plugin!r} has no hook. Mark its hooks with @mrwald.hookimpl.")
     offerings: list[Offering] = []
     for hook, kinds in _HOOKS.items():
-        for offering in (item for result in getattr(relay.hook, hook)() for item in result):
+        results = getattr(relay.hook, hook)()
+        if not all(isinstance(result, Iterable) for result in results):
+            raise PluginError(f"{hook} must return a list, even of one.")
+        for offering in chain.from_iterable(results):
             if not isinstance(offering, Offering) or not isinstance(offering, kinds):
                 decorator = f"@mrwald.{kinds[0].__name__.lower()}"
                 raise PluginError(f"{hook} returned {offering!r}. Declare it with {decorator}.")

@@ -12,7 +12,6 @@ import numpy as np
 from mrwald.errors import EstimationError, PluginError
 from mrwald.model.columns import ROLES, Role
 from mrwald.model.findings import Detail
-from mrwald.model.notice import Notice
 from mrwald.model.summary_data import SummaryData
 from mrwald.plugins.component import Component
 
@@ -33,6 +32,8 @@ class Method(Component):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if "seed" in self._options:
+            raise PluginError(f"{self.name} cannot have an option 'seed'. Take `rng` instead.")
         if not set(self.roles) <= set(ROLES):
             raise PluginError(f"{self.name} declares the roles {self.roles}; choose from {ROLES}.")
         if self.exposures not in get_args(Exposures):
@@ -88,12 +89,6 @@ class Method(Component):
             if not isinstance(value, float | int | str | None):
                 raise PluginError(f"{self.name} returned a {type(value).__name__} as detail {key}")
         return plain
-
-    def _warnings(self, warnings: Sequence[object]) -> tuple[Notice, ...]:
-        notices = tuple(item for item in warnings if isinstance(item, Notice))
-        if len(notices) < len(warnings):
-            raise PluginError(f"{self.name} returned a warning that is not a mrwald.Notice")
-        return notices
 
 
 def has_roles(method: Method, available: Sequence[Role]) -> bool:

@@ -80,7 +80,7 @@ class OptionSpec:
             return None
         try:
             return self._within_limits(self.convert(value))
-        except (KeyError, TypeError, ValueError):
+        except (KeyError, OverflowError, TypeError, ValueError):
             raise InputError(
                 f"Option {owner}.{self.name} must be {self.accepts}; got {value!r}."
             ) from None

@@ -29,7 +29,9 @@ class Selector(Component):
                     f"{self.name} must return one {column.name} per candidate, each text or None"
                 )
         return Selection(
-            reasons.cast(pl.String), details=details.cast(pl.String), warnings=tuple(raw.warnings)
+            reasons.cast(pl.String),
+            details=details.cast(pl.String),
+            warnings=self._warnings(raw.warnings),
         )
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mrwald.errors import EstimationError
 from mrwald.model.findings import Estimate
 from mrwald.model.summary_data import Floats, SummaryData
-from mrwald.plugins.component import is_random
+from mrwald.plugins.component import asks_for
 from mrwald.plugins.diagnostics import Diagnostic
 from mrwald.plugins.estimators import Estimator
 from mrwald.plugins.manager import PluginManager
@@ -21,7 +21,7 @@ from mrwald.testing.strategies import summary_data
 Answer: TypeAlias = dict[str, Floats]
 """A result's numbers by name. It is empty where the method refused the data."""
 
-_N_EXPOSURES: Final = {"one": [1], "many": [3], "any": [1, 3]}
+_N_EXPOSURES: Final = {"one": [1], "many": [2, 3], "any": [1, 3]}
 _SIZE_RANGE: Final = 30
 _ESTIMATE: Final = ("beta", "se", "ci_low", "ci_high", "p_value", "n_snps")
 _STATISTIC: Final = ("statistic", "df", "p_value")
@@ -50,12 +50,15 @@ class Trial:
         low = max(at_least, self.method.min_snps)
         high = low + _SIZE_RANGE if at_most is None else at_most
         high = min(high, getattr(self.method, "max_snps", None) or high)
+        needs_target = "target_exposure" in self.method.roles
+        # A diagnostic that refits can only borrow pooled estimators, and those need the target.
+        refits = asks_for(self.method, "estimators")
         return [
             strategy(
                 min_snps=min(low, high),
                 max_snps=high,
                 n_exposures=count,
-                target_exposure="target_exposure" in self.method.roles,
+                target_exposure=needs_target or (refits and count > 1),
                 **settings,
             )
             for count in _N_EXPOSURES[self.method.exposures]
@@ -88,7 +91,7 @@ class Trial:
         require(bool(before) == bool(after), f"{change} decided whether it gave an answer.")
         after = restore(after) if after else after
         differing = [name for name in after if not _agree(before[name], after[name])]
-        if differing and is_random(self.method):
+        if differing and asks_for(self.method, "rng"):
             # The same draws now fall on other SNPs, so only their distribution can be the same.
             olds = [before, *filter(None, (self.answer(data, seed) for seed in _SEEDS[1:]))]
             news = [
@@ -101,9 +104,9 @@ class Trial:
 
     @cached_property
     def _services(self) -> dict[str, Any]:
-        if isinstance(self.method, Estimator):
-            return {}
-        return {"estimators": PluginManager().estimators}
+        if asks_for(self.method, "estimators"):
+            return {"estimators": PluginManager().estimators}
+        return {}
 
 
 def identical(first: Answer, second: Answer) -> bool:
