@@ -54,7 +54,12 @@ def leave_one_out(
         raise EstimationError(
             f"skipped for time at {len(data)} SNPs; raise leave_one_out.max_snps to run it"
         )
-    whole = estimators[method](data)
+    try:
+        whole = estimators[method](data)
+    except EstimationError as error:
+        raise EstimationError(
+            f"{method} has no estimate to compare with ({error}); set leave_one_out.method"
+        ) from error
     beta, se, p = refits = np.full((3, len(data)), np.nan)
     snps = np.arange(len(data))
     for snp in snps:

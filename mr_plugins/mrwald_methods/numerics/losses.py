@@ -66,7 +66,8 @@ class _Tukey(Loss):
     corner = 4.685
 
     def _taper(self, t: Floats) -> Floats:
-        return 1 - (t / self.corner).clip(-1, 1) ** 2
+        taper: Floats = 1 - (t / self.corner).clip(-1, 1) ** 2
+        return taper
 
     def rho(self, t: Floats) -> Floats:
         return self.corner**2 / 6 * (1 - self._taper(t) ** 3)

@@ -61,7 +61,8 @@ def _sorting_order(rows: Floats) -> NDArray[np.int64]:
     bits &= ~last_bits
     bits |= np.arange(rows.shape[-1])
     keys.sort(axis=-1)
-    return bits & last_bits
+    bits &= last_bits
+    return bits
 
 
 def median(values: Floats) -> Floats:

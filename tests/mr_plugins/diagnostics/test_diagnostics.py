@@ -125,5 +125,7 @@ def test_leave_one_out__counts_the_refits_that_fail():
 def test_leave_one_out__names_the_option_to_change():
     with pytest.raises(InputError, match=r"leave_one_out\.method must be one of ivw"):
         leave_one_out(DATA, estimators={"ivw": ivw}, method="iwv")
+    with pytest.raises(EstimationError, match=r"ivw has no .* is zero.*set leave_one_out\.method"):
+        leave_one_out(summary(ARRAYS, x=0), estimators={"ivw": ivw})
     with pytest.raises(EstimationError, match=r"raise leave_one_out\.max_snps"):
         leave_one_out(DATA, estimators={"ivw": ivw}, max_snps=39)
