@@ -1,0 +1,72 @@
+"""The genome-wide job as other packages do it, and the floor under them all.
+
+    python rivals.py genal|pytwosamplemr|floor SELECTION EXPOSURE OUTCOME
+
+The packages run in an environment of their own. Each prints its IVW estimate last.
+"""
+
+import sys
+
+THRESHOLD = 5e-8
+RESAMPLES = 1000
+
+
+def instruments(selection, exposure, outcome):
+    """Read with pandas as frugally as a careful user would: one file at a time."""
+    import pandas as pd
+
+    strengths = pd.read_csv(selection, sep="\t", usecols=["rsid", "p_value"])
+    rsids = strengths.loc[strengths["p_value"] <= THRESHOLD, "rsid"]
+    del strengths
+    return [
+        pd.read_csv(path, sep="\t").loc[lambda rows: rows["rsid"].isin(rsids)]
+        for path in (exposure, outcome)
+    ]
+
+
+def genal(*files):
+    from genal import Geno
+
+    names = {
+        "CHR": "chromosome",
+        "POS": "base_pair_location",
+        "SNP": "rsid",
+        "EA": "effect_allele",
+        "NEA": "other_allele",
+        "BETA": "beta",
+        "SE": "standard_error",
+        "P": "p_value",
+        "EAF": "effect_allele_frequency",
+    }
+    exposure, outcome = (Geno(rows, **names) for rows in instruments(*files))
+    exposure.query_outcome(outcome, proxy=False)
+    return exposure.MR(methods=["IVW", "Egger", "WM"], nboot=RESAMPLES, cpus=1)["b"].iloc[0]
+
+
+def pytwosamplemr(*files):
+    import pytwosamplemr as two
+
+    names = {"rsid": "SNP", "standard_error": "se", "effect_allele_frequency": "eaf"}
+    table = two.harmonise_data(*(rows.rename(columns=names) for rows in instruments(*files)))
+    columns = ("beta.exposure", "se.exposure", "beta.outcome", "se.outcome")
+    data = two.mr_input(*(table[name].to_numpy() for name in columns))
+    two.mr_egger(data)
+    two.mr_median(data, "weighted", iterations=RESAMPLES)
+    return two.mr_ivw(data).estimate
+
+
+def floor(*files):
+    """Inflate the files, one after another, and count the bytes of text."""
+    from isal import igzip
+
+    total = 0
+    for path in files:
+        with igzip.open(path) as file:
+            while chunk := file.read(1 << 20):
+                total += len(chunk)
+    return total
+
+
+if __name__ == "__main__":
+    job = {"genal": genal, "pytwosamplemr": pytwosamplemr, "floor": floor}[sys.argv[1]]
+    print(job(*sys.argv[2:]))
