@@ -1,11 +1,13 @@
 """Whether the exposure studies predict the target exposure, and whether they agree."""
 
+from contextlib import suppress
 from typing import Final
 
 import numpy as np
 
 import mrwald
 from mrwald import EstimationError, Notice, Statistic, SummaryData
+from mrwald_methods.diagnostics.heterogeneity import population_heterogeneity
 from mrwald_methods.iv.equation import MIN_SNPS, NO_FIRST_STAGE, ROUNDING, coefficient
 from mrwald_methods.iv.instruments import instrument, per_outcome_error, separate_instruments
 from mrwald_methods.numerics import Floats
@@ -93,7 +95,7 @@ def source_agreement(data: SummaryData) -> Statistic:
         terms = _orthonormal_basis(contrasts * residuals[:, None])
         statistic = float(np.square(terms.sum(axis=0)).sum())
     p_value = chi_square_p(statistic, df)
-    warnings = []
+    warnings = _overlap_of_any_source(data)
     if p_value < _LEVEL:
         message = (
             f"The exposure studies lead to different causal effects (p = {p_value:.2g}), which "
@@ -102,6 +104,18 @@ def source_agreement(data: SummaryData) -> Statistic:
         )
         warnings.append(Notice("sources_disagree", message))
     return Statistic(statistic, df=df, p_value=p_value, warnings=warnings)
+
+
+def _overlap_of_any_source(data: SummaryData) -> list[Notice]:
+    """Return what each study's own analysis says about overlap, since pooling inherits the bias."""
+    notices: list[Notice] = []
+    for study in data.exposures.values():
+        alone = SummaryData(
+            exposure=study, target_exposure=data.target_exposure, outcome=data.outcome
+        )
+        with suppress(EstimationError):
+            notices += population_heterogeneity(alone.take(~np.isnan(study.beta))).warnings
+    return notices
 
 
 def _orthonormal_basis(columns: Floats) -> Floats:
