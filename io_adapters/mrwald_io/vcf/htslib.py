@@ -75,11 +75,11 @@ def indexed_lines(path: Path, query: Query) -> bytes | None:
 
 
 def _current_index(path: Path) -> Path | None:
-    """Find an index that ends where the file does. Copying spoils dates, so they cannot tell."""
-    size = path.stat().st_size
+    """Find an index that is no older than the file and, as copies fake dates, ends with it."""
+    size, modified = path.stat().st_size, path.stat().st_mtime_ns
     endings = [struct.pack("<Q", end << 16) for end in (max(size - _BGZIP_END_SIZE, 0), size)]
     for index in (path.with_name(path.name + suffix) for suffix in (".tbi", ".csi")):
-        if index.is_file():
+        if index.is_file() and index.stat().st_mtime_ns >= modified:
             with inflated(index) as (stream, _):
                 content = stream.read(256 << 20)
             if any(ending in content for ending in endings):

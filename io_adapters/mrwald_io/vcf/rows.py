@@ -112,7 +112,7 @@ class RowParser:
         key = text.name
         number = text.cast(pl.Float64, strict=False)
         if key == "POS":
-            valid = number.is_between(0, 1e12) & (number == number.floor())
+            valid = number.is_between(1, 1e12) & (number == number.floor())
         else:
             valid = number.is_between(*_LIMITS[key]) if key in _LIMITS else number.is_finite()
         invalid = ~valid.fill_null(False)
@@ -164,7 +164,7 @@ def _present(text: pl.Expr) -> pl.Expr:
 
 
 def _rsid() -> pl.Expr:
-    """The ID column, INFO/RSID or FORMAT/ID; an id that is no rsID is the last resort."""
+    """The ID column, INFO/RSID or FORMAT/ID. An id such as 1:123 would match across builds."""
     name, pattern = pl.col("ID"), f"^{_RSID}$"
     sole = name.str.contains(pattern)
 
@@ -176,7 +176,6 @@ def _rsid() -> pl.Expr:
         elsewhere("INFO", f"(?:^|;)RSID={_RSID}(?:;|$)"),
         elsewhere("study_id", pattern),
         elsewhere("ID", f"(?:^|[;,]){_RSID}(?:[;,]|$)"),
-        _present(name),
     )
 
 

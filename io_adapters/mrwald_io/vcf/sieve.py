@@ -21,7 +21,7 @@ Offsets: TypeAlias = NDArray[np.intp]
 Words: TypeAlias = NDArray[np.uint64]
 
 _NEWLINE, _COLON, _DOT, _ZERO = b"\n:.0"
-_POS, _ID, _FORMAT = map(FIXED.index, ("POS", "ID", "FORMAT"))
+_POS, _FORMAT = FIXED.index("POS"), FIXED.index("FORMAT")
 _WORD: Final = 8
 _WINDOW: Final = 64
 _MOST_LAYOUTS: Final = 8
@@ -35,10 +35,7 @@ class Sieve:
     def __init__(self, query: Query, *, width: int, column: int) -> None:
         self._width, self._column = width, column
         self._least_log_p = None if query.max_p is None else -math.log10(query.max_p)
-        names = query.rsids or frozenset()
-        rsids = {name for name in names if re.fullmatch(r"rs[0-9]+", name)}
-        self._rsids = _Keys(name[2:].encode()[:_WORD] for name in rsids)
-        self._other_ids = _Keys(name.encode()[-_WORD:] for name in names - rsids)
+        self._rsids = _Keys(name[2:].encode() for name in query.rsids or ())
         self._positions = _Keys(b"%d" % at for _, at in query.positions or ())
 
     def __call__(self, block: bytes) -> bytes:
@@ -60,8 +57,6 @@ class Sieve:
             keep |= ~_insignificant(grid, self._column, self._least_log_p)
         if self._positions:
             keep |= _at_positions(grid, self._positions)
-        if self._other_ids:
-            keep |= _with_ids(grid, self._other_ids)
         if self._rsids:
             keep[_mentioning(grid, self._rsids)] = True
         return grid.lines(keep) + block[grid.end(-1)[-1] + 1 :]
@@ -139,15 +134,6 @@ def _at_positions(grid: _Grid, positions: _Keys) -> Flags:
     words, sizes = grid.words(starts), np.minimum(grid.end(_POS) - starts, _WORD)
     unusual: Flags = (_digits(words) < sizes) | (grid.text[starts] == _ZERO)
     return unusual | positions.may_hold(words, sizes)
-
-
-def _with_ids(grid: _Grid, ids: _Keys) -> Flags:
-    # Ids such as chr12:1234:A:G differ at their end.
-    ends = grid.end(_ID)
-    starts = np.maximum(grid.start(_ID), ends - _WORD)
-    edges = grid.text[np.stack([grid.start(_ID), ends - 1])]
-    padded: Flags = ((edges <= ord(" ")) | (edges > ord("~"))).any(axis=0)
-    return padded | ids.may_hold(grid.words(starts), ends - starts)
 
 
 def _mentioning(grid: _Grid, rsids: _Keys) -> Offsets:

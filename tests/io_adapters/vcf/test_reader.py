@@ -1,8 +1,10 @@
+import gzip
 import math
 import os
 import subprocess
 import sys
 
+import numpy as np
 import polars as pl
 import pysam
 import pytest
@@ -68,15 +70,16 @@ def test_gwas_vcf__matches_the_expected_values(scanned, opened, name):
             int(case["row"]) - 1
         )
         assert [rsid, chromosome, effect, other, problem] == [*texts, None]
-        assert [position, *values] == pytest.approx(
-            [None if text == "NA" else float(text) for text in numbers], rel=1e-6
-        )
+        assert [position, *values] == [None if text == "NA" else float(text) for text in numbers]
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_gwas_vcf__agrees_with_htslib_on_every_row(scanned, name):
+def test_gwas_vcf__agrees_with_htslib_on_every_row(tmp_path, scanned, name):
     path = shared("formats", "gwas-vcf", name)
-    with pysam.VariantFile(path) as file:
+    # pysam cannot open gzip that is not bgzip.
+    unpack = gzip.decompress if name.endswith(".gz") else bytes
+    (plain := tmp_path / "plain.vcf").write_bytes(unpack(path.read_bytes()))
+    with pysam.VariantFile(plain) as file:
         traits, records = list(file.header.samples), list(file)
     for trait in traits:
         rows, _ = scanned(path, trait=trait)
@@ -85,7 +88,7 @@ def test_gwas_vcf__agrees_with_htslib_on_every_row(scanned, name):
             values = [
                 record.samples[trait].get(key, (None,))[0] for key in ("ES", "SE", "AF", "LP")
             ]
-            assert list(row[5:9]) == pytest.approx(values, rel=1e-6)
+            assert [value and np.float32(value) for value in row[5:9]] == values
 
 
 def test_gwas_vcf__warns_only_of_the_sample_whose_af_is_refs(opened):
@@ -134,7 +137,7 @@ def test_gwas_vcf__follows_each_rows_format(vcf, scanned, packing):
         ("1:100", "OLD_RSID=rs2", "RS3", "rs3"),
         ("rs1;rs3", ".", "rs3", "rs3"),
         ("x;rs1;rs3", ".", ".", "rs1"),
-        ("1:100", ".", "1:100", "1:100"),
+        ("1:100", ".", "1:100", None),
         (".", ".", ".", None),
     ],
 )
@@ -306,6 +309,14 @@ def test_gwas_vcf__loses_no_row_to_an_index(vcf, scanned):
     assert len(scanned(path, Query(positions={("2", 500)}))[0]) == 1
     index.write_bytes(index.read_bytes()[:30])
     assert len(scanned(path, Query(positions={("2", 500)}))[0]) == 1
+
+
+def test_gwas_vcf__distrusts_an_index_of_another_file_of_the_same_size(vcf, scanned):
+    path = vcf(ROW, packing="tabix")
+    size = path.stat().st_size
+    os.utime(path.with_name("study.vcf.tbi"), (0, 0))
+    assert vcf("3" + ROW[1:], packing="bgzip").stat().st_size == size
+    assert len(scanned(path, Query(positions={("3", 100)}))[0]) == 1
 
 
 def test_gwas_vcf__reads_text_without_importing_pysam(vcf):
