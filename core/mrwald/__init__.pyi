@@ -27,6 +27,8 @@ from .plugins.readers import Reader as Reader
 from .plugins.readers import reader as reader
 from .plugins.selectors import Selector as Selector
 from .plugins.selectors import selector as selector
+from .reading.converting import convert as convert
+from .reading.inspecting import inspect as inspect
 from .reading.studies import read as read
 from .results.result import Result as Result
 from .simulation.simulating import simulate as simulate

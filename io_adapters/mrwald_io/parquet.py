@@ -53,7 +53,7 @@ def mrwald_parquet(source: Source) -> Study:
     return Study(
         scan=partial(_scan, source.path),
         columns=stamp["columns"],
-        build=stamp["build"],
+        build=stamp["genome_assembly"],
         effect_scale=stamp["effect_scale"],
         warnings=tuple(Notice(notice["code"], notice["message"]) for notice in stamp["warnings"]),
     )

@@ -39,6 +39,8 @@ def _register(command: Callable[P, None]) -> None:
 _register(analyses.run)
 _register(analyses.estimate)
 _register(studies.select)
+_register(studies.inspect)
+_register(studies.convert)
 _register(batches.batch)
 _register(simulate.simulate)
 _register(listing.plugins)

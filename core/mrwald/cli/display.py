@@ -40,14 +40,19 @@ def show_result(result: Result, output: OutputFormat) -> None:
 def show_frame(frame: pl.DataFrame, output: OutputFormat) -> None:
     """Print any table."""
     if output == "json":
-        floats = pl.selectors.float()
-        print_json(frame.with_columns(pl.when(floats.is_finite()).then(floats)).to_dicts())
+        print_json(json_rows(frame))
     elif output == "tsv":
         print_data(to_tsv(frame))
     else:
         shown = frame.select(c.name for c in frame if frame.is_empty() or c.null_count() < len(c))
         rows = ([_cell(value) for value in row] for row in shown.iter_rows())
         print_table(shown.columns, [rows], shown.select(pl.selectors.numeric()).columns)
+
+
+def json_rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
+    """Return a table's rows, with null for the numbers that strict JSON lacks."""
+    floats = pl.selectors.float()
+    return frame.with_columns(pl.when(floats.is_finite()).then(floats)).to_dicts()
 
 
 def show_warnings(warnings: pl.DataFrame) -> None:

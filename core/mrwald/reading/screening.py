@@ -20,17 +20,7 @@ def screen(rows: pl.DataFrame, *, needs_effects: bool) -> pl.DataFrame:
 
     `reason` is null for a usable row. A study that only chooses instruments needs no effects.
     """
-    rows = rows.with_columns(
-        pl.when(~pl.col(name).is_in(_UNKNOWN_ALLELE)).then(pl.col(name))
-        for name in ("effect_allele", "other_allele")
-    )
-    rules: list[Rule] = [
-        (pl.col(PROBLEM).is_not_null(), "unusable_row", pl.col(PROBLEM)),
-        (_site().is_null(), "no_identifier", "it has neither an rsID nor a position"),
-        *(_effect_rules() if needs_effects else []),
-    ]
-    marked = rows.with_columns(verdict(rules)).drop(PROBLEM)
-    ordered = marked.sort(
+    ordered = judge(rows, needs_effects=needs_effects).sort(
         pl.col("reason").is_not_null(),
         -pl.col("neg_log_10_p_value"),
         *STUDY_SCHEMA,
@@ -42,6 +32,20 @@ def screen(rows: pl.DataFrame, *, needs_effects: bool) -> pl.DataFrame:
     if needs_effects:
         ordered = _mark_conflicts(ordered)
     return ordered.filter(variant_key().is_first_distinct() | _site().is_null())
+
+
+def judge(rows: pl.DataFrame, *, needs_effects: bool) -> pl.DataFrame:
+    """Add `reason` and `detail` for the faults that a row shows by itself."""
+    rows = rows.with_columns(
+        pl.when(~pl.col(name).is_in(_UNKNOWN_ALLELE)).then(pl.col(name))
+        for name in ("effect_allele", "other_allele")
+    )
+    rules: list[Rule] = [
+        (pl.col(PROBLEM).is_not_null(), "unusable_row", pl.col(PROBLEM)),
+        (_site().is_null(), "no_identifier", "it has neither an rsID nor a position"),
+        *(_effect_rules() if needs_effects else []),
+    ]
+    return rows.with_columns(verdict(rules)).drop(PROBLEM)
 
 
 def verdict(rules: Sequence[Rule]) -> list[pl.Expr]:

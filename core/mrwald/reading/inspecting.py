@@ -1,0 +1,133 @@
+"""`mrwald.inspect`: how a study is understood, and what it holds."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import polars as pl
+
+from mrwald.model.choices import GENOME_WIDE
+from mrwald.model.columns import STUDY_SCHEMA
+from mrwald.model.notice import Notice
+from mrwald.model.source import Source, as_source
+from mrwald.model.study import Query, Study
+from mrwald.plugins.manager import PluginManager
+from mrwald.reading.inputs import Progress, has_effects
+from mrwald.reading.screening import judge
+from mrwald.reading.standardise import ROW_SCHEMA
+from mrwald.reading.studies import open_study, stream
+
+_FIRST_ROWS = 5
+_MOST_REASONS = 30
+_COUNTED = {
+    "rows": pl.len(),
+    "with_rsid": pl.col("rsid").str.contains("^rs[0-9]+$").sum(),
+    "with_position": pl.all_horizontal(
+        pl.col("chromosome", "base_pair_location").is_not_null()
+    ).sum(),
+    "genome_wide_significant": Query(max_p=GENOME_WIDE).predicate().sum(),
+    "unusable": pl.col("reason").count(),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Inspection:
+    """What one pass over a study found.
+
+    Attributes
+    ----------
+    format, columns, build, effect_scale, traits
+        As in `Study`.
+    counts
+        `rows`, `with_rsid`, `with_position`, `genome_wide_significant` and `unusable`. It is empty
+        for a file of several traits until one is picked.
+    unusable
+        The unusable rows by reason, commonest first.
+    warnings
+        The assumptions made, and the values that could not be parsed.
+    first_rows
+        As `mrwald.read` returns them.
+    """
+
+    format: str | None
+    columns: Mapping[str, str]
+    build: str | None
+    effect_scale: str | None
+    traits: tuple[str, ...]
+    counts: Mapping[str, int]
+    unusable: Mapping[str, int]
+    warnings: tuple[Notice, ...]
+    first_rows: pl.DataFrame
+
+
+def inspect(
+    study: object, *, plugins: PluginManager | None = None, progress: Progress | None = None
+) -> Inspection:
+    """Say how a study is understood, and count its rows in one pass.
+
+    The result has `format`, `columns`, `build`, `effect_scale`, `traits`, `counts`, `unusable`,
+    `warnings` and `first_rows`.
+    """
+    source = as_source(study)
+    opened = open_study(source, plugins or PluginManager())
+    if source.trait is None and len(opened.traits) > 1:
+        return _from_header(opened)
+    return survey(source, opened, progress)
+
+
+def survey(
+    source: Source,
+    study: Study,
+    progress: Progress | None,
+    visit: Callable[[pl.DataFrame], object] = lambda rows: None,
+) -> Inspection:
+    """Count all of a study's rows, and show each batch of them to `visit` on the way."""
+    found = _from_header(study)
+    counts, unusable = Counter(dict.fromkeys(_COUNTED, 0)), Counter[str]()
+    warnings, first_rows = list(found.warnings), found.first_rows
+    query = Query(progress=partial(progress, f"Reading {source}")) if progress else Query()
+    for item in stream(source, study, query):
+        if isinstance(item, Notice):
+            warnings.append(item)
+            continue
+        visit(item)
+        first_rows = first_rows.vstack(item.head(_FIRST_ROWS - first_rows.height))
+        judged = judge(item, needs_effects=has_effects(study))
+        counts.update(judged.select(**_COUNTED).row(0, named=True))
+        for reason, count in _reasons(judged).value_counts(sort=True).iter_rows():
+            is_listed = reason in unusable or len(unusable) < _MOST_REASONS
+            unusable[reason if is_listed else "other reasons"] += count
+    query.progress(1.0)
+    return replace(
+        found,
+        counts=dict(counts),
+        unusable=dict(sorted(unusable.items(), key=lambda pair: (-pair[1], pair[0]))),
+        warnings=tuple(warnings),
+        first_rows=first_rows,
+    )
+
+
+def _from_header(study: Study) -> Inspection:
+    columns = dict(study.columns)
+    if {"beta", "standard_error"} <= set(columns):
+        columns.setdefault("neg_log_10_p_value", "from beta / standard_error")
+    return Inspection(
+        format=study.format,
+        columns={name: columns[name] for name in STUDY_SCHEMA if name in columns},
+        build=study.build,
+        effect_scale=study.effect_scale,
+        traits=study.traits,
+        counts={},
+        unusable={},
+        warnings=study.warnings,
+        first_rows=pl.DataFrame(schema=ROW_SCHEMA),
+    )
+
+
+def _reasons(judged: pl.DataFrame) -> pl.Series:
+    # A reader's own words, without the offending value that may follow a colon.
+    own = pl.col("detail").str.replace("(?s): .*", "")
+    code = pl.col("reason").str.replace_all("_", " ")
+    words = pl.when(reason="unusable_row").then(own).otherwise(code)
+    return judged.drop_nulls("reason").select(words).to_series()
