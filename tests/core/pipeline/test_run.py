@@ -133,12 +133,17 @@ def test_odds_ratios__appear_only_for_an_outcome_known_to_be_in_log_odds():
     np.testing.assert_allclose(estimates["odds_ratio_ci_low"], np.exp(estimates["ci_low"]))
 
 
-@pytest.mark.parametrize("se", [0.0, -0.1, float("inf")])
-def test_bad_standard_error__is_a_recorded_exclusion(se):
+@pytest.mark.parametrize(
+    ("se", "reason"),
+    [
+        (0.0, "invalid_standard_error"),
+        (-0.1, "invalid_standard_error"),
+        (float("inf"), "unusable_row"),
+    ],
+)
+def test_bad_standard_error__is_a_recorded_exclusion(se, reason):
     result = run(outcome=made_up.changed(OUTCOME, "rs3", standard_error=se))
-    assert result.exclusions.select("rsid", "study", "reason").rows() == [
-        ("rs3", "outcome", "invalid_standard_error")
-    ]
+    assert result.exclusions.select("rsid", "study", "reason").rows() == [("rs3", "outcome", reason)]
 
 
 def test_one_snp__gives_a_wald_ratio_and_a_reason_for_the_rest():
