@@ -1,14 +1,19 @@
-"""A result as a notebook shows it."""
+"""A result as a notebook shows it: tables only, so nothing is drawn."""
 
-from html import escape
-
-from mrwald.results import wording
+from mrwald.reporting.accounts import cautions
+from mrwald.reporting.templating import fill
+from mrwald.reporting.views import featured, views_of
 from mrwald.results.result import Result
+
+_MOST_ANALYSES = 8
 
 
 def render_table(result: Result) -> str:
-    """Return the estimates as an HTML table."""
-    shown = result.estimates.select("exposure", "outcome", "method", "beta", "se").rows()
-    rows = ([x, y, method, *map(wording.number, numbers)] for x, y, method, *numbers in shown)
-    cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+    """Return the estimates and the warnings as a fragment of HTML."""
+    views = views_of(result)
+    return fill(
+        "notebook.html",
+        views=views,
+        tabled=featured(views, _MOST_ANALYSES),
+        cautions=cautions(result, views),
+    )

@@ -1,0 +1,93 @@
+"""The questions that a reader asks after the estimate, answered from the diagnostics."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from mrwald.reporting.phrases import counted, listing, p_equals
+from mrwald.reporting.views import Row, View
+from mrwald.results.result import Result
+
+_LEVEL = 0.05
+_MOST_NAMED = 6
+
+
+class Check(NamedTuple):
+    question: str
+    verdict: str
+    evidence: str
+
+
+def checks(result: Result, views: Sequence[View]) -> list[Check]:
+    """Return whether the populations differ and, where studies were pooled, whether they agree."""
+    one_outcome = len({view.outcome for view in views}) == 1
+    agreement = _tests(result, "source_agreement")
+    return [
+        Check("Do the populations differ?", *_populations(result, views, one_outcome)),
+        *(
+            [Check("Do the exposure studies agree?", *_agreement(agreement, one_outcome))]
+            if agreement
+            else []
+        ),
+    ]
+
+
+def _populations(result: Result, views: Sequence[View], one_outcome: bool) -> tuple[str, str]:
+    if not any("target_exposure" in view.record["roles"] for view in views):
+        return (
+            "Not tested.",
+            "That needs a GWAS of the exposure in the outcome's population. The methods used here "
+            "assume that the SNPs act on the exposure alike in both.",
+        )
+    tests = _tests(result, "population_heterogeneity")
+    if not tests:
+        return "Not tested.", "The diagnostic population_heterogeneity has no result in this run."
+    differ, alike = _split(tests)
+    if not differ:
+        return (
+            "No evidence that they do.",
+            "The SNPs' effects on the exposure do not differ detectably from the target "
+            f"population's in {_where(alike, tests, one_outcome)}.",
+        )
+    cursed = any("selected_on_exposure" in (row["warnings"] or "") for row in differ)
+    sentences = [
+        "The SNPs' effects on the exposure differ from the target population's in "
+        f"{_where(differ, tests, one_outcome)}"
+        + (f", though not detectably in {_where(alike, tests, one_outcome)}." if alike else "."),
+        "That can bias IVW and the other classical methods; the MR-Wald family allows for it.",
+        "Different units for the exposure would give the same result"
+        + (", as can choosing SNPs on the exposure study, which was done here." if cursed else "."),
+    ]
+    return "In part." if alike else "Yes.", " ".join(sentences)
+
+
+def _agreement(tests: Sequence[Row], one_outcome: bool) -> tuple[str, str]:
+    differ, alike = _split(tests)
+    if not differ:
+        where = (
+            f"({p_equals(alike[0]['p_value'])})" if len(tests) == 1 else "in any pooled analysis"
+        )
+        return "Yes.", f"There is no evidence that they lead to different causal effects {where}."
+    where = f"in {_where(differ, tests, one_outcome)}"
+    where = f"({p_equals(differ[0]['p_value'])})" if len(tests) == 1 else where
+    return (
+        "Not always." if alike else "No.",
+        f"They lead to different causal effects {where}. Report each study's estimate beside the "
+        "pooled one.",
+    )
+
+
+def _tests(result: Result, name: str) -> Sequence[Row]:
+    return result.diagnostics.filter(pl.col("p_value").is_not_null(), name=name).to_dicts()
+
+
+def _split(tests: Sequence[Row]) -> tuple[list[Row], list[Row]]:
+    return [t for t in tests if t["p_value"] < _LEVEL], [t for t in tests if t["p_value"] >= _LEVEL]
+
+
+def _where(some: Sequence[Row], tests: Sequence[Row], one_outcome: bool) -> str:
+    if one_outcome and len(tests) <= _MOST_NAMED:
+        return listing(f"{row['exposure']} ({p_equals(row['p_value'])})" for row in some)
+    level = f"p {'<' if some[0]['p_value'] < _LEVEL else '≥'} {_LEVEL}"
+    return f"{len(some):,} of {counted(len(tests), 'analysis', 'analyses')} ({level})"

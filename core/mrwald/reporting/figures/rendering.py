@@ -1,0 +1,59 @@
+"""Turn a drawing into a matplotlib figure, or into the bytes of a file."""
+
+import io
+import warnings
+from collections.abc import Sequence
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from mrwald.reporting.figures.lettering import keep_literal
+from mrwald.reporting.figures.style import MARKS, Drawing
+
+# Matplotlib takes these only as global settings, so they hold just while a file is written.
+_SETTINGS = {
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mrwald",
+}
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def new_axes(drawing: Drawing) -> list[Axes]:
+    """Return the panels of a new figure of the right size."""
+    (width, height), count = drawing.size, len(drawing.panels)
+    figure = Figure((width * count, height), layout="constrained")
+    return list(figure.subplots(1, count, squeeze=False)[0])
+
+
+def draw_on(axes: Sequence[Axes], drawing: Drawing, *, viewer_has_fonts: bool = False) -> None:
+    """Draw the panels, leaving alone any text that the axes had."""
+    for ax, panel in zip(axes, drawing.panels, strict=True):
+        before = {text: text.get_text() for text in ax.findobj(Text)}
+        panel(ax)
+        new = [text for text in ax.findobj(Text) if text.get_text() != before.get(text, "")]
+        keep_literal(new, viewer_has_fonts=viewer_has_fonts)
+
+
+def render(drawing: Drawing, file_format: str, *, dpi: int, pixel_marks: bool = False) -> bytes:
+    """Return a file that is the same whenever it is made, and under any matplotlibrc.
+
+    With `pixel_marks`, a vector file holds the SNPs as an image, so its size is bounded.
+    """
+    as_text = file_format == "svg"
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS)
+        if as_text:
+            warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")
+        axes = new_axes(drawing)
+        draw_on(axes, drawing, viewer_has_fonts=as_text)
+        for ax in axes if pixel_marks else ():
+            ax.set_rasterization_zorder(MARKS + 0.5)
+        file = io.BytesIO()
+        figure = axes[0].figure.figure
+        figure.savefig(file, format=file_format, dpi=dpi, metadata=_UNDATED.get(file_format))
+    return file.getvalue()

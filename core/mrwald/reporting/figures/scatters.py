@@ -1,0 +1,233 @@
+"""The figures with a point for each SNP."""
+
+from collections.abc import Sequence
+from functools import partial
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from mrwald.model.columns import Role
+from mrwald.model.summary_data import Effects, Floats
+from mrwald.reporting.figures import style
+from mrwald.reporting.figures.style import Drawing, NothingToDrawError
+from mrwald.reporting.phrases import counted, p_equals, title
+from mrwald.reporting.views import Row, View
+from mrwald.results.wording import number
+
+_DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
+_Z_95 = NormalDist().inv_cdf(0.975)
+_FEW_SNPS = 40
+_ON_EXPOSURE = "SNP effect on the exposure"
+_ON_TARGET = "SNP effect on the target exposure"
+
+
+class _Fit(NamedTuple):
+    method: str
+    slope: float
+    intercept: float = 0.0
+
+
+def heterogeneity(view: View) -> Drawing:
+    """Target exposure against exposure, with the line that equal effects would lie on."""
+    x, y = _effects(view, "exposure"), _effects(view, "target_exposure")
+    cutoff = NormalDist().inv_cdf(1 - 0.025 / x.beta.size)
+    differs = np.abs(y.beta - x.beta) > cutoff * np.hypot(x.se, y.se)
+    p_value = view.diagnostics.get("population_heterogeneity", {}).get("p_value")
+    test = "" if p_value is None else f", heterogeneity {p_equals(p_value)}"
+
+    def draw(ax: Axes) -> None:
+        limits = style.padded(0, _reach(x), _reach(y))
+        _cloud(ax, x, y)
+        marked = _dots(ax, x.beta[differs], y.beta[differs], x.beta.size)
+        marked.set(color=style.VERMILION, marker="D", alpha=0.9)
+        (identity,) = ax.plot(limits, limits, color=style.INK, lw=1, ls=_DASHES[1])
+        ax.set(xlim=limits, ylim=limits)
+        style.frame(ax, _ON_EXPOSURE, _ON_TARGET)
+        style.heading(ax, view, counted(x.beta.size, "SNP") + test)
+        outliers = f"Differ after Bonferroni: {differs.sum():,}"
+        style.legend(ax, [(identity, "Equal effects"), (marked, outliers)])
+
+    return Drawing([draw])
+
+
+def scatter(view: View) -> Drawing:
+    """Outcome against exposure, with the lines of the methods that use only those two."""
+    fits = [
+        _Fit(row["method"], row["beta"], row["details"].get("intercept", 0.0))
+        for row in view.answers
+        if not view.uses_target(row["method"])
+    ]
+    return Drawing([_regression(view, "exposure", "outcome", fits)])
+
+
+def target_scatter(view: View) -> Drawing:
+    """Outcome against target exposure, the plane in which MR-Wald's estimate is a slope."""
+    fits = [
+        _Fit(row["method"], row["beta"])
+        for row in view.answers
+        # An intercept is for the allele that the exposure studies single out, not this axis.
+        if view.uses_target(row["method"]) and not _has_intercept(row)
+    ]
+    return Drawing([_regression(view, "target_exposure", "outcome", fits)])
+
+
+def wald_fits(view: View) -> Drawing:
+    """The two regressions on the exposure whose slopes MR-Wald divides."""
+
+    def panel(role: Role, name: str) -> partial[None]:
+        fits = [
+            _Fit(row["method"], found[f"{name}_slope"], found.get(f"{name}_intercept", 0.0))
+            for row in view.answers
+            if {"outcome_slope", "exposure_slope"} <= (found := row["details"]).keys()
+        ]
+        if not fits:
+            raise NothingToDrawError(
+                view, "It needs an estimate by mr_wald, mr_wald_r or mr_wald_d."
+            )
+        return _regression(view, "exposure", role, fits)
+
+    return Drawing([panel("outcome", "outcome"), panel("target_exposure", "exposure")])
+
+
+def funnel(view: View) -> Drawing:
+    """Each SNP's ratio against its precision."""
+    x, y = _effects(view, "exposure"), _effects(view, "outcome")
+    usable = x.beta != 0
+    if not usable.any():
+        raise NothingToDrawError(view, "No SNP has an effect on the exposure, so none has a ratio.")
+    ratio, precision = y.beta[usable] / x.beta[usable], np.abs(x.beta / y.se)[usable]
+    fits = [_Fit(r["method"], r["beta"]) for r in view.answers if not view.uses_target(r["method"])]
+    # A SNP with next to no effect on the exposure has a ratio of any size.
+    low, middle, high = np.quantile(ratio, [0.1, 0.5, 0.9])
+    near = np.abs(ratio - middle) <= 2 * (high - low)
+    left, right = style.padded(0, ratio[near], [fit.slope for fit in fits])
+    beyond = np.count_nonzero((ratio < left) | (ratio > right)) + np.count_nonzero(~usable)
+
+    def draw(ax: Axes) -> None:
+        top = style.padded(0, precision)[1]
+        ax.axvline(0, color=style.FAINT, lw=0.6, zorder=style.MARKS)
+        _dots(ax, ratio, precision, ratio.size)
+        _lines(ax, view, [(fit, [fit.slope] * 2, [0, top]) for fit in fits])
+        ax.set(xlim=(left, right), ylim=(0, top))
+        style.frame(ax, f"One SNP's ratio: {style.effect_on(view)}", "Precision (1 / SE)")
+        note = f", {beyond:,} beyond the axis" if beyond else ""
+        style.heading(ax, view, counted(x.beta.size, "SNP") + note)
+
+    return Drawing([draw])
+
+
+def _regression(view: View, across: Role, up: Role, fits: Sequence[_Fit]) -> partial[None]:
+    x, y = _effects(view, across), _effects(view, up)
+    # An intercept holds for the allele that raises the exposure.
+    sign = np.where(x.beta < 0, -1, 1)
+    labels = {
+        "exposure": _ON_EXPOSURE,
+        "target_exposure": _ON_TARGET,
+        "outcome": f"SNP {style.effect_on(view)}",
+    }
+    return partial(
+        _draw_regression,
+        view=view,
+        x=Effects(x.beta * sign, x.se),
+        y=Effects(y.beta * sign, y.se),
+        labels=(labels[across], labels[up]),
+        # A plugin may put anything in its details.
+        fits=[fit for fit in fits if all(isinstance(v, float | int) for v in fit[1:])],
+    )
+
+
+def _draw_regression(
+    ax: Axes, *, view: View, x: Effects, y: Effects, labels: tuple[str, str], fits: Sequence[_Fit]
+) -> None:
+    _cloud(ax, x, y)
+    left, right = style.padded(0, _reach(x))
+    ends = np.array([0, right])
+    _lines(ax, view, [(fit, ends, fit.intercept + fit.slope * ends) for fit in fits])
+    ax.set(xlim=(left, right), ylim=style.padded(0, _reach(y)))
+    style.frame(ax, *labels)
+    style.heading(ax, view, counted(x.beta.size, "SNP"))
+
+
+def _lines(
+    ax: Axes,
+    view: View,
+    lines: Sequence[tuple[_Fit, Sequence[float] | Floats, Sequence[float] | Floats]],
+) -> None:
+    """Draw and name each fit. A method looks the same in every panel of a result."""
+    answered = view.result.estimates.drop_nulls("beta")["method"].unique(maintain_order=True)
+    entries: list[tuple[Artist, str]] = []
+    for fit, x, y in lines:
+        peers = [m for m in answered if view.uses_target(m) == view.uses_target(fit.method)]
+        rank = peers.index(fit.method)
+        (line,) = ax.plot(
+            x,
+            y,
+            color=style.PALETTE[rank % len(style.PALETTE)],
+            ls=_DASHES[rank % len(_DASHES)],
+            lw=1.6,
+            label=fit.method,
+        )
+        entries.append((line, f"{style.short(title(fit.method))}: {number(fit.slope)}"))
+    style.legend(ax, entries)
+
+
+def _effects(view: View, role: Role) -> Effects:
+    beta, se = view.snps[f"beta_{role}"], view.snps[f"se_{role}"]
+    if beta.is_empty() or beta.has_nulls():
+        raise NothingToDrawError(
+            view,
+            "It needs a target exposure study (--target-exposure)."
+            if role == "target_exposure"
+            else "It shows one exposure study at a time: choose one that is not pooled.",
+        )
+    return Effects(beta.to_numpy(), se.to_numpy())
+
+
+def _has_intercept(row: Row) -> bool:
+    return any(key.endswith("intercept") for key in row["details"])
+
+
+def _reach(study: Effects) -> Floats:
+    """Return what an axis must hold: every point, and all but the longest error bars."""
+    bar = _Z_95 * np.minimum(study.se, np.quantile(study.se, 0.75))
+    return np.hstack([study.beta - bar, study.beta + bar])
+
+
+def _cloud(ax: Axes, x: Effects, y: Effects) -> None:
+    count = x.beta.size
+    dx, dy = _Z_95 * x.se, _Z_95 * y.se
+    ax.plot(
+        np.hstack([style.strokes(x.beta - dx, x.beta + dx), style.strokes(x.beta, x.beta)]),
+        np.hstack([style.strokes(y.beta, y.beta), style.strokes(y.beta - dy, y.beta + dy)]),
+        color=style.FAINT,
+        lw=0.9 * _thinning(count),
+        alpha=0.3 + 0.7 * _thinning(count),
+        zorder=style.MARKS,
+    )
+    ax.axhline(0, color=style.FAINT, lw=0.6, zorder=0)
+    ax.axvline(0, color=style.FAINT, lw=0.6, zorder=0)
+    _dots(ax, x.beta, y.beta, count)
+
+
+def _dots(ax: Axes, x: Floats, y: Floats, among: int) -> Line2D:
+    (dots,) = ax.plot(
+        x,
+        y,
+        ls="",
+        marker="o",
+        ms=1 + 3.5 * _thinning(among),
+        mew=0,
+        color=style.INK,
+        alpha=0.2 + 0.65 * _thinning(among),
+        zorder=style.MARKS,
+    )
+    return dots
+
+
+def _thinning(count: int) -> float:
+    """Return 1 for a few SNPs, falling to a quarter at 2,000, so that a crowd stays legible."""
+    return float(min(1, (_FEW_SNPS / count) ** 0.35))

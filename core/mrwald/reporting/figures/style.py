@@ -1,0 +1,130 @@
+"""What every figure shares: its parts, colours and frame."""
+
+from collections.abc import Callable, Sequence
+from typing import Final, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
+from numpy.typing import ArrayLike
+
+from mrwald.errors import InputError
+from mrwald.reporting.views import View
+
+# Okabe and Ito's palette, which survives the common forms of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+)
+INK, GREY, FAINT = "#1f2933", "#616e7c", "#b8c1cc"
+FONT_SIZE: Final = 8.5
+MARKS: Final = -1
+"""The z-order of the marks of single SNPs, which a page may turn into pixels."""
+
+_LONGEST_LABEL = 26
+
+
+class Drawing(NamedTuple):
+    """A figure yet to be drawn: a function for each panel, and a panel's size in inches."""
+
+    panels: Sequence[Callable[[Axes], None]]
+    size: tuple[float, float] = (3.5, 3.3)
+
+
+class NothingToDrawError(InputError):
+    """An analysis lacks what a kind of figure shows."""
+
+    def __init__(self, view: View, why: str) -> None:
+        why = view.record["failure"] or why
+        super().__init__(f"Cannot draw this figure for {view.exposure} and {view.outcome}. {why}")
+
+
+def short(label: str, most: int = _LONGEST_LABEL) -> str:
+    """Cut the middle out of a long label, since its ends tell it from its neighbours."""
+    return label if len(label) <= most else f"{label[: most // 2]}…{label[1 - most // 2 :]}"
+
+
+def effect_on(view: View) -> str:
+    """Return the title of an axis in the outcome's units."""
+    return f"effect on {short(view.outcome, 20)}" + (f" ({view.scale})" if view.scale else "")
+
+
+def frame(ax: Axes, x_label: str, y_label: str | None = None) -> None:
+    """Label the axes. Without a `y_label` the vertical one is for rows, and has no scale."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set(color=GREY, linewidth=0.6)
+    ax.tick_params(labelsize=FONT_SIZE - 0.5, colors=GREY, length=2.5, width=0.6)
+    ax.ticklabel_format(scilimits=(-4, 4))
+    for axis, label in ((ax.xaxis, x_label), (ax.yaxis, y_label)):
+        axis.set_label_text(label or "", fontsize=FONT_SIZE, color=INK)
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.get_offset_text().set_fontsize(FONT_SIZE - 0.5)
+    if y_label is None:
+        ax.set_yticks([])
+        ax.spines["left"].set_visible(False)
+
+
+def heading(ax: Axes, view: View, note: str) -> None:
+    """Name a panel's analysis, over a line of small print."""
+    ax.set_title(
+        short(view.exposure), loc="left", y=1, pad=17, size=FONT_SIZE + 1.5, weight="bold", c=INK
+    )
+    ax.annotate(
+        note,
+        (0, 1),
+        (0, 6),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        size=FONT_SIZE - 0.5,
+        color=GREY,
+    )
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 1) -> None:
+    """Put a key under the axes, where it can hide no point."""
+    if entries:
+        below = ax.transAxes + ScaledTranslation(0, -0.4, ax.figure.dpi_scale_trans)
+        ax.legend(
+            *zip(*entries, strict=True),
+            loc="upper left",
+            bbox_to_anchor=(0, 0),
+            bbox_transform=below,
+            ncols=columns,
+            frameon=False,
+            fontsize=FONT_SIZE - 0.5,
+            labelcolor=INK,
+            borderpad=0,
+            labelspacing=0.3,
+            columnspacing=1,
+        )
+
+
+def row_label(ax: Axes, row: float, text: str, *, right: bool = False, **style: object) -> None:
+    """Write beside a row of a forest plot."""
+    ax.annotate(
+        text,
+        (int(right), row),
+        (6 if right else -6, 0),
+        xycoords=("axes fraction", "data"),
+        textcoords="offset points",
+        **{"ha": "left" if right else "right", "va": "center", "size": FONT_SIZE, "c": INK} | style,
+    )
+
+
+def strokes(starts: ArrayLike, ends: ArrayLike) -> ArrayLike:
+    """Return one coordinate of many segments as a single broken line, which is quick to draw."""
+    return np.column_stack(np.broadcast_arrays(starts, ends, np.nan)).ravel()
+
+
+def padded(*values: ArrayLike) -> tuple[float, float]:
+    """Return the limits of an axis that holds these values."""
+    every = np.hstack(values)
+    low, high = float(every.min()), float(every.max())
+    margin = (high - low) / 20 or abs(high) / 20 or 1
+    return low - margin, high + margin

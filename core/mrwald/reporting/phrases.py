@@ -1,0 +1,66 @@
+"""Names and lists as a paper would write them."""
+
+from collections.abc import Iterable
+
+from mrwald.results import wording
+
+_TITLES = {
+    "mr_wald": "MR-Wald",
+    "mr_wald_r": "MR-Wald-R",
+    "mr_wald_d": "MR-Wald-D",
+    "mr_wald_iv": "MR-Wald-IV",
+    "mr_wald_iv_robust": "Robust MR-Wald-IV",
+    "ivw": "IVW",
+    "divw": "Debiased IVW",
+    "egger": "MR-Egger",
+    "raps": "MR-RAPS",
+    "wald_ratio": "Wald ratio",
+    "weighted_median": "Weighted median",
+    "simple_median": "Simple median",
+    "weighted_mode": "Weighted mode",
+    "simple_mode": "Simple mode",
+    "cochran_q": "Cochran's Q",
+    "divw_condition": "dIVW condition number",
+    "egger_intercept": "MR-Egger intercept",
+    "first_stage_f": "First-stage F",
+    "i2_gx": "I²GX",
+    "leave_one_out": "Leave-one-out shift",
+    "mean_f": "Mean F",
+    "population_heterogeneity": "Population heterogeneity",
+    "snp_ratios": "Median SNP ratio",
+    "source_agreement": "Agreement of sources",
+    "steiger": "Steiger's z",
+}
+_PROPER = ("Cochran", "Steiger", "Wald")
+
+
+def title(method: str) -> str:
+    """Return a method's name in the literature; any other plugin goes by its own."""
+    return _TITLES.get(method, method)
+
+
+def title_in_sentence(method: str) -> str:
+    """Return the title without the capital that only opens a line."""
+    name = title(method)
+    return (
+        name[0].lower() + name[1:] if name[1:2].islower() and not name.startswith(_PROPER) else name
+    )
+
+
+def listing(items: Iterable[str], most: int | None = None) -> str:
+    """Return 'a, b and c', with a count in place of those past `most`."""
+    names = list(items)
+    if most and len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def counted(count: int, singular: str, plural: str | None = None) -> str:
+    """Return '1 SNP' or '2,000 SNPs'."""
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def p_equals(value: float) -> str:
+    """Return 'p = 0.03', or 'p < 1e-300'."""
+    shown = wording.p_value(value)
+    return f"p < {shown[1:]}" if shown.startswith("<") else f"p = {shown}"

@@ -1,0 +1,148 @@
+"""A result taken apart into its analyses, and which of them to put first."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import polars as pl
+
+from mrwald.errors import unknown_name
+from mrwald.results.result import Result
+
+Row: TypeAlias = Mapping[str, Any]
+
+_SCALES = {"log_odds": "log odds", "log_hazard": "log hazard"}
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One analysis's share of a result.
+
+    Attributes
+    ----------
+    record
+        Its entry in the provenance.
+    primary
+        Its estimate to report, if any method gave one.
+    """
+
+    result: Result
+    exposure: str
+    outcome: str
+    record: Row
+    primary: Row | None
+
+    @property
+    def scale(self) -> str | None:
+        """The unit of the outcome's effects, where it is known."""
+        return _SCALES.get(self.record["outcome_scale"])
+
+    @cached_property
+    def snps(self) -> pl.DataFrame:
+        return self.rows_of(self.result.instruments)
+
+    @cached_property
+    def estimates(self) -> list[Row]:
+        """Every method's row, with or without an answer."""
+        return [_parsed(row) for row in self.rows_of(self.result.estimates).to_dicts()]
+
+    @property
+    def answers(self) -> list[Row]:
+        return [row for row in self.estimates if row["beta"] is not None]
+
+    @cached_property
+    def diagnostics(self) -> dict[str, Row]:
+        rows = self.rows_of(self.result.diagnostics).to_dicts()
+        return {row["name"]: _parsed(row) for row in rows}
+
+    def rows_of(self, table: pl.DataFrame) -> pl.DataFrame:
+        return table.filter(exposure=self.exposure, outcome=self.outcome)
+
+    def plugin(self, name: str) -> Row:
+        """Return what the provenance says of a method."""
+        plugins: Sequence[Row] = self.result.provenance["plugins"]
+        return next(plugin for plugin in plugins if plugin["name"] == name)
+
+    def uses_target(self, method: str) -> bool:
+        """Say whether a method's estimate is per unit of the target exposure."""
+        return "target_exposure" in self.plugin(method)["roles"]
+
+
+def views_of(
+    result: Result, *, exposure: str | None = None, outcome: str | None = None
+) -> list[View]:
+    """Return the analyses, or those with the given labels."""
+    primary = {
+        (row["exposure"], row["outcome"]): _parsed(row)
+        for row in result.estimates.filter("primary").to_dicts()
+    }
+    records: Sequence[Row] = result.provenance["analyses"]
+    for role, label in (("exposure", exposure), ("outcome", outcome)):
+        if label is not None:
+            known = {record[role] for record in records}
+            if label not in known:
+                raise unknown_name(role, label, known)
+            records = [record for record in records if record[role] == label]
+    pairs = [(record["exposure"], record["outcome"]) for record in records]
+    return [View(result, *p, r, primary.get(p)) for p, r in zip(pairs, records, strict=True)]
+
+
+def headlines(views: Sequence[View]) -> list[View]:
+    """Return the analyses to report: each pool with an answer stands for its members."""
+    pooled = {(x, view.outcome) for view in views if view.primary for x in view.record["pools"]}
+    return [view for view in views if (view.exposure, view.outcome) not in pooled]
+
+
+def by_evidence(views: Iterable[View]) -> list[View]:
+    """Sort by the p-value of the estimate to report, smallest first."""
+
+    def weakness(view: View) -> tuple[float, float]:
+        # Beyond 1e-308 every p-value is zero.
+        row = view.primary
+        return (row["p_value"], -abs(z_score(row))) if row else (math.inf, 0)
+
+    return sorted(views, key=weakness)
+
+
+def by_outcome(views: Iterable[View]) -> dict[str, list[View]]:
+    """Group the analyses, keeping their order."""
+    grouped: dict[str, list[View]] = {}
+    for view in views:
+        grouped.setdefault(view.outcome, []).append(view)
+    return grouped
+
+
+def featured(views: Sequence[View], most: int, most_outcomes: int | None = None) -> list[View]:
+    """Return all the analyses if they fit, else those of the outcomes with the most evidence."""
+    grouped = by_outcome(views)
+    if len(views) <= most and len(grouped) <= (most_outcomes or most):
+        return [view for group in grouped.values() for view in group]
+    leading = by_outcome(by_evidence(headlines(views)))
+    first, *others = list(leading)[:most_outcomes]
+    kept = list(dict.fromkeys([*leading[first], *grouped[first]]))[:most]
+    chosen = [view for view in grouped[first] if view in kept]
+    for outcome in others:
+        if len(chosen) + len(grouped[outcome]) > most:
+            break
+        chosen += grouped[outcome]
+    return chosen
+
+
+def z_score(row: Row) -> float:
+    """Return an estimate in units of its standard error."""
+    beta: float = row["beta"]
+    se: float = row["se"]
+    return beta / se if se else beta and math.copysign(math.inf, beta)
+
+
+def variant_name() -> pl.Expr:
+    """Name a variant by its rsID, or else by its position."""
+    position = pl.concat_str("chromosome", "base_pair_location", separator=":")
+    return pl.coalesce("rsid", position)
+
+
+def _parsed(row: Row) -> Row:
+    return {**row, "details": json.loads(row["details"] or "{}")}
