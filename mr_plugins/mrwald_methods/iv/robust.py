@@ -37,7 +37,10 @@ def solve_robust(equation: Equation, loss: str) -> Solution:
     if loss == "median":
         se = equation.standard_error(np.ones_like(t), _smoothed_sign_derivative(t))
     else:
-        se = equation.standard_error(psi(t), LOSSES[loss].psi_prime(t))
+        # The fit passes close to the heaviest SNPs, so their own derivatives overstate how steep
+        # the equation is. The mean does not, but it counts a heavy SNP that the fit has rejected.
+        own = LOSSES[loss].psi_prime(t)
+        se = max(equation.standard_error(psi(t), derivative) for derivative in (own, own.mean()))
     return Solution(
         slope,
         scale * se,

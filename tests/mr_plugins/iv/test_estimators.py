@@ -66,7 +66,7 @@ def test_linear_with_intercept__is_two_stage_least_squares_refitted_without_each
 
 @SEEDS
 @pytest.mark.parametrize("loss", ["tukey", "huber"])
-def test_robust__solves_its_equation_with_nearly_the_error_of_refitting(seed, loss):
+def test_robust__solves_its_equation_with_at_least_the_error_of_refitting(seed, loss):
     arrays = with_outliers(draw(80, seed, pleiotropy=0.03), 4)
     estimate = mr_wald_iv_robust(summary(arrays), loss=loss, shrink=False)
 
@@ -79,7 +79,31 @@ def test_robust__solves_its_equation_with_nearly_the_error_of_refitting(seed, lo
     scale = twins.scale(arrays, estimate.beta)
     shifts = [root(twins.without(arrays, snp), scale) - estimate.beta for snp in range(80)]
     # The sandwich takes one Newton step where the twin goes all the way.
-    assert estimate.se == pytest.approx(np.linalg.norm(shifts), rel=0.03)
+    assert 0.97 < estimate.se / np.linalg.norm(shifts) < 1.1
+
+
+def test_robust__takes_no_precision_from_a_heavy_snp_that_it_rejects():
+    arrays = draw(pleiotropy=0.02)
+    rest = mr_wald_iv_robust(summary(twins.without(arrays, 0)))
+    arrays["x"][0], arrays["g"][0], arrays["y"][0] = 0.6, 0.6, -2
+    assert mr_wald_iv_robust(summary(arrays)).se == pytest.approx(rest.se, rel=0.05)
+
+
+def test_robust__takes_no_precision_from_heavy_snps_fitting_best():
+    arrays = draw(20, pleiotropy=0.03)
+    heavy = np.abs(arrays["x"] / arrays["sy"]) > np.median(np.abs(arrays["x"] / arrays["sy"]))
+    arrays["y"] = EFFECT * arrays["g"] + np.where(
+        heavy, 0, np.resize([2.5, -2.5], 20) * arrays["sy"]
+    )
+    estimate = mr_wald_iv_robust(summary(arrays), shrink=False)
+    scale = twins.scale(arrays, estimate.beta)
+
+    def terms(shift):
+        return twins.terms(arrays, estimate.beta + shift, twins.PSI["tukey"], scale)
+
+    steepness = (terms(-1e-6) - terms(1e-6)) / 2e-6
+    plain = np.linalg.norm(terms(0) / (steepness.sum() - steepness))
+    assert estimate.se > 1.05 * plain
 
 
 @SEEDS
