@@ -1,0 +1,198 @@
+"""Measure what the estimating-equation methods promise, each figure beside its target.
+
+    python -m benchmarks.beyond_the_paper [--only pooling]
+
+docs/validation.md explains the settings.
+"""
+
+import argparse
+import math
+import statistics
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mrwald
+from benchmarks.paper_tables import time_taken
+from mrwald.cli.terminal import print_table, progress_bars
+from mrwald.model.choices import DEFAULT_SEED
+from mrwald.simulation.replicates import Setting
+from mrwald.simulation.scenarios import SCENARIOS
+from mrwald_methods.iv.diagnostics import first_stage_f, source_agreement
+from mrwald_methods.iv.equation import Equation
+from mrwald_methods.iv.linear import solve_linear
+from mrwald_methods.iv.robust import solve_robust
+
+LINEAR, ROBUST = OURS = ("mr_wald_iv", "mr_wald_iv_robust")
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A measurement with its Monte Carlo error. Its target is to lie from `low` to `high`."""
+
+    setting: str
+    name: str
+    value: float
+    error: float | None = None
+    low: float = -math.inf
+    high: float = math.inf
+
+    @property
+    def met(self) -> bool:
+        return self.low <= self.value <= self.high
+
+    def cells(self) -> list[str]:
+        target = {
+            (True, True): f"{self.low:g} to {self.high:g}",
+            (True, False): f"at least {self.low:g}",
+            (False, True): f"at most {self.high:g}",
+            (False, False): "",
+        }[math.isfinite(self.low), math.isfinite(self.high)]
+        error = "" if self.error is None else f"{self.error:.2f}"
+        verdict = "" if self.met else "MISSED"
+        return [self.setting, self.name, f"{self.value:.3f}", error, target, verdict]
+
+
+class Trial:
+    """Simulations of one size."""
+
+    def __init__(self, replicates: int, **settings: Any) -> None:
+        self._replicates, self._settings = replicates, settings
+
+    def rows(self, scenario: str, methods: Sequence[str], **settings: Any) -> list[Row]:
+        """Return `mrwald.simulate`'s rows, in which no replicate may go unanswered."""
+        table = mrwald.simulate(
+            scenarios=scenario,
+            methods=methods,
+            replicates=self._replicates,
+            **self._settings,
+            **settings,
+        )
+        if table["failures"].sum():
+            raise SystemExit(f"{scenario}: {table.filter(table['failures'] > 0)['status'][0]}")
+        return table.to_dicts()
+
+    def draws(self, scenario: str) -> list[mrwald.SummaryData]:
+        """Return the data sets behind those rows."""
+        setting = Setting(scenario, SCENARIOS[scenario])
+        return [setting.draw(DEFAULT_SEED, number)[0] for number in range(self._replicates)]
+
+
+def measured(row: Row, measure: str, **target: float) -> Figure:
+    """Return one of a row's own figures."""
+    name = f"{row['method']} {measure}"
+    return Figure(_setting(row), name, row[measure], row[f"{measure}_mc_error"], **target)
+
+
+def rmse_ratio(row: Row, rival: Row, name: str, **target: float) -> Figure:
+    """Return a ratio of RMSEs on the same data sets."""
+    name = f"{row['method']} rmse / {name}"
+    return Figure(_setting(row), name, row["rmse"] / rival["rmse"], **target)
+
+
+def rate(scenario: str, name: str, events: Sequence[bool], **target: float) -> Figure:
+    """Return how often something happened, in percent."""
+    share = statistics.fmean(events)
+    error = math.sqrt(share * (1 - share) / len(events))
+    return Figure(scenario, name, 100 * share, 100 * error, **target)
+
+
+def _setting(row: Row) -> str:
+    parts = (row["scenario"], row["link"], row["exposure"] == "pooled" and "pooled")
+    return " ".join(filter(None, parts))
+
+
+def efficiency(trial: Trial) -> Iterator[Figure]:
+    # Only the point estimates of the paper's methods count here, so they need no real bootstrap.
+    brief = {"mr_wald.bootstrap": 20, "mr_wald_r.bootstrap": 20}
+    for scenario in ("i", "ii", "iii", "iv"):
+        rows = trial.rows(scenario, [ROBUST, "mr_wald_r", "mr_wald"], links="all", options=brief)
+        for robust, median, plain in zip(rows[::3], rows[1::3], rows[2::3], strict=True):
+            yield rmse_ratio(robust, median, "mr_wald_r's", high=0.8)
+            yield rmse_ratio(robust, plain, "mr_wald's", high=1.07)
+            yield measured(robust, "coverage", low=92.5, high=96.5)
+
+
+def bias(trial: Trial) -> Iterator[Figure]:
+    for scenario, unbiased, others in (
+        ("unequal_precision", OURS, ["mr_wald"]),
+        ("outliers", [ROBUST], ["mr_wald_r", LINEAR]),
+    ):
+        for row in trial.rows(scenario, [*unbiased, *others]):
+            target = {"low": -1, "high": 1} if row["method"] in unbiased else {}
+            yield measured(row, "bias", **target)
+
+
+def intercept(trial: Trial) -> Iterator[Figure]:
+    for row in trial.rows("v", OURS, options={f"{method}.intercept": True for method in OURS}):
+        yield from (measured(row, measure) for measure in ("bias", "rmse", "coverage"))
+
+
+def pooling(trial: Trial) -> Iterator[Figure]:
+    rows = trial.rows("ancestries", OURS)
+    singles = [row for row in rows if row["exposure"] != "pooled"]
+    best = min(singles, key=lambda row: row["rmse"])
+    for row in rows[len(singles) :]:
+        yield rmse_ratio(row, best, "best single's", high=0.92)
+        yield measured(row, "coverage", low=93.5, high=96.5)
+    rejections = [source_agreement(data).p_value < 0.05 for data in trial.draws("ancestries")]
+    yield rate("ancestries", "source_agreement rejects", rejections, low=3.5, high=6.5)
+
+
+def little_information(trial: Trial) -> Iterator[Figure]:
+    yield from (measured(row, "coverage", low=92.5) for row in trial.rows("few_snps", OURS))
+    scenario = "weak_first_stage"
+    draws, effect = trial.draws(scenario), SCENARIOS[scenario].effect
+    strengths = [first_stage_f(data).statistic for data in draws]
+    error = statistics.stdev(strengths) / math.sqrt(len(draws))
+    yield Figure(scenario, "mean first-stage F", statistics.fmean(strengths), error, 1.5, 2.5)
+    equations = [Equation(data, intercept=False, shrink=True) for data in draws]
+    for name, solve in ((LINEAR, solve_linear), (ROBUST, lambda e: solve_robust(e, "tukey"))):
+        covered = [
+            any(low <= effect / e.slope_unit <= high for low, high in solve(e).confidence_set)
+            for e in equations
+        ]
+        yield rate(scenario, f"{name} set covers", covered, low=94)
+
+
+def shrinking(trial: Trial) -> Iterator[Figure]:
+    for scenario in ("realistic", "unequal_precision", "rare_variants", "few_snps", "ancestries"):
+        shrunk, raw = (
+            trial.rows(scenario, [ROBUST], options={f"{ROBUST}.shrink": shrink})[-1]
+            for shrink in (True, False)
+        )
+        yield rmse_ratio(shrunk, raw, "unshrunk")
+
+
+PARTS: dict[str, Callable[[Trial], Iterator[Figure]]] = {
+    part.__name__: part
+    for part in (efficiency, bias, intercept, pooling, little_information, shrinking)
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--only", action="append", choices=list(PARTS))
+    parser.add_argument("--replicates", type=int, default=2000)
+    parser.add_argument("--workers", type=int)
+    given = parser.parse_args(arguments)
+
+    started = time.perf_counter()
+    with progress_bars() as progress:
+        trial = Trial(given.replicates, workers=given.workers, progress=progress)
+        sections = [list(PARTS[name](trial)) for name in given.only or PARTS]
+    print_table(
+        ["setting", "figure", "measured", "MC error", "target", ""],
+        (map(Figure.cells, figures) for figures in sections),
+        ["measured", "MC error"],
+    )
+    missed = sum(not figure.met for figures in sections for figure in figures)
+    print(f"\nTargets missed: {missed}. {time_taken(started)}")
+
+
+if __name__ == "__main__":
+    main()
