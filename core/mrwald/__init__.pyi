@@ -30,5 +30,6 @@ from .plugins.selectors import selector as selector
 from .reading.converting import convert as convert
 from .reading.inspecting import inspect as inspect
 from .reading.studies import read as read
+from .reporting.plotting import plot as plot
 from .results.result import Result as Result
 from .simulation.simulating import simulate as simulate

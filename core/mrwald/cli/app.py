@@ -6,7 +6,7 @@ from typing import Annotated, ParamSpec
 
 import typer
 
-from mrwald.cli import analyses, batches, listing, simulate, studies
+from mrwald.cli import analyses, batches, listing, plotting, simulate, studies
 from mrwald.errors import MRWaldError
 
 P = ParamSpec("P")
@@ -43,6 +43,7 @@ _register(studies.inspect)
 _register(studies.convert)
 _register(batches.batch)
 _register(simulate.simulate)
+_register(plotting.plot)
 _register(listing.plugins)
 _register(analyses.demo)
 

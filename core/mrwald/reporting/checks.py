@@ -22,15 +22,10 @@ class Check(NamedTuple):
 def checks(result: Result, views: Sequence[View]) -> list[Check]:
     """Return whether the populations differ and, where studies were pooled, whether they agree."""
     one_outcome = len({view.outcome for view in views}) == 1
-    agreement = _tests(result, "source_agreement")
-    return [
-        Check("Do the populations differ?", *_populations(result, views, one_outcome)),
-        *(
-            [Check("Do the exposure studies agree?", *_agreement(agreement, one_outcome))]
-            if agreement
-            else []
-        ),
-    ]
+    found = [Check("Do the populations differ?", *_populations(result, views, one_outcome))]
+    if tests := _tests(result, "source_agreement"):
+        found.append(Check("Do the exposure studies agree?", *_agreement(tests, one_outcome)))
+    return found
 
 
 def _populations(result: Result, views: Sequence[View], one_outcome: bool) -> tuple[str, str]:
@@ -68,14 +63,11 @@ def _agreement(tests: Sequence[Row], one_outcome: bool) -> tuple[str, str]:
         where = (
             f"({p_equals(alike[0]['p_value'])})" if len(tests) == 1 else "in any pooled analysis"
         )
-        return "Yes.", f"There is no evidence that they lead to different causal effects {where}."
-    where = f"in {_where(differ, tests, one_outcome)}"
+        return "Yes, within chance.", f"Their causal effects do not differ detectably {where}."
+    where = f"in {_where(differ, tests, one_outcome)}; one in twenty would by chance"
     where = f"({p_equals(differ[0]['p_value'])})" if len(tests) == 1 else where
-    return (
-        "Not always." if alike else "No.",
-        f"They lead to different causal effects {where}. Report each study's estimate beside the "
-        "pooled one.",
-    )
+    advice = "Report each study's estimate beside a pooled one that they dispute."
+    return "Not always." if alike else "No.", f"Their causal effects differ {where}. {advice}"
 
 
 def _tests(result: Result, name: str) -> Sequence[Row]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from mrwald.reporting.phrases import counted, listing, title, title_in_sentence
+from mrwald.reporting.phrases import counted, listing, title, title_in_sentence, typeset
 from mrwald.reporting.views import Row, View, headlines
 from mrwald.results.result import Result
 
@@ -15,7 +15,7 @@ _ROLES = {
     "outcome": "the outcome from {}",
 }
 _PALINDROMES = {
-    "letters": "aligned by their alleles",
+    "letters": "taken to be on one strand",
     "frequency": "aligned by allele frequency, or else left out,",
     "drop": "left out",
 }
@@ -65,7 +65,7 @@ def _data(result: Result, views: Sequence[View]) -> Iterator[str]:
         yield "We performed summary-data Mendelian randomization"
         yield f"with SNP effects on {'; on '.join(studies)}." if studies else "on GWAS files."
         yield _candidates(result)
-        yield "Effects were aligned to one allele in every study."
+        yield "Effects were harmonised to the same effect allele in every study."
         yield _palindromes(views)
         yield from _thinning(record["plugins"])
     if sizes := [view.record["instruments"] for view in views if view.record["instruments"]]:
@@ -82,12 +82,13 @@ def _labels(result: Result, role: str) -> str:
 def _candidates(result: Result) -> str:
     settings = result.provenance["settings"]
     threshold, listed = settings["p_threshold"], settings["snps"]
+    bound = typeset(f"{threshold or 1:g}")
     study = _labels(result, "selection") or "the exposure study"
     if listed:
         rule = f"a list of {counted(len(listed), 'SNP')}"
-        rule += f", kept if p ≤ {threshold:g} in {study}" if threshold and threshold < 1 else ""
+        rule += f", kept if p ≤ {bound} in {study}" if threshold and threshold < 1 else ""
     elif threshold < 1:
-        rule = f"the SNPs with p ≤ {threshold:g} in {study}"
+        rule = f"the SNPs with p ≤ {bound} in {study}"
     else:
         rule = f"all the SNPs in {study}"
     return f"Candidate instruments were {rule}."

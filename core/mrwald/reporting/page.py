@@ -17,6 +17,8 @@ from mrwald.results.result import Result
 _MOST_CARDS = 4
 _MOST_ROWS = 30
 _MOST_VECTOR_SNPS = 250
+# A pool's members would only repeat its picture.
+_ALIKE_IN_A_POOL = ("target_scatter", "leave_one_out")
 _DPI = 170
 _CSS_PIXELS_PER_INCH = 96
 
@@ -40,7 +42,8 @@ def render_report(result: Result) -> str:
         views=views,
         outcomes=list(by_outcome(views)),
         answers=answers,
-        strongest=by_evidence(answers)[:_MOST_ROWS] if len(answers) > _MOST_CARDS else None,
+        in_cards=len(answers) <= _MOST_CARDS,
+        strongest=by_evidence(view for view in answers if view.primary)[:_MOST_ROWS],
         checks=checks(result, views),
         cautions=accounts.cautions(result, views),
         summary=_images("summary", views) if len(by_outcome(views)) > 1 else [],
@@ -58,7 +61,11 @@ def render_report(result: Result) -> str:
 
 def _figures(views: Sequence[View]) -> dict[str, list[list[_Image]]]:
     """Return the figures of one outcome by kind, each as its panels."""
-    found = {name: _images(name, views) for name, kind in KINDS.items() if kind.apart}
+    found = {
+        name: _images(name, headlines(views) if name in _ALIKE_IN_A_POOL else views)
+        for name, kind in KINDS.items()
+        if kind.apart
+    }
     return {name: images for name, images in found.items() if images}
 
 

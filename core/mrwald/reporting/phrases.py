@@ -1,5 +1,6 @@
-"""Names and lists as a paper would write them."""
+"""Names, numbers and lists as a paper would write them."""
 
+import re
 from collections.abc import Iterable
 
 from mrwald.results import wording
@@ -31,6 +32,8 @@ _TITLES = {
     "source_agreement": "Agreement of sources",
     "steiger": "Steiger's z",
 }
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MINUS, _TIMES = "\N{MINUS SIGN}", "\N{NO-BREAK SPACE}\N{MULTIPLICATION SIGN}\N{NO-BREAK SPACE}"
 _PROPER = ("Cochran", "Steiger", "Wald")
 
 
@@ -60,7 +63,33 @@ def counted(count: int, singular: str, plural: str | None = None) -> str:
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 
+def spoken(codes: str | None) -> str:
+    """Return codes such as `few_snps,same_study` as words."""
+    return (codes or "").replace(",", ", ").replace("_", " ").replace("snp", "SNP")
+
+
+def typeset(digits: str) -> str:
+    """Return numbers with powers of ten, and with minus signs that no line break can part."""
+    powers = re.sub(
+        r"e([+-]\d+)", lambda m: _TIMES + "10" + str(int(m[1])).translate(_RAISED), digits
+    )
+    return powers.replace("-", _MINUS)
+
+
+def number(value: float | None) -> str:
+    return typeset(wording.number(value))
+
+
+def interval(low: float | None, high: float | None) -> str:
+    return typeset(wording.interval(low, high))
+
+
+def p_value(value: float | None) -> str:
+    return typeset(wording.p_value(value))
+
+
 def p_equals(value: float) -> str:
-    """Return 'p = 0.03', or 'p < 1e-300'."""
-    shown = wording.p_value(value)
-    return f"p < {shown[1:]}" if shown.startswith("<") else f"p = {shown}"
+    """Return 'p = 0.03', or a bound where the value is too small to hold."""
+    shown = p_value(value)
+    parts = ("p", "<", shown[1:]) if shown.startswith("<") else ("p", "=", shown)
+    return "\N{NO-BREAK SPACE}".join(parts)

@@ -5,7 +5,6 @@ from functools import cache
 import jinja2
 
 from mrwald.reporting import phrases
-from mrwald.results import wording
 
 
 def fill(template: str, **values: object) -> str:
@@ -23,13 +22,14 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals |= {"interval": wording.interval, "counted": phrases.counted}
+    environment.globals |= {"interval": phrases.interval, "counted": phrases.counted}
     environment.filters |= {
-        "number": wording.number,
-        "p": wording.p_value,
+        "number": phrases.number,
+        "p": phrases.p_value,
         "p_equals": phrases.p_equals,
         "named": phrases.title,
         "listing": phrases.listing,
+        "spoken": phrases.spoken,
         "thousands": "{:,}".format,
     }
     return environment

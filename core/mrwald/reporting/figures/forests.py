@@ -9,9 +9,8 @@ from matplotlib.lines import Line2D
 
 from mrwald.reporting.figures import style
 from mrwald.reporting.figures.style import Drawing, NothingToDrawError
-from mrwald.reporting.phrases import counted, title
+from mrwald.reporting.phrases import counted, interval, number, title
 from mrwald.reporting.views import Row, View, headlines, variant_name
-from mrwald.results.wording import interval, number
 
 _ROW_INCHES = 0.175
 _MOST_LEFT_OUT = 14
@@ -48,7 +47,7 @@ def forest(views: Sequence[View]) -> Drawing:
         if len(families) > 1:
             style.legend(ax, [(mark, family) for family, mark in families.items()])
 
-    return Drawing([draw], (5.8, 1 + _ROW_INCHES * tops[-1]))
+    return Drawing([draw], (5.5, 1 + _ROW_INCHES * tops[-1]))
 
 
 def _estimate(
@@ -105,7 +104,7 @@ def leave_one_out(view: View) -> Drawing:
             line = ax.axvline(whole["beta"], color=style.BLUE, lw=1.3, zorder=1)
             style.legend(ax, [(line, f"All SNPs: {number(whole['beta'])}")])
         ax.set(xlim=style.padded(beta - se, beta + se, ax.get_xlim()), ylim=(rows.size - 0.4, -0.6))
-        style.frame(ax, f"{style.short(title(method))} without it, ± 1 SE")
+        style.frame(ax, f"{style.short(title(method))} without the SNP, ± SE")
         share = f"Top {rows.size} of " if rows.size < view.snps.height else ""
         style.heading(ax, view, share + counted(view.snps.height, "SNP"))
 

@@ -27,12 +27,12 @@ def _of_one(compose: Callable[[View], Drawing]) -> Kind:
 KINDS: Final[Mapping[str, Kind]] = {
     "summary": Kind((), summary),
     "forest": Kind(("outcome",), forests.forest),
-    "heterogeneity": _of_one(scatters.heterogeneity),
     "target_scatter": _of_one(scatters.target_scatter),
+    "leave_one_out": _of_one(forests.leave_one_out),
+    "heterogeneity": _of_one(scatters.heterogeneity),
     "scatter": _of_one(scatters.scatter),
     "wald_fits": _of_one(scatters.wald_fits),
     "funnel": _of_one(scatters.funnel),
-    "leave_one_out": _of_one(forests.leave_one_out),
 }
 
 

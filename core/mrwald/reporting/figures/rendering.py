@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from mrwald.reporting.figures.lettering import keep_literal
@@ -55,5 +56,8 @@ def render(drawing: Drawing, file_format: str, *, dpi: int, pixel_marks: bool = 
             ax.set_rasterization_zorder(MARKS + 0.5)
         file = io.BytesIO()
         figure = axes[0].figure.figure
+        # Left to savefig, the layout would cost a whole extra drawing.
+        figure.set_layout_engine(None)
+        ConstrainedLayoutEngine().execute(figure)
         figure.savefig(file, format=file_format, dpi=dpi, metadata=_UNDATED.get(file_format))
     return file.getvalue()

@@ -1,7 +1,6 @@
 """The figures with a point for each SNP."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -9,20 +8,20 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from mrwald.model.columns import Role
 from mrwald.model.summary_data import Effects, Floats
 from mrwald.reporting.figures import style
-from mrwald.reporting.figures.style import Drawing, NothingToDrawError
-from mrwald.reporting.phrases import counted, p_equals, title
-from mrwald.reporting.views import Row, View
-from mrwald.results.wording import number
+from mrwald.reporting.figures.style import Drawing, NothingToDrawError, Panel
+from mrwald.reporting.phrases import counted, number, p_equals, title
+from mrwald.reporting.views import View
 
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
 _Z_95 = NormalDist().inv_cdf(0.975)
 _FEW_SNPS = 40
-_ON_EXPOSURE = "SNP effect on the exposure"
-_ON_TARGET = "SNP effect on the target exposure"
+_ON_EXPOSURE = "SNP effect on exposure"
+_ON_TARGET = "SNP effect on target exposure"
 
 
 class _Fit(NamedTuple):
@@ -37,7 +36,7 @@ def heterogeneity(view: View) -> Drawing:
     cutoff = NormalDist().inv_cdf(1 - 0.025 / x.beta.size)
     differs = np.abs(y.beta - x.beta) > cutoff * np.hypot(x.se, y.se)
     p_value = view.diagnostics.get("population_heterogeneity", {}).get("p_value")
-    test = "" if p_value is None else f", heterogeneity {p_equals(p_value)}"
+    test = "" if p_value is None else f", {p_equals(p_value)}"
 
     def draw(ax: Axes) -> None:
         limits = style.padded(0, _reach(x), _reach(y))
@@ -56,12 +55,8 @@ def heterogeneity(view: View) -> Drawing:
 
 def scatter(view: View) -> Drawing:
     """Outcome against exposure, with the lines of the methods that use only those two."""
-    fits = [
-        _Fit(row["method"], row["beta"], row["details"].get("intercept", 0.0))
-        for row in view.answers
-        if not view.uses_target(row["method"])
-    ]
-    return Drawing([_regression(view, "exposure", "outcome", fits)])
+    fits = _classical_fits(view)
+    return _drawing([_regression(view, "exposure", "outcome", fits)], len(fits))
 
 
 def target_scatter(view: View) -> Drawing:
@@ -69,28 +64,32 @@ def target_scatter(view: View) -> Drawing:
     fits = [
         _Fit(row["method"], row["beta"])
         for row in view.answers
+        if view.uses_target(row["method"])
         # An intercept is for the allele that the exposure studies single out, not this axis.
-        if view.uses_target(row["method"]) and not _has_intercept(row)
+        and not any(key.endswith("intercept") for key in row["details"])
     ]
-    return Drawing([_regression(view, "target_exposure", "outcome", fits)])
+    return _drawing([_regression(view, "target_exposure", "outcome", fits)], len(fits))
 
 
 def wald_fits(view: View) -> Drawing:
     """The two regressions on the exposure whose slopes MR-Wald divides."""
+    ratios = {
+        row["method"]: row["details"]
+        for row in view.answers
+        if {"outcome_slope", "exposure_slope"} <= row["details"].keys()
+    }
+    if not ratios:
+        raise NothingToDrawError(view, "It needs an estimate by mr_wald, mr_wald_r or mr_wald_d.")
 
-    def panel(role: Role, name: str) -> partial[None]:
+    def panel(role: Role, name: str, part: str) -> Panel:
         fits = [
-            _Fit(row["method"], found[f"{name}_slope"], found.get(f"{name}_intercept", 0.0))
-            for row in view.answers
-            if {"outcome_slope", "exposure_slope"} <= (found := row["details"]).keys()
+            _Fit(method, details[f"{name}_slope"], details.get(f"{name}_intercept", 0.0))
+            for method, details in ratios.items()
         ]
-        if not fits:
-            raise NothingToDrawError(
-                view, "It needs an estimate by mr_wald, mr_wald_r or mr_wald_d."
-            )
-        return _regression(view, "exposure", role, fits)
+        return _regression(view, "exposure", role, fits, f", slope of the {part}")
 
-    return Drawing([panel("outcome", "outcome"), panel("target_exposure", "exposure")])
+    numerator = panel("outcome", "outcome", "numerator")
+    return _drawing([numerator, panel("target_exposure", "exposure", "denominator")], len(ratios))
 
 
 def funnel(view: View) -> Drawing:
@@ -100,7 +99,7 @@ def funnel(view: View) -> Drawing:
     if not usable.any():
         raise NothingToDrawError(view, "No SNP has an effect on the exposure, so none has a ratio.")
     ratio, precision = y.beta[usable] / x.beta[usable], np.abs(x.beta / y.se)[usable]
-    fits = [_Fit(r["method"], r["beta"]) for r in view.answers if not view.uses_target(r["method"])]
+    fits = _classical_fits(view)
     # A SNP with next to no effect on the exposure has a ratio of any size.
     low, middle, high = np.quantile(ratio, [0.1, 0.5, 0.9])
     near = np.abs(ratio - middle) <= 2 * (high - low)
@@ -111,66 +110,63 @@ def funnel(view: View) -> Drawing:
         top = style.padded(0, precision)[1]
         ax.axvline(0, color=style.FAINT, lw=0.6, zorder=style.MARKS)
         _dots(ax, ratio, precision, ratio.size)
-        _lines(ax, view, [(fit, [fit.slope] * 2, [0, top]) for fit in fits])
+        _lines(ax, view, fits, lambda fit: ([fit.slope] * 2, [0, top]))
         ax.set(xlim=(left, right), ylim=(0, top))
-        style.frame(ax, f"One SNP's ratio: {style.effect_on(view)}", "Precision (1 / SE)")
+        style.frame(ax, f"Ratio estimate for {style.short(view.outcome, 20)}", "Precision (1 / SE)")
         note = f", {beyond:,} beyond the axis" if beyond else ""
         style.heading(ax, view, counted(x.beta.size, "SNP") + note)
 
-    return Drawing([draw])
+    return _drawing([draw], len(fits))
 
 
-def _regression(view: View, across: Role, up: Role, fits: Sequence[_Fit]) -> partial[None]:
-    x, y = _effects(view, across), _effects(view, up)
+def _classical_fits(view: View) -> list[_Fit]:
+    return [
+        _Fit(row["method"], row["beta"], row["details"].get("intercept", 0.0))
+        for row in view.answers
+        if not view.uses_target(row["method"])
+    ]
+
+
+def _drawing(panels: Sequence[Panel], key_rows: int) -> Drawing:
+    width, height = style.PANEL
+    return Drawing(panels, (width, height + 0.15 * max(key_rows - 2, 0)))
+
+
+def _regression(view: View, across: Role, up: Role, fits: Sequence[_Fit], note: str = "") -> Panel:
     # An intercept holds for the allele that raises the exposure.
-    sign = np.where(x.beta < 0, -1, 1)
+    sign = np.where(_effects(view, across).beta < 0, -1, 1)
+    x, y = (Effects(s.beta * sign, s.se) for s in (_effects(view, across), _effects(view, up)))
     labels = {
         "exposure": _ON_EXPOSURE,
         "target_exposure": _ON_TARGET,
         "outcome": f"SNP {style.effect_on(view)}",
     }
-    return partial(
-        _draw_regression,
-        view=view,
-        x=Effects(x.beta * sign, x.se),
-        y=Effects(y.beta * sign, y.se),
-        labels=(labels[across], labels[up]),
-        # A plugin may put anything in its details.
-        fits=[fit for fit in fits if all(isinstance(v, float | int) for v in fit[1:])],
-    )
+    # A plugin may put anything in its details.
+    fits = [fit for fit in fits if all(isinstance(value, float | int) for value in fit[1:])]
 
+    def draw(ax: Axes) -> None:
+        left, right = style.padded(0, _reach(x))
+        ends = np.array([0, right])
+        _cloud(ax, x, y)
+        _lines(ax, view, fits, lambda fit: (ends, fit.intercept + fit.slope * ends))
+        ax.set(xlim=(left, right), ylim=style.padded(0, _reach(y)))
+        style.frame(ax, labels[across], labels[up])
+        style.heading(ax, view, counted(x.beta.size, "SNP") + note)
 
-def _draw_regression(
-    ax: Axes, *, view: View, x: Effects, y: Effects, labels: tuple[str, str], fits: Sequence[_Fit]
-) -> None:
-    _cloud(ax, x, y)
-    left, right = style.padded(0, _reach(x))
-    ends = np.array([0, right])
-    _lines(ax, view, [(fit, ends, fit.intercept + fit.slope * ends) for fit in fits])
-    ax.set(xlim=(left, right), ylim=style.padded(0, _reach(y)))
-    style.frame(ax, *labels)
-    style.heading(ax, view, counted(x.beta.size, "SNP"))
+    return draw
 
 
 def _lines(
-    ax: Axes,
-    view: View,
-    lines: Sequence[tuple[_Fit, Sequence[float] | Floats, Sequence[float] | Floats]],
+    ax: Axes, view: View, fits: Sequence[_Fit], ends: Callable[[_Fit], tuple[ArrayLike, ArrayLike]]
 ) -> None:
     """Draw and name each fit. A method looks the same in every panel of a result."""
     answered = view.result.estimates.drop_nulls("beta")["method"].unique(maintain_order=True)
     entries: list[tuple[Artist, str]] = []
-    for fit, x, y in lines:
+    for fit in fits:
         peers = [m for m in answered if view.uses_target(m) == view.uses_target(fit.method)]
         rank = peers.index(fit.method)
-        (line,) = ax.plot(
-            x,
-            y,
-            color=style.PALETTE[rank % len(style.PALETTE)],
-            ls=_DASHES[rank % len(_DASHES)],
-            lw=1.6,
-            label=fit.method,
-        )
+        colour, dashes = style.PALETTE[rank % len(style.PALETTE)], _DASHES[rank % len(_DASHES)]
+        (line,) = ax.plot(*ends(fit), color=colour, ls=dashes, lw=1.6, label=fit.method)
         entries.append((line, f"{style.short(title(fit.method))}: {number(fit.slope)}"))
     style.legend(ax, entries)
 
@@ -185,10 +181,6 @@ def _effects(view: View, role: Role) -> Effects:
             else "It shows one exposure study at a time: choose one that is not pooled.",
         )
     return Effects(beta.to_numpy(), se.to_numpy())
-
-
-def _has_intercept(row: Row) -> bool:
-    return any(key.endswith("intercept") for key in row["details"])
 
 
 def _reach(study: Effects) -> Floats:

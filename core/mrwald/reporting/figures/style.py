@@ -1,7 +1,8 @@
 """What every figure shares: its parts, colours and frame."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,27 +15,24 @@ from mrwald.errors import InputError
 from mrwald.reporting.views import View
 
 # Okabe and Ito's palette, which survives the common forms of colour blindness.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-)
+PALETTE: Final = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+BLUE, VERMILION = PALETTE[:2]
 INK, GREY, FAINT = "#1f2933", "#616e7c", "#b8c1cc"
 FONT_SIZE: Final = 8.5
 MARKS: Final = -1
 """The z-order of the marks of single SNPs, which a page may turn into pixels."""
 
+PANEL: Final = (3.3, 3.3)
 _LONGEST_LABEL = 26
+
+Panel: TypeAlias = Callable[[Axes], None]
 
 
 class Drawing(NamedTuple):
     """A figure yet to be drawn: a function for each panel, and a panel's size in inches."""
 
-    panels: Sequence[Callable[[Axes], None]]
-    size: tuple[float, float] = (3.5, 3.3)
+    panels: Sequence[Panel]
+    size: tuple[float, float] = PANEL
 
 
 class NothingToDrawError(InputError):
@@ -47,12 +45,16 @@ class NothingToDrawError(InputError):
 
 def short(label: str, most: int = _LONGEST_LABEL) -> str:
     """Cut the middle out of a long label, since its ends tell it from its neighbours."""
+    if any(unicodedata.east_asian_width(letter) in "WF" for letter in label):
+        most = most * 2 // 3
     return label if len(label) <= most else f"{label[: most // 2]}…{label[1 - most // 2 :]}"
 
 
 def effect_on(view: View) -> str:
     """Return the title of an axis in the outcome's units."""
-    return f"effect on {short(view.outcome, 20)}" + (f" ({view.scale})" if view.scale else "")
+    return f"effect on {short(view.outcome, 16 if view.scale else 24)}" + (
+        f" ({view.scale})" if view.scale else ""
+    )
 
 
 def frame(ax: Axes, x_label: str, y_label: str | None = None) -> None:
@@ -86,7 +88,7 @@ def heading(ax: Axes, view: View, note: str) -> None:
     )
 
 
-def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 1) -> None:
+def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     """Put a key under the axes, where it can hide no point."""
     if entries:
         below = ax.transAxes + ScaledTranslation(0, -0.4, ax.figure.dpi_scale_trans)
@@ -95,13 +97,11 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 1) ->
             loc="upper left",
             bbox_to_anchor=(0, 0),
             bbox_transform=below,
-            ncols=columns,
             frameon=False,
             fontsize=FONT_SIZE - 0.5,
             labelcolor=INK,
             borderpad=0,
             labelspacing=0.3,
-            columnspacing=1,
         )
 
 

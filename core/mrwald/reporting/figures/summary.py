@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from mrwald.reporting.figures import style
 from mrwald.reporting.figures.style import Drawing, NothingToDrawError
+from mrwald.reporting.phrases import number
 from mrwald.reporting.views import View, by_evidence, by_outcome, headlines, z_score
-from mrwald.results.wording import number
 
 _MOST_OUTCOMES, _MOST_EXPOSURES = 25, 10
 _DARKEST_Z = 8
@@ -23,7 +23,7 @@ def summary(views: Sequence[View]) -> Drawing:
     ranked = [*by_evidence(headlines(answered)), *by_evidence(answered)]
     outcomes = list(by_outcome(ranked))[:_MOST_OUTCOMES]
     leading = list(dict.fromkeys(view.exposure for view in ranked))[:_MOST_EXPOSURES]
-    every_exposure = dict.fromkeys(view.exposure for view in views)
+    every_exposure = dict.fromkeys(view.exposure for view in answered)
     exposures = [label for label in every_exposure if label in leading]
     cells = {
         (outcomes.index(view.outcome), exposures.index(view.exposure)): view.primary
@@ -33,7 +33,7 @@ def summary(views: Sequence[View]) -> Drawing:
     adjusted = "p_fdr" in views[0].result.estimates
     notes = [f"Bold: {'FDR-adjusted' if adjusted else 'unadjusted'} p < {_LEVEL}."]
     for shown, total, what in (
-        (outcomes, len(by_outcome(views)), "outcomes"),
+        (outcomes, len(by_outcome(answered)), "outcomes"),
         (exposures, len(every_exposure), "exposures"),
     ):
         notes += [f"Top {len(shown)} of {total:,} {what}."] if len(shown) < total else []
@@ -49,7 +49,7 @@ def summary(views: Sequence[View]) -> Drawing:
                 ha="center",
                 va="center",
                 size=style.FONT_SIZE - 1.5,
-                color="white" if abs(z[y, x]) > 0.6 * _DARKEST_Z else style.INK,
+                color="white" if abs(z[y, x]) > 0.55 * _DARKEST_Z else style.INK,
                 weight="bold" if row["p_fdr" if adjusted else "p_value"] < _LEVEL else "normal",
                 in_layout=False,
             )
@@ -57,7 +57,7 @@ def summary(views: Sequence[View]) -> Drawing:
         mesh = ax.pcolormesh(*edges, z, cmap="RdBu_r", clim=(-_DARKEST_Z, _DARKEST_Z), ec="white")
         for y, outcome in enumerate(outcomes):
             style.row_label(ax, y, style.short(outcome))
-        slant = 30 if max(map(len, exposures)) > 8 else 0
+        slant = 30 if max(map(len, exposures)) > 10 else 0
         for x, exposure in enumerate(exposures):
             ax.text(
                 x,
@@ -77,5 +77,5 @@ def summary(views: Sequence[View]) -> Drawing:
         key.set_label("Estimate / SE", size=style.FONT_SIZE, color=style.INK)
         key.ax.tick_params(labelsize=style.FONT_SIZE - 0.5, colors=style.GREY, length=2.5)
 
-    size = (2.2 + 0.68 * max(len(exposures), 3), 1 + 0.22 * max(len(outcomes), 5))
+    size = (2.2 + 0.75 * max(len(exposures), 3), 1 + 0.22 * max(len(outcomes), 5))
     return Drawing([draw], size)
