@@ -1,4 +1,4 @@
-"""The reader of the Parquet layout that `mrwald convert` writes. docs/convert.md specifies it."""
+"""Read what `mrwald convert` writes, Parquet and its text twin. See docs/convert.md."""
 
 import json
 from collections.abc import Iterator
@@ -10,12 +10,20 @@ from typing import Any, Final
 import polars as pl
 
 import mrwald
-from mrwald import InputError, Notice, Query, Source, Study
+from mrwald import Dialect, InputError, Notice, Query, Source, Study
 from mrwald_io.streams import container
 from mrwald_io.streams.compression import damaged
 
 _VERSION: Final = 1
 _RS_NUMBER: Final = "rs_number"
+_BATCH_ROWS: Final = 250_000
+# Taken for GWAS-SSF, it would have that standard's chromosome codes applied to it.
+_TEXT: Final = Dialect(
+    name="mrwald_tsv",
+    description="A study that `mrwald convert` wrote as text.",
+    header="chromosome base_pair_location effect_allele_frequency neg_log_10_p_value rsid n "
+    "problem ...",
+)
 
 
 def _stamp(path: Path | None) -> dict[str, Any] | None:
@@ -50,8 +58,14 @@ def mrwald_parquet(source: Source) -> Study:
             f"it holds one study whose columns were settled by `mrwald convert`, so {stated} "
             "cannot be stated. Remove that setting, or state it when converting the original."
         )
+    rows = pl.scan_parquet(source.path, glob=False, hive_partitioning=False)
+    if not {*stamp["columns"], _RS_NUMBER} <= set(rows.collect_schema()):
+        raise InputError(
+            "its columns were changed after `mrwald convert` wrote it. Convert the original again, "
+            "or read it as any table: `--set format=parquet_table`."
+        )
     return Study(
-        scan=partial(_scan, source.path),
+        scan=partial(_scan, rows),
         columns=stamp["columns"],
         build=stamp["genome_assembly"],
         effect_scale=stamp["effect_scale"],
@@ -59,9 +73,13 @@ def mrwald_parquet(source: Source) -> Study:
     )
 
 
-def _scan(path: Path, query: Query) -> Iterator[pl.DataFrame]:
-    rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-    yield from rows.filter(_may_be_wanted(query)).drop(_RS_NUMBER).collect_batches()
+def _scan(rows: pl.LazyFrame, query: Query) -> Iterator[pl.DataFrame]:
+    total, done = rows.select(pl.len()).collect().item(), 0
+    wanted = rows.filter(_may_be_wanted(query)).drop(_RS_NUMBER)
+    for batch in wanted.collect_batches(chunk_size=_BATCH_ROWS):
+        done += batch.height
+        query.progress(done / max(total, 1))
+        yield batch
 
 
 def _may_be_wanted(query: Query) -> pl.Expr:
@@ -82,6 +100,6 @@ def _may_be_wanted(query: Query) -> pl.Expr:
 
 
 @mrwald.hookimpl
-def mrwald_readers() -> list[mrwald.Reader]:
-    """Offer the reader."""
-    return [mrwald_parquet]
+def mrwald_readers() -> list[mrwald.Reader | Dialect]:
+    """Offer both layouts."""
+    return [mrwald_parquet, _TEXT]

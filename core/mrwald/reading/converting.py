@@ -14,6 +14,7 @@ import yaml
 from isal import igzip
 
 from mrwald.errors import InputError, describe
+from mrwald.model.columns import PROBLEM
 from mrwald.model.source import Source, as_source
 from mrwald.model.study import Study
 from mrwald.plugins.manager import PluginManager
@@ -24,7 +25,17 @@ from mrwald.reading.studies import open_study
 from mrwald.results.tsv import to_tsv
 
 _PARQUET_VERSION: Final = 1
+# A look-up inflates only the pages that hold a wanted row, so they are small and quick to inflate.
+_FOR_LOOK_UPS: Final[dict[str, Any]] = {
+    "compression": "lz4",
+    "data_page_size": 1 << 14,
+    "row_group_size": 1 << 18,
+}
 _SIDECAR: Final = "-meta.yaml"
+_GWAS_SSF_ORDER: Final = (
+    *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta"),
+    *("standard_error", "effect_allele_frequency", "neg_log_10_p_value", "rsid", "n", PROBLEM),
+)
 _NO_ROWS: Final = pl.DataFrame(schema=ROW_SCHEMA)
 
 
@@ -88,12 +99,13 @@ def _staged(out: Path) -> Iterator[Path]:
 def _write_text(source: Source, study: Study, path: Path, progress: Progress | None) -> Inspection:
     # A header is a promise: with these columns, a study would be taken to have effects.
     lacking = {"effect_allele", "other_allele", "beta", "standard_error"} - set(study.columns)
-    header = to_tsv(_NO_ROWS.drop(lacking))
+    columns = [name for name in _GWAS_SSF_ORDER if name not in lacking]
+    header = to_tsv(_NO_ROWS[columns])
     with _text_file(path) as file:
         file.write(header.encode())
 
         def append(rows: pl.DataFrame) -> None:
-            file.write(to_tsv(rows.drop(lacking)).removeprefix(header).encode())
+            file.write(to_tsv(rows[columns]).removeprefix(header).encode())
 
         found = survey(source, study, progress, append)
     sidecar = yaml.safe_dump(_metadata(source, found), sort_keys=False, allow_unicode=True)
@@ -123,12 +135,21 @@ def _write_parquet(
         set_aside(_NO_ROWS)
         found = survey(source, study, progress, set_aside)
         stamp = {"version": _PARQUET_VERSION, **_metadata(source, found)}
-        number = pl.col("rsid").str.extract("^rs([0-9]+)$").cast(pl.UInt32, strict=False)
-        rows = pl.scan_ipc(parts, glob=False, hive_partitioning=False)
-        rows.with_columns(rs_number=number).sink_parquet(
-            path, compression="lz4", row_group_size=1 << 17, metadata={"mrwald": json.dumps(stamp)}
+        if progress:
+            progress("Writing", 0)
+        _with_fast_keys(pl.scan_ipc(parts, glob=False, hive_partitioning=False)).sink_parquet(
+            path, metadata={"mrwald": json.dumps(stamp)}, **_FOR_LOOK_UPS
         )
     return found
+
+
+def _with_fast_keys(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """Give both keys as 32-bit integers, since a look-up must decode all of them."""
+    position = pl.col("base_pair_location")
+    if rows.select((position.abs() < 1 << 31).all()).collect(engine="streaming").item():
+        rows = rows.with_columns(position.cast(pl.Int32))
+    digits = pl.col("rsid").str.extract("^rs([0-9]+)$")
+    return rows.with_columns(rs_number=digits.cast(pl.UInt32, strict=False))
 
 
 def _metadata(source: Source, found: Inspection) -> dict[str, Any]:

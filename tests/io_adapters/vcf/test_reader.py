@@ -256,6 +256,19 @@ def test_gwas_vcf__reads_files_joined_end_to_end(vcf, scanned):
     assert len(scanned(vcf(ROW, "", header(["t"]), ROW))[0]) == 2
 
 
+@pytest.mark.parametrize(
+    ("line_end", "encoding"),
+    [("\r\n", "utf-8-sig"), ("\r\n", "utf-16"), ("\r", "cp1252"), (" \n\n", "utf-8")],
+)
+def test_gwas_vcf__reads_a_file_saved_by_an_editor(tmp_path, scanned, line_end, encoding):
+    study = made_up_study(200)
+    path = write_vcf(study, tmp_path / "x", trait="Größe")
+    path.write_bytes(path.read_text("utf-8").replace("\n", line_end).encode(encoding))
+    for query in (Query(), Query(max_p=0.01), Query(rsids=frozenset(study["rsid"][::9]))):
+        rows, notices = scanned(path, query, trait="Größe")
+        assert (rows.drop("problem").equals(study.filter(query.predicate())), notices) == (True, [])
+
+
 def test_gwas_vcf__gives_no_rows_for_a_bare_header(vcf, scanned):
     assert scanned(vcf())[0].is_empty()
 
