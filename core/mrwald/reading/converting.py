@@ -5,9 +5,10 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO, Any, Final
+from typing import Any, Final
 
 import polars as pl
 import yaml
@@ -113,11 +114,10 @@ def _write_text(source: Source, study: Study, path: Path, progress: Progress | N
     return found
 
 
-def _text_file(path: Path) -> IO[bytes]:
-    if path.suffix.lower() != ".gz":
-        return path.open("wb")
-    file: IO[bytes] = igzip.IGzipFile(path, "wb", mtime=0)  # type: ignore[no-untyped-call]
-    return file
+def _text_file(path: Path) -> BufferedIOBase:
+    if path.suffix.lower() == ".gz":
+        return igzip.IGzipFile(path, "wb", mtime=0)  # type: ignore[no-untyped-call]
+    return path.open("wb")
 
 
 def _write_parquet(
