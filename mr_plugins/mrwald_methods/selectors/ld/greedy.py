@@ -31,13 +31,15 @@ def find_leads(
     edges = [0, *(np.flatnonzero(np.diff(places) > reach) + 1).tolist(), places.size]
     stretches = [unclaimed(start, stop) for start, stop in pairwise(edges)]
     while turn := {stretch: lead for stretch in stretches if (lead := next(stretch, -1)) >= 0}:
-        stretches, leads = list(turn), list(turn.values())
+        stretches, leads = list(turn), np.array(list(turn.values()))
         lead_of[leads] = leads
-        near = [starts[i] + np.flatnonzero(lead_of[starts[i] : stops[i]] < 0) for i in leads]
-        counts = [pair_counts(planes[i], planes[js]) for i, js in zip(leads, near, strict=True)]
-        r2 = r_squared(np.concatenate(counts))
+        # Every lead's window, laid end to end.
+        sizes = stops[leads] - starts[leads]
+        near = np.arange(sizes.sum()) + np.repeat(stops[leads] - sizes.cumsum(), sizes)
+        is_free = lead_of[near] < 0
+        claimants, near = np.repeat(leads, sizes)[is_free], near[is_free]
+        r2 = r_squared(pair_counts(planes, claimants, near))
         linked = r2 > max_r2
-        claimed = np.concatenate(near)[linked]
-        lead_of[claimed] = np.repeat(leads, [js.size for js in near])[linked]
-        r2_with_lead[claimed] = r2[linked]
+        lead_of[near[linked]] = claimants[linked]
+        r2_with_lead[near[linked]] = r2[linked]
     return lead_of, r2_with_lead

@@ -13,6 +13,7 @@ Bits: TypeAlias = NDArray[np.uint64]
 Floats: TypeAlias = NDArray[np.float64]
 
 _LOW_BITS: Final = np.uint64(0x5555_5555_5555_5555)
+_WORDS_PER_BLOCK: Final = 2**12  # Of one plane; small enough to stay in the cache.
 _ALLELES, _HETEROZYGOUS, _CALLED = range(3)
 # The planes of the lead and of the other variant that give each of the five counts of a pair.
 _OF_LEAD: Final = np.array([_CALLED, _ALLELES, _CALLED, _ALLELES, _HETEROZYGOUS])
@@ -41,10 +42,14 @@ def is_polymorphic(planes: Bits) -> NDArray[np.bool_]:
     return np.asarray(alleles.any(axis=1) & (alleles != called).any(axis=1))
 
 
-def pair_counts(lead: Bits, others: Bits) -> Floats:
-    """Return one row of counts for the lead with each other variant, as `r_squared` takes them."""
-    shared = np.bitwise_count(others[:, _OF_OTHER] & lead[_OF_LEAD])
-    return np.asarray(shared.sum(axis=2, dtype=np.uint32), dtype=np.float64)
+def pair_counts(planes: Bits, leads: NDArray[np.int64], others: NDArray[np.int64]) -> Floats:
+    """Return one row of counts for each pair of variants, as `r_squared` takes them."""
+    counts = np.empty((leads.size, _OF_LEAD.size))
+    step = max(1, _WORDS_PER_BLOCK // planes.shape[-1])
+    for block in (slice(start, start + step) for start in range(0, leads.size, step)):
+        shared = planes[leads[block, None], _OF_LEAD] & planes[others[block, None], _OF_OTHER]
+        counts[block] = np.einsum("ijk->ij", np.bitwise_count(shared), dtype=np.uint32)
+    return counts
 
 
 def r_squared(counts: Floats) -> Floats:

@@ -11,7 +11,7 @@ GENOTYPE = st.sampled_from([0, 1, 2, MISSING])
 
 def ours(first, second, ploidy):
     planes = bit_planes(packed([first, second]), np.array(ploidy))
-    return r_squared(pair_counts(planes[0], planes[1:]))[0]
+    return r_squared(pair_counts(planes, np.array([0]), np.array([1])))[0]
 
 
 def by_search(first, second, ploidy):
