@@ -1,24 +1,26 @@
 """Time `mrwald select` against PLINK 1.9, clumping 20,000 candidates on a million-variant panel.
 
-    python benchmarks/clumping.py WORK_FOLDER
+    python -m benchmarks.clumping WORK_FOLDER
 
-Both are timed as whole processes, in turns, and must give the same index SNPs. Needs `plink1.9`.
+Each reads the study and the panel from disk, in turns, and must give the same index SNPs. The
+Python function is timed too, which leaves out starting Python and Polars. Needs `plink1.9`.
 """
 
 import argparse
-import json
 import os
 import shutil
-import statistics
 import subprocess
 import sys
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import median
+from timeit import timeit
 
 import numpy as np
 import polars as pl
 from scipy import special
+
+import mrwald
 
 N_SAMPLES = 504  # As many as one 1000 Genomes ancestry.
 N_CHROMOSOMES = 20
@@ -32,8 +34,9 @@ N_CANDIDATES = 20_000
 N_SIGNALS = 1200
 SIGNAL_BLOCKS = 4
 SETTINGS = ((0.001, 10_000), (0.1, 250))
-ROUNDS = 5
-TARGET = 2.0
+ROUNDS = 7
+TARGET = 2
+PLINK = "PLINK 1.9"
 
 
 def genotype_blocks(rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -85,60 +88,78 @@ def generate(folder: Path) -> None:
     hits.write_csv(folder / "candidates.tsv", separator="\t")
 
 
-def timed(command: list[str], folder: Path) -> tuple[float, float, str]:
-    """Return a process's seconds by the clock, its CPU seconds, and its output."""
-    before, start = os.times(), time.perf_counter()
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    seconds, after = time.perf_counter() - start, os.times()
+def launch(folder: Path, *command: str) -> str:
+    """Run a program and return its output. Python keeps its bytecode, as after `pip install`."""
+    compiled = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | compiled, capture_output=True, text=True, check=False
+    )
     if done.returncode:
         raise RuntimeError(f"{command[0]} failed: {done.stderr}")
-    cpu = after.children_user + after.children_system
-    return seconds, cpu - before.children_user - before.children_system, done.stdout
+    return done.stdout
 
 
-def compare(folder: Path, r2: float, kb: int) -> dict:
-    """Time both programs at one setting."""
-    clump = f"--clump-r2 {r2} --clump-kb {kb}"
-    ours = f"select candidates.tsv --ld-panel panel --p-threshold 1 {clump} --format json"
-    theirs = (
-        "plink1.9 --bfile panel --clump candidates.tsv --clump-snp-field rsid "
-        f"--clump-field p_value --clump-p1 1 --clump-p2 1 {clump}"
-    )
-    commands = [str(Path(sys.executable).with_name("mrwald")), *ours.split()], theirs.split()
-    rounds = [[timed(command, folder) for command in commands] for _ in range(ROUNDS)]
-    found = {row["rsid"] for row in json.loads(rounds[0][0][2])}
-    report = (folder / "plink.clumped").read_text().splitlines()[1:]
-    if differing := found ^ {line.split()[2] for line in report if line}:
-        raise RuntimeError(f"mrwald and PLINK disagree on {len(differing)} index SNPs.")
-    (our_time, our_cpu), (plink_time, plink_cpu) = (
-        [statistics.median(turn[program][measure] for turn in rounds) for measure in (0, 1)]
-        for program in (0, 1)
-    )
-    return {
-        "job": f"clump at r2 {r2}, {kb} kb",
-        "index_snps": len(found),
-        "mrwald_seconds": round(our_time, 2),
-        "plink_seconds": round(plink_time, 2),
-        "ratio": round(our_time / plink_time, 2),
-        "cpu_ratio": round(our_cpu / plink_cpu, 2),
-        "target": TARGET,
-        "met": our_time <= TARGET * plink_time,
-    }
+def jobs(folder: Path, r2: float, kb: int) -> dict[str, Callable[[], set[str]]]:
+    """Return each way to clump at one setting, as a call that gives the index SNPs."""
+    flags = ["--clump-r2", str(r2), "--clump-kb", str(kb)]
+
+    def plink() -> set[str]:
+        study = "--clump candidates.tsv --clump-snp-field rsid --clump-field p_value"
+        rest = f"--bfile panel {study} --clump-p1 1 --clump-p2 1"
+        launch(folder, "plink1.9", *rest.split(), *flags)
+        report = (folder / "plink.clumped").read_text().splitlines()[1:]
+        return {line.split(maxsplit=3)[2] for line in report if line}
+
+    def command() -> set[str]:
+        rest = "-m mrwald select candidates.tsv --ld-panel panel --p-threshold 1 --format tsv"
+        table = launch(folder, sys.executable, *rest.split(), *flags)
+        return set(pl.read_csv(table.encode(), separator="\t", columns=["rsid"])["rsid"])
+
+    def function() -> set[str]:
+        settings = {"ld_panel": folder / "panel", "clump_r2": r2, "clump_kb": kb}
+        selected = mrwald.select(folder / "candidates.tsv", p_threshold=1, **settings)
+        return set(selected.instruments["rsid"])
+
+    return {PLINK: plink, "`mrwald select`": command, "`mrwald.select()`, once imported": function}
 
 
-def run(work_folder: Path) -> list[dict]:
-    """Return one row of figures for each setting, generating the files on first use."""
+def compare(folder: Path, r2: float, kb: int) -> bool:
+    """Print the rows of one setting, and say whether they meet the target."""
+    calls = jobs(folder, r2, kb)
+    index_snps = {name: call() for name, call in calls.items()}  # It also warms every cache.
+    for name, found in index_snps.items():
+        if differing := found ^ index_snps[PLINK]:
+            raise RuntimeError(f"{name} and PLINK disagree on {len(differing)} index SNPs.")
+    rounds = [{name: timeit(call, number=1) for name, call in calls.items()} for _ in range(ROUNDS)]
+    ratios = {name: median(turn[name] / turn[PLINK] for turn in rounds) for name in calls}
+    for name, ratio in ratios.items():
+        verdict = "" if name == PLINK else f"{TARGET}, {'met' if ratio <= TARGET else 'missed'}"
+        print(
+            f"| {r2} | {kb:,} | {len(index_snps[name]):,} | {name} "
+            f"| {median(turn[name] for turn in rounds):.2f} | {ratio:.2f} | {verdict} |"
+        )
+    return max(ratios.values()) <= TARGET
+
+
+def run(work_folder: str | os.PathLike[str]) -> bool:
+    """Print a Markdown table, and say whether it meets the target. Files are made on first use."""
     if not shutil.which("plink1.9"):
         raise RuntimeError("This benchmark needs PLINK 1.9: apt-get install plink1.9")
-    folder = Path(work_folder) / "clumping"
+    folder = Path(work_folder).resolve() / "clumping"
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / "candidates.tsv").exists():
         generate(folder)
-    return [compare(folder, r2, kb) for r2, kb in SETTINGS]
+    print(
+        f"{N_CANDIDATES:,} candidates, a panel of {N_VARIANTS:,} variants and {N_SAMPLES} samples; "
+        f"clock time, median of {ROUNDS} rounds.\n"
+    )
+    print("| r² | kb | Index SNPs | Program | Seconds | Times PLINK's | Target |")
+    print("| ---: | ---: | ---: | --- | ---: | ---: | --- |")
+    verdicts = [compare(folder, r2, kb) for r2, kb in SETTINGS]
+    return all(verdicts)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("work_folder", type=Path)
-    for row in run(parser.parse_args().work_folder):
-        print(json.dumps(row))
+    sys.exit(0 if run(parser.parse_args().work_folder) else 1)

@@ -1,6 +1,6 @@
 """Time each estimator against a statsmodels refit per resample, and against other packages.
 
-    python benchmarks/estimators.py --peers /path/to/peers/bin/python
+    python -m benchmarks.estimators --peers /path/to/peers/bin/python
 
 The peers' environment needs genal-python and pytwosamplemr. This file runs there too, as a server
 that times one call at each request, so that both sides take turns under the same load.
@@ -16,6 +16,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,15 @@ ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 Call = Callable[[], object]
 Timer = Callable[[], float]
+
+
+class Comparison(NamedTuple):
+    estimator: str
+    rival: str
+    seconds: float
+    rival_seconds: float
+    speedup: float
+    target: int
 
 
 def simulated_effects() -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -113,21 +123,16 @@ def cpu_seconds(call: Call) -> float:
     return elapsed / calls
 
 
-def compare(name: str, rival: str, time_rival: Timer, target: float) -> dict:
+def compare(name: str, rival: str, time_rival: Timer, target: int) -> Comparison:
     """Time both sides in turn, and take medians. A rival that needs seconds gets fewer rounds."""
     call = our_call(name)
     call()
     rounds: list[tuple[float, float]] = []
     while len(rounds) < ROUNDS and sum(theirs for _, theirs in rounds) < PATIENCE:
         rounds.append((cpu_seconds(call), time_rival()))
-    return {
-        "estimator": name,
-        "rival": rival,
-        "seconds": statistics.median(ours for ours, _ in rounds),
-        "rival_seconds": statistics.median(theirs for _, theirs in rounds),
-        "speedup": statistics.median(theirs / ours for ours, theirs in rounds),
-        "target": target,
-    }
+    ours, theirs = (statistics.median(side) for side in zip(*rounds, strict=True))
+    speedup = statistics.median(theirs / ours for ours, theirs in rounds)
+    return Comparison(name, rival, ours, theirs, speedup, target)
 
 
 def serve() -> None:
@@ -139,7 +144,7 @@ def serve() -> None:
         print(cpu_seconds(calls[line.strip()]), flush=True)
 
 
-def against_peers(peers_python: str) -> list[dict]:
+def against_peers(peers_python: str) -> list[Comparison]:
     """Return one comparison for each counterpart in the peers' environment."""
     command = [peers_python, "-I", __file__, "--serve"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -154,33 +159,29 @@ def against_peers(peers_python: str) -> list[dict]:
         return [compare(*key.split(":"), partial(time_peer, key), 1) for key in keys]
 
 
-def run(peers_python: str | None = None) -> list[dict]:
-    """Return one row per comparison; its `speedup` should reach its `target`."""
-    rows = against_peers(str(peers_python)) if peers_python else []
+def run(peers_python: str | os.PathLike[str] | None = None) -> bool:
+    """Print a Markdown table of the comparisons, and say whether each meets its target."""
+    rows = against_peers(os.fspath(peers_python)) if peers_python else []
     for name, call in refit_calls().items():
         rows.append(compare(name, "statsmodels refits", partial(cpu_seconds, call), REFIT_TARGET))
-    return rows
+    print(f"{N_SNPS} SNPs, {RESAMPLES:,} resamples; CPU time, median of up to {ROUNDS} rounds.\n")
+    print("| Estimator | Rival | Ours, ms | Rival, ms | Times faster | Target |")
+    print("| --- | --- | ---: | ---: | ---: | --- |")
+    for row in rows:
+        print(
+            f"| `{row.estimator}` | {row.rival} | {1e3 * row.seconds:.3f} "
+            f"| {1e3 * row.rival_seconds:.3f} | {row.speedup:.1f} "
+            f"| {row.target}, {'met' if row.speedup >= row.target else 'missed'} |"
+        )
+    return all(row.speedup >= row.target for row in rows)
 
 
-def main() -> int:
+if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--peers", metavar="PYTHON", help="a Python with genal and pytwosamplemr")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.serve:
         serve()
-        return 0
-    rows = run(arguments.peers)
-    print(f"{N_SNPS} SNPs, {RESAMPLES} resamples, CPU time, median of up to {ROUNDS} rounds\n")
-    print("| Estimator | Rival | Ours, ms | Rival, ms | Times faster | Target |")
-    print("| --- | --- | --- | --- | --- | --- |")
-    for row in rows:
-        print(
-            f"| {row['estimator']} | {row['rival']} | {1e3 * row['seconds']:.3f} "
-            f"| {1e3 * row['rival_seconds']:.3f} | {row['speedup']:.1f} | {row['target']} |"
-        )
-    return int(any(row["speedup"] < row["target"] for row in rows))
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    elif not run(arguments.peers):
+        sys.exit(1)
