@@ -60,6 +60,11 @@ def write_parquet():
     return [path]
 
 
+def convert_to_parquet():
+    mrwald.convert(STUDY, path := FOLDER / "converted.parquet", plugins=PLUGINS)
+    return [path]
+
+
 def write_vcfs():
     lines = [
         "##fileformat=VCFv4.2",
@@ -90,6 +95,7 @@ EXAMPLES = {
     "delimited": write_tables(),
     "frame": [STUDY],
     "gwas_vcf": write_vcfs(),
+    "mrwald_parquet": convert_to_parquet(),
     "parquet_table": write_parquet(),
     "spreadsheet": write_spreadsheet(),
 }
