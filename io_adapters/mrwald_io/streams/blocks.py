@@ -59,6 +59,15 @@ def head(path: str | os.PathLike[str], size: int = 65536, *, encoding: str | Non
     return codecs.getincrementaldecoder("utf-8")().decode(start).encode()
 
 
+def starts_as_unicode(path: str | os.PathLike[str], size: int) -> bool:
+    """Say whether the first `size` bytes of a readable text need no guess at a code page."""
+    try:
+        head(path, size, encoding="utf-8")
+    except InputError:
+        return False
+    return True
+
+
 def _blocks(path: Path, encoding: str | None) -> Generator[tuple[bytes, float]]:
     with inflated(path) as (stream, fraction):
         chunks = decoded(iter(partial(stream.read, BLOCK_SIZE), b""), encoding)

@@ -31,7 +31,7 @@ _MOST_LAYERS: Final = 3
 _COMPANIONS: Final = re.compile(r"^\.|readme|licen[cs]e|\.(md5|tbi|csi|pdf|ya?ml)$", re.IGNORECASE)
 _DAMAGE: Final[tuple[type[Exception], ...]] = (
     EOFError,
-    isal_zlib.error,
+    isal_zlib.error,  # type: ignore[assignment]  # Its stub declares an instance.
     igzip.BadGzipFile,
     zipfile.BadZipFile,
     zlib.error,

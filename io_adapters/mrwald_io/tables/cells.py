@@ -14,7 +14,11 @@ MISSING: Final = (
 )
 _DASHES = ["-", "--", "\u2013", "\u2014"]  # No number; but as an allele, a deletion.
 _SMALLEST_EXACT = 1e-300
-_SUPERSCRIPTS = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\u2212\u2013", "0123456789---", strict=True))
+_TIMES = "x\u00d7*\u00b7"
+_AS_ASCII = {
+    **dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\u2212\u2013", "0123456789---", strict=True)),
+    **{chr(ord(letter) + 0xFEE0): letter for letter in "0123456789+-.,Ee"},  # Full-width forms.
+}
 
 
 def text(cells: pl.Series) -> pl.Series:
@@ -61,8 +65,10 @@ def respelt(cells: pl.Series, decimal: DecimalMark, *, grouped: bool = False) ->
     # Where thousands are not expected, 1,234 alone could be either number, and stays unread.
     sure = pl.lit(grouped) | value.str.contains(decimal, literal=True)
     frame = cells.to_frame("value").select(
-        value.str.replace_many(_SUPERSCRIPTS)
-        .str.replace(r"\s*[x\u00d7*\u00b7]\s*10\s*\^?\s*([-+]?\d+)$", "e${1}")
+        # A raised digit that is no power of ten marks a footnote, and must not join the number.
+        pl.when(~value.str.contains(f"^[^{_TIMES}]*[⁰¹²³⁴-⁹]"))
+        .then(value.str.replace_many(_AS_ASCII))
+        .str.replace(rf"\s*[{_TIMES}]\s*10\s*\^?\s*([-+]?\d+)$", "e${1}")
         .str.replace(r"(\d)[dD]([-+]\d+)$", "${1}e${2}")
     )
     frame = frame.select(

@@ -1,17 +1,18 @@
 """The readers of tables, and the entry point that offers them with the built-in dialects."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import polars as pl
 
 import mrwald
-from mrwald import Dialect, InputError, Option, Source, Study
+from mrwald import Dialect, InputError, Notice, Option, Source, Study
 from mrwald_io import streams
 from mrwald_io.tables.dialects import DIALECTS
 from mrwald_io.tables.meaning.metadata import Metadata, read_sidecar
-from mrwald_io.tables.sources.delimited import open_text
+from mrwald_io.tables.sources.delimited import HEAD_BYTES, open_text
 from mrwald_io.tables.sources.frames import PolarsTable, build_of, frame_in, open_frame
 from mrwald_io.tables.sources.spreadsheet import open_sheet
 from mrwald_io.tables.study import as_study, raw_cells
@@ -53,7 +54,14 @@ def delimited(
     """Delimited text in any dialect, GWAS-SSF included; plain, gzip, bgzip, zip or zstd."""
     path = _path(source)
     table = open_text(path, encoding=encoding, separator=separator, decimal=decimal)
-    return as_study(table, source, dialects, read_sidecar(path), sample_size)
+    study = as_study(table, source, dialects, read_sidecar(path), sample_size)
+    if encoding or streams.starts_as_unicode(path, HEAD_BYTES):
+        return study
+    message = (
+        "It is not UTF-8, so it is read as Windows-1252. Numbers and alleles are unaffected; if "
+        "names look wrong, add --set encoding=NAME."
+    )
+    return replace(study, warnings=(*study.warnings, Notice("encoding_assumed", message)))
 
 
 @mrwald.reader(

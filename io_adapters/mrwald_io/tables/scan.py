@@ -186,7 +186,7 @@ def _is_variant(columns: Sequence[str]) -> pl.Expr:
     ]
     tests = [pl.col(name).is_not_null() for name in signs]
     if "rsid" in columns:
-        tests.append(~pl.col("rsid").str.contains(" ", literal=True).fill_null(True))
+        tests.append(pl.col("rsid").str.contains(r"^\S*\d\S*$").fill_null(False))
     if "effect_allele" in columns:
         tests.append(pl.col("effect_allele").str.contains("^[ACGTDI]+$").fill_null(False))
     return pl.any_horizontal(tests)

@@ -123,7 +123,10 @@ DIALECTS = (
         effect_scale="log_odds",
     ),
     Dialect(
-        name="cojo", description="GCTA COJO .ma.", header="SNP A1 A2 freq b se p N", columns=_A1
+        name="cojo",
+        description="GCTA COJO .ma.",
+        header="SNP A1 A2 freq b se p N",
+        columns={**_A1, "effect_allele_frequency": "freq"},
     ),
     Dialect(name="ldsc", description="LDSC .sumstats.", header="SNP A1 A2 Z N", columns=_A1),
     Dialect(

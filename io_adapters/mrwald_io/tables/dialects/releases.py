@@ -12,7 +12,7 @@ _UNCONFIRMED = {"effect_allele": "That is usual for this release, but not confir
 _PAN_UKB = Dialect(
     name="pan_ukb",
     description="Pan-UK Biobank, one ancestry or meta-analysis at a time.",
-    header="chr pos ref alt beta_{trait} se_{trait} neglog10_pval_{trait}|pval_{trait} ...",
+    header="chr pos ref alt af_* beta_{trait} se_{trait} neglog10_pval_{trait}|pval_{trait} ...",
     columns={
         **_ALT,
         "beta": "beta_{trait}",

@@ -36,15 +36,17 @@ def p_rule(columns: Mapping[str, str]) -> Rule | None:
         cell = pl.col("ln_p_value")
         value = pl.when(cell < 0).then(-cell / _LN_10).when(cell > 0).then(0 - cell.log10())
         logs.append(Rule(f"{name}, as ln p where negative", value))
-    if name := columns.get("p_value"):
-        plain = Rule(f"-log10 {name}", pl.col("p_value"))
-        if not logs:
-            return plain
-        exact = pl.when(plain.value < _FLOOR).then(plain.value)
-        return Rule(
-            first_of([plain, *logs]).how, pl.coalesce(exact, first_of(logs).value, plain.value)
-        )
-    return first_of(logs) if logs else None
+    name = columns.get("p_value")
+    plain = Rule(f"-log10 {name}", pl.col("p_value")) if name else None
+    return with_fallback(plain, first_of(logs)) if logs else plain
+
+
+def with_fallback(p: Rule | None, fallback: Rule) -> Rule:
+    """Return the rule for -log10 p that turns to another where p is missing or has underflowed."""
+    if p is None:
+        return fallback
+    exact = pl.when(p.value < _FLOOR).then(p.value)
+    return Rule(first_of([p, fallback]).how, pl.coalesce(exact, fallback.value, p.value))
 
 
 def size_rule(columns: Mapping[str, str], names: Sequence[str], known: Rule | None) -> Rule | None:

@@ -134,7 +134,8 @@ class _Mapper:
                 if name and find(owner, [self.settled.get(allele) or ""]):
                     self.settled |= {**dict.fromkeys(_FREQUENCIES), field: name}
                     return
-        self._take("effect_allele_frequency", synonyms.ANY_FREQUENCY)
+        if self._take("effect_allele_frequency", synonyms.ANY_FREQUENCY):
+            self.doubts["effect_allele_frequency"] = "Its name does not say which allele it counts."
 
     def find_identifiers(self) -> None:
         """Tell the column of rsIDs from that of chr:pos names by what they hold."""

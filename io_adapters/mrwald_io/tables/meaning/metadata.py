@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from mrwald import InputError, Notice
+from mrwald_io.tables.names import listing
 
 _BUILDS = {
     "NCBI36": r"hg18|(ncbi|grch|build|b)[ _]?36",
@@ -42,13 +43,17 @@ def read_sidecar(path: Path) -> Metadata:
     stated = _load(sidecar)
     system = str(stated.get("coordinate_system") or "1-based").strip().lower()
     build = build_named(str(stated.get("genome_assembly")))
+    if (scale := stated.get("effect_scale")) not in (None, *_SCALES):
+        raise InputError(
+            f"{sidecar.name} gives the effect scale as {scale!r}. Choose from: {listing(_SCALES)}."
+        )
     warnings = list(_mismatch(path, sidecar, stated))
     if system not in ("0-based", "1-based"):
         message = f"{sidecar.name} gives the coordinate system as {system!r}; 1-based is assumed."
         warnings.append(Notice("coordinates_assumed", message))
     return Metadata(
         build=build,
-        effect_scale=next((s for s in _SCALES if s == stated.get("effect_scale")), None),
+        effect_scale=scale,
         zero_based=system == "0-based",
         sample_size=_sample_size(stated.get("samples")),
         warnings=tuple(warnings),

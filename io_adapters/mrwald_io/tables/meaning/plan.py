@@ -155,8 +155,8 @@ def _rules(
     if p := effects.p_rule(columns):
         rules["neg_log_10_p_value"] = p
     found, notices = effects.effect_rules(columns, sample, rules)
-    if not p and "z" in columns:
-        rules["neg_log_10_p_value"] = effects.p_from_z(columns["z"])
+    if "z" in columns and not (p and found):
+        rules["neg_log_10_p_value"] = effects.with_fallback(p, effects.p_from_z(columns["z"]))
     return rules | found, notices
 
 

@@ -89,21 +89,23 @@ def allele_rules(columns: Mapping[str, str], sample: pl.DataFrame) -> dict[str, 
         is_alt = alt.str.split(",").list.contains(effect)
         other = pl.when(effect == ref).then(alt).when(is_alt).then(ref)
         rules["other_allele"] = Rule(f"whichever of {pair} is not the effect allele", other)
-    if frequency := _frequency_rule(columns, effect, allele("minor_allele")):
+    if frequency := _frequency_rule(columns, rules, allele("minor_allele")):
         rules["effect_allele_frequency"] = frequency
     return rules
 
 
 def _frequency_rule(
-    columns: Mapping[str, str], effect: pl.Expr | None, minor: pl.Expr
+    columns: Mapping[str, str], alleles: Mapping[str, Rule], minor: pl.Expr
 ) -> Rule | None:
     if name := columns.get("effect_allele_frequency"):
         return Rule(name, pl.col("effect_allele_frequency"))
     if name := columns.get("other_allele_frequency"):
         return Rule(f"1 - {name}", 1 - pl.col("other_allele_frequency"))
     name, owner = columns.get("minor_allele_frequency"), columns.get("minor_allele")
-    if name and owner and effect is not None:
-        maf = pl.col("minor_allele_frequency")
-        value = pl.when(minor == effect).then(maf).when(minor != effect).then(1 - maf)
+    if name and owner and "effect_allele" in alleles:
+        maf, effect = pl.col("minor_allele_frequency"), alleles["effect_allele"].value
+        other = alleles["other_allele"].value if "other_allele" in alleles else minor
+        is_other = (minor != effect) & (minor == other)
+        value = pl.when(minor == effect).then(maf).when(is_other).then(1 - maf)
         return Rule(f"{name} where {owner} is the effect allele, else 1 - {name}", value)
     return None
