@@ -1,0 +1,108 @@
+"""A query parses only key columns of most rows. It must give what a full read and a filter do."""
+
+import gzip
+import random
+from unittest import mock
+
+import polars as pl
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
+
+from mrwald import Query, Source
+from mrwald_io.streams import blocks
+from mrwald_io.tables.sources import delimited, frames
+from tests.io_adapters.tables.writers import Read, joined
+
+# The first of each column's values is the tidy one.
+CELLS = {
+    "SNP": ["rs1", "rs2", "RS2", " rs3 ", '"rs3"', "rs4,rs1", "rs10", "2:200:A:G", "#NA", ""],
+    "CHR": ["1", "chr1", "2", "23", "X", "NA"],
+    "BP": ["100", "200", "200.0", "2e2", "99", "+100", "0100", "oops", ""],
+    "ID": ["1:100:A:G", "chr2:200", "X_100_A_G", "rs2", "."],
+    "EA": ["A", "g"],
+    "beta": ["0.5", "-0.001", "9", "NA", "oops"],
+    "SE": ["0.01", "1", "0", ""],
+    "P": [
+        *("0.5", "5e-8", "5.0000001e-8", "4.9E-08", "0.00000001", "1e-400", "0", "1", ".001"),
+        *(" 1e-9", '"1e-9"', "1e\u22129", "1\u00d710^-9", "7", "-1", "NA", ""),
+    ],
+    "mlogp": ["0.3", "7.30103", "450", "inf", "NA"],
+    "Z": ["0.1", "-40", "NA"],
+    "trait": ["BMI", "LDL"],
+    "note": ["x", "", '"a,b;c\td"', "rs1", "1e-9", "é"],
+}
+KEYS = [["SNP"], ["CHR", "BP"], ["ID"], ["SNP", "ID"], ["SNP", "CHR", "BP"]]
+EFFECTS = ["beta SE P", "beta SE P mlogp", "beta SE mlogp", "beta SE", "beta P", "P Z", "Z", "P"]
+SITES = [(name, place) for name in ("1", "2", "X") for place in (100, 200)]
+
+queries = st.builds(
+    Query,
+    max_p=st.sampled_from([None, 5e-8, 1e-3, 1e-310]),
+    rsids=st.none() | st.frozensets(st.sampled_from(["rs1", "rs2", "rs3", "rs4"])),
+    positions=st.none() | st.frozensets(st.sampled_from(SITES)),
+)
+
+
+@st.composite
+def tables(draw):
+    """Return a header and rows. Enough of them are tidy for the table to be accepted."""
+    extra = draw(st.sampled_from([[], ["note"], ["trait"]]))
+    chosen = [*draw(st.sampled_from(KEYS)), *draw(st.sampled_from(EFFECTS)).split(), "EA", *extra]
+    header = draw(st.permutations(chosen))
+    choose = random.Random(draw(st.integers())).choice
+    untidy = [[choose(CELLS[name]) for name in header] for _ in range(80)]
+    return header, [[CELLS[name][0] for name in header]] * 400 + untidy
+
+
+def assert_queries_agree(data, header, drawn):
+    source = Source(data, trait="BMI" if "trait" in header else None)
+    everything = Read(source).rows
+    for query in (drawn, Query(max_p=5e-8)):
+        assert_frame_equal(Read(source, query).rows, everything.filter(query.predicate()))
+
+
+@settings(max_examples=30)
+@given(
+    table=tables(),
+    query=queries,
+    separator=st.sampled_from("\t;"),
+    end=st.sampled_from(["\n", "\r\n"]),
+    pack=st.sampled_from([bytes, gzip.compress]),
+    block_size=st.sampled_from([2000, 1 << 20]),
+    data=st.data(),
+)
+def test_scan__of_text_equals_a_full_read_then_a_filter(
+    tmp_path_factory, table, query, separator, end, pack, block_size, data
+):
+    header, rows = table
+    for odd in ([], ["# note"], header, rows[-1][:-1], [*rows[-2], "more"]):
+        if data.draw(st.booleans()):
+            rows.insert(data.draw(st.integers(0, len(rows))), odd)
+    path = tmp_path_factory.mktemp("scan") / "study"
+    path.write_bytes(pack(joined([header, *rows], separator, end).encode()))
+    with (
+        mock.patch.object(blocks, "BLOCK_SIZE", block_size),
+        mock.patch.object(delimited, "_BATCH_BYTES", block_size),
+    ):
+        assert_queries_agree(path, header, query)
+
+
+@given(table=tables(), query=queries, as_pandas=st.booleans())
+def test_scan__of_a_frame_equals_a_full_read_then_a_filter(table, query, as_pandas):
+    import pandas as pd
+
+    header, rows = table
+    frame = (
+        pd.DataFrame(rows, columns=header)
+        if as_pandas
+        else pl.DataFrame(rows, header, orient="row")
+    )
+    with mock.patch.object(frames, "_BATCH_ROWS", 440):
+        assert_queries_agree(frame, header, query)
+
+
+def test_scan__counts_0_based_positions_from_one(read):
+    query = Query(positions=frozenset({("1", 100)}))
+    lines = ("CHR BP beta", "1 99 1", "1 100 2")
+    assert read(*lines, sidecar="coordinate_system: 0-based", query=query)["beta"] == [1]
