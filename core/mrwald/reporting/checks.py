@@ -51,7 +51,7 @@ def _populations(result: Result, views: Sequence[View], one_outcome: bool) -> tu
         f"{_where(differ, tests, one_outcome)}"
         + (f", though not detectably in {_where(alike, tests, one_outcome)}." if alike else "."),
         "That can bias IVW and the other classical methods; the MR-Wald family allows for it.",
-        "Different units for the exposure would give the same result"
+        "Measuring the exposure in different units would also show as a difference"
         + (", as can choosing SNPs on the exposure study, which was done here." if cursed else "."),
     ]
     return "In part." if alike else "Yes.", " ".join(sentences)

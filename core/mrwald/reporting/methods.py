@@ -15,7 +15,7 @@ _ROLES = {
     "outcome": "the outcome from {}",
 }
 _PALINDROMES = {
-    "letters": "taken to be on one strand",
+    "letters": "assumed to be on the same strand",
     "frequency": "aligned by allele frequency, or else left out,",
     "drop": "left out",
 }

@@ -47,7 +47,7 @@ def forest(views: Sequence[View]) -> Drawing:
         if len(families) > 1:
             style.legend(ax, [(mark, family) for family, mark in families.items()])
 
-    return Drawing([draw], (5.5, 1 + _ROW_INCHES * tops[-1]))
+    return Drawing([draw], (5.9, 1 + _ROW_INCHES * tops[-1]))
 
 
 def _estimate(
@@ -84,7 +84,7 @@ def leave_one_out(view: View) -> Drawing:
         raise NothingToDrawError(view, "It needs a result from the diagnostic leave_one_out.")
     whole = next((row for row in view.answers if row["method"] == method), None)
     refits = view.snps.select(
-        name=variant_name().fill_null(pl.format("row {}", pl.int_range(pl.len()) + 1)),
+        name=variant_name().fill_null(pl.format("#{}", pl.int_range(pl.len()) + 1)),
         beta="leave_one_out_beta",
         se="leave_one_out_se",
     ).drop_nulls()
@@ -98,7 +98,7 @@ def leave_one_out(view: View) -> Drawing:
             style.strokes(beta - se, beta + se), style.strokes(rows, rows), c=style.FAINT, lw=1.3
         )
         ax.plot(beta, rows, ls="", marker="o", ms=3.5, color=style.INK)
-        for row, name in zip(rows, names, strict=True):
+        for row, name in enumerate(names):
             style.row_label(ax, row, style.short(name, 16), size=style.FONT_SIZE - 1)
         if whole:
             line = ax.axvline(whole["beta"], color=style.BLUE, lw=1.3, zorder=1)

@@ -1,5 +1,6 @@
 """Keep users' labels literal in a figure: no mathematics, and no boxes for missing letters."""
 
+import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
@@ -15,7 +16,7 @@ def keep_literal(texts: Iterable[Text], *, viewer_has_fonts: bool) -> None:
     A letter that no installed font has is spelt as its escape, unless the viewer sets the type.
     """
     for text in texts:
-        letters = [c if c.isprintable() else _escape(c) for c in text.get_text()]
+        letters = [c if _is_visible(c) else _escape(c) for c in text.get_text()]
         text.set(parse_math=False, usetex=False)
         if not viewer_has_fonts and not "".join(letters).isascii():
             own = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
@@ -24,6 +25,11 @@ def keep_literal(texts: Iterable[Text], *, viewer_has_fonts: bool) -> None:
             text.set_fontfamily([*text.get_fontfamily(), *fallbacks])
             letters = [c if foreign.get(c, True) else _escape(c) for c in letters]
         text.set_text("".join(letters))
+
+
+def _is_visible(letter: str) -> bool:
+    # A control character would make an SVG file invalid.
+    return letter.isprintable() or unicodedata.category(letter) == "Zs"
 
 
 def _escape(letter: str) -> str:

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -14,8 +15,9 @@ from mrwald.reporting.figures.lettering import keep_literal
 from mrwald.reporting.figures.style import MARKS, Drawing
 
 # Matplotlib takes these only as global settings, so they hold just while a file is written.
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "text.hinting": "no_hinting",  # Hinted letters are narrower than a viewer will set them.
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "mrwald",
@@ -58,6 +60,6 @@ def render(drawing: Drawing, file_format: str, *, dpi: int, pixel_marks: bool = 
         figure = axes[0].figure.figure
         # Left to savefig, the layout would cost a whole extra drawing.
         figure.set_layout_engine(None)
-        ConstrainedLayoutEngine().execute(figure)
+        ConstrainedLayoutEngine(w_pad=0.07).execute(figure)
         figure.savefig(file, format=file_format, dpi=dpi, metadata=_UNDATED.get(file_format))
     return file.getvalue()

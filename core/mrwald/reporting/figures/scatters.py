@@ -110,7 +110,7 @@ def funnel(view: View) -> Drawing:
         top = style.padded(0, precision)[1]
         ax.axvline(0, color=style.FAINT, lw=0.6, zorder=style.MARKS)
         _dots(ax, ratio, precision, ratio.size)
-        _lines(ax, view, fits, lambda fit: ([fit.slope] * 2, [0, top]))
+        _lines(ax, fits, lambda fit: ([fit.slope] * 2, [0, top]))
         ax.set(xlim=(left, right), ylim=(0, top))
         style.frame(ax, f"Ratio estimate for {style.short(view.outcome, 20)}", "Precision (1 / SE)")
         note = f", {beyond:,} beyond the axis" if beyond else ""
@@ -148,7 +148,7 @@ def _regression(view: View, across: Role, up: Role, fits: Sequence[_Fit], note: 
         left, right = style.padded(0, _reach(x))
         ends = np.array([0, right])
         _cloud(ax, x, y)
-        _lines(ax, view, fits, lambda fit: (ends, fit.intercept + fit.slope * ends))
+        _lines(ax, fits, lambda fit: (ends, fit.intercept + fit.slope * ends))
         ax.set(xlim=(left, right), ylim=style.padded(0, _reach(y)))
         style.frame(ax, labels[across], labels[up])
         style.heading(ax, view, counted(x.beta.size, "SNP") + note)
@@ -157,14 +157,11 @@ def _regression(view: View, across: Role, up: Role, fits: Sequence[_Fit], note: 
 
 
 def _lines(
-    ax: Axes, view: View, fits: Sequence[_Fit], ends: Callable[[_Fit], tuple[ArrayLike, ArrayLike]]
+    ax: Axes, fits: Sequence[_Fit], ends: Callable[[_Fit], tuple[ArrayLike, ArrayLike]]
 ) -> None:
-    """Draw and name each fit. A method looks the same in every panel of a result."""
-    answered = view.result.estimates.drop_nulls("beta")["method"].unique(maintain_order=True)
+    """Draw and name each fit. Dashes tell them apart where colour cannot."""
     entries: list[tuple[Artist, str]] = []
-    for fit in fits:
-        peers = [m for m in answered if view.uses_target(m) == view.uses_target(fit.method)]
-        rank = peers.index(fit.method)
+    for rank, fit in enumerate(fits):
         colour, dashes = style.PALETTE[rank % len(style.PALETTE)], _DASHES[rank % len(_DASHES)]
         (line,) = ax.plot(*ends(fit), color=colour, ls=dashes, lw=1.6, label=fit.method)
         entries.append((line, f"{style.short(title(fit.method))}: {number(fit.slope)}"))
@@ -214,7 +211,7 @@ def _dots(ax: Axes, x: Floats, y: Floats, among: int) -> Line2D:
         ms=1 + 3.5 * _thinning(among),
         mew=0,
         color=style.INK,
-        alpha=0.2 + 0.65 * _thinning(among),
+        alpha=0.3 + 0.6 * _thinning(among),
         zorder=style.MARKS,
     )
     return dots

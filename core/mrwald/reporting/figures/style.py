@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import Final, NamedTuple, TypeAlias
+from typing import Any, Final, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -65,7 +65,7 @@ def frame(ax: Axes, x_label: str, y_label: str | None = None) -> None:
     ax.ticklabel_format(scilimits=(-4, 4))
     for axis, label in ((ax.xaxis, x_label), (ax.yaxis, y_label)):
         axis.set_label_text(label or "", fontsize=FONT_SIZE, color=INK)
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
         axis.get_offset_text().set_fontsize(FONT_SIZE - 0.5)
     if y_label is None:
         ax.set_yticks([])
@@ -105,7 +105,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         )
 
 
-def row_label(ax: Axes, row: float, text: str, *, right: bool = False, **style: object) -> None:
+def row_label(ax: Axes, row: float, text: str, *, right: bool = False, **style: Any) -> None:
     """Write beside a row of a forest plot."""
     ax.annotate(
         text,

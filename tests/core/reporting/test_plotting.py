@@ -1,0 +1,239 @@
+import io
+import subprocess
+import sys
+
+import matplotlib as mpl
+import numpy as np
+import polars as pl
+import pytest
+import statsmodels.api as sm
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import mrwald
+from mrwald.reporting.figures import lettering
+from mrwald.reporting.figures.kinds import KINDS
+from tests.core.reporting.results import AWKWARD, QUICK, plugins_with, table
+
+TABLE = table()
+SIGN = np.sign(TABLE["beta_exposure"].to_numpy())
+METHODS = ["mr_wald_iv", "mr_wald", "mr_wald_d", "ivw", "egger"]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.fixture(scope="module")
+def result():
+    return mrwald.estimate(TABLE, methods=METHODS, options=QUICK)
+
+
+def named_lines(ax):
+    return {line.get_label(): line for line in ax.lines if not line.get_label().startswith("_")}
+
+
+def fits(ax):
+    """Each drawn line's slope and intercept."""
+    return {name: np.polyfit(*line.get_data(), 1) for name, line in named_lines(ax).items()}
+
+
+def points(ax):
+    return next(line for line in ax.lines if line.get_marker() == "o").get_xydata()
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def refit(ax, role, *, intercept):
+    """The weighted regression of the points as they are drawn."""
+    x, y = points(ax).T
+    se = [TABLE.filter(pl.col("beta_exposure").abs() == value)[f"se_{role}"].item() for value in x]
+    design = np.column_stack([x, np.ones_like(x)]) if intercept else x
+    found = sm.WLS(y, design, weights=np.power(se, -2.0)).fit().params
+    return pytest.approx(found if intercept else [*found, 0], abs=1e-10)
+
+
+def test_scatter__draws_the_regressions_of_its_own_points(result):
+    (ax,) = mrwald.plot(result, "scatter").axes
+    assert fits(ax) == {
+        "ivw": refit(ax, "outcome", intercept=False),
+        "egger": refit(ax, "outcome", intercept=True),
+    }
+    expected = zip(TABLE["beta_exposure"] * SIGN, TABLE["beta_outcome"] * SIGN, strict=True)
+    assert sorted(map(tuple, points(ax))) == sorted(expected)
+
+
+def test_wald_fits__are_regressions_whose_ratio_is_the_estimate(result):
+    top, bottom = mrwald.plot(result, "wald_fits").axes
+    for ax, role in ((top, "outcome"), (bottom, "target_exposure")):
+        assert fits(ax) == {
+            "mr_wald": refit(ax, role, intercept=False),
+            "mr_wald_d": refit(ax, role, intercept=True),
+        }
+    for method in fits(top):
+        beta = result.estimates.filter(method=method)["beta"].item()
+        assert fits(top)[method][0] / fits(bottom)[method][0] == pytest.approx(beta)
+
+
+def test_target_scatter__has_only_the_lines_that_lie_in_its_plane(result):
+    (ax,) = mrwald.plot(result, "target_scatter").axes
+    beta = dict(result.estimates.select("method", "beta").rows())
+    assert fits(ax) == {m: pytest.approx([beta[m], 0]) for m in ("mr_wald_iv", "mr_wald")}
+    assert sorted(points(ax)[:, 0]) == sorted(TABLE["beta_target_exposure"].abs())
+    shifted = mrwald.estimate(TABLE, methods=["mr_wald_iv"], options={"mr_wald_iv.intercept": True})
+    assert fits(mrwald.plot(shifted, "target_scatter").axes[0]) == {}
+
+
+def test_plot__puts_a_third_partys_line_in_the_plane_that_its_roles_imply():
+    @mrwald.estimator()
+    def classical(data):
+        """Any slope."""
+        return mrwald.Estimate(2.0, 0.1, details={"intercept": 0.5})
+
+    @mrwald.estimator()
+    def wordy(data):
+        """An intercept that is no number."""
+        return mrwald.Estimate(1.0, 0.1, details={"intercept": "fitted"})
+
+    @mrwald.estimator(roles=("exposure", "target_exposure", "outcome"))
+    def targeted(data):
+        """Another."""
+        return mrwald.Estimate(3.0, 0.1)
+
+    plugins, names = plugins_with(classical, wordy, targeted), ["classical", "wordy", "targeted"]
+    found = mrwald.estimate(TABLE, methods=names, plugins=plugins)
+    assert fits(mrwald.plot(found, "scatter").axes[0]) == {"classical": pytest.approx([2, 0.5])}
+    assert fits(mrwald.plot(found, "target_scatter").axes[0]) == {"targeted": pytest.approx([3, 0])}
+    assert set(names) <= set(texts(mrwald.plot(found)))
+
+
+def test_heterogeneity__marks_the_snps_that_differ_and_has_equal_axes():
+    alike = TABLE.with_columns(beta_exposure=pl.col("beta_target_exposure") + 0.001)
+    odd = alike.with_columns(alike["beta_exposure"].clone().scatter(3, 0.9))
+    figure = mrwald.plot(mrwald.estimate(odd, methods=["ivw"]), "heterogeneity")
+    (ax,) = figure.axes
+    marked = next(line for line in ax.lines if line.get_marker() == "D")
+    assert marked.get_xydata().tolist() == [[0.9, TABLE["beta_target_exposure"][3]]]
+    assert ax.get_xlim() == ax.get_ylim()
+    assert not any("\\" in text for text in texts(figure))
+
+
+def test_forest__puts_each_estimate_on_the_row_of_its_name_and_interval(result):
+    (ax,) = mrwald.plot(result).axes
+    titles = ["MR-Wald-IV", "MR-Wald", "MR-Wald-D", "IVW", "MR-Egger"]
+    for row, title in zip(result.estimates.to_dicts(), titles, strict=True):
+        mark = named_lines(ax)[row["method"]]
+        ((x, y),) = mark.get_xydata()
+        assert x == row["beta"]
+        assert (mark.get_marker() == "D") == row["primary"]
+        assert next(text.get_text() for text in ax.texts if text.xy == (0, y)) == title
+        bars = [list(line.get_xdata()) for line in ax.lines if list(line.get_ydata()) == [y, y]]
+        assert [row["ci_low"], row["ci_high"]] in bars
+
+
+def test_forest__cuts_a_vast_interval_with_arrows():
+    @mrwald.estimator()
+    def vague(data):
+        """Knows nothing."""
+        return mrwald.Estimate(0.0, 1e6)
+
+    found = mrwald.estimate(TABLE, methods=["vague", "ivw", "egger"], plugins=plugins_with(vague))
+    (ax,) = mrwald.plot(found).axes
+    assert np.ptp(ax.get_xlim()) < 10
+    assert [line.get_marker() for line in ax.lines if line.get_marker() in (4, 5)] == [4, 5]
+
+
+def test_funnel__counts_the_snps_that_it_cannot_show():
+    weak = TABLE.with_columns(TABLE["beta_exposure"].clone().scatter([0, 1], [0.0, 1e-9]))
+    figure = mrwald.plot(mrwald.estimate(weak, methods=["ivw"]), "funnel")
+    assert "12 SNPs, 2 beyond the axis" in texts(figure)
+    x, y, se = weak.select("beta_exposure", "beta_outcome", "se_outcome").row(5)
+    expected = [y / x, abs(x) / se]
+    assert pytest.approx(expected) in points(figure.axes[0]).tolist()
+
+
+def test_leave_one_out__names_the_outlier_among_many():
+    many = table(60)
+    many = many.with_columns(many["beta_outcome"].clone().scatter(17, 3.0))
+    many = many.select(~pl.selectors.contains("target"))
+    (ax,) = mrwald.plot(mrwald.estimate(many, methods=["ivw"]), "leave_one_out").axes
+    row = next(text.xy[1] for text in ax.texts if text.get_text() == "rs17")
+    without = mrwald.estimate(many.filter(pl.col("rsid") != "rs17"), methods=["ivw"])
+    assert points(ax)[row, 0] == pytest.approx(without.estimates["beta"].item())
+    assert "Top 14 of 60 SNPs" in texts(ax)
+
+
+def test_summary__shades_each_cell_by_its_own_sign():
+    effects = {"down": -0.9, "up": 0.9}
+    rows = pl.concat(table(effect=b).with_columns(outcome=pl.lit(y)) for y, b in effects.items())
+    ax = mrwald.plot(mrwald.estimate(rows, methods=["ivw"], diagnostics=[]), "summary").axes[0]
+    order = [text.get_text() for text in ax.texts if text.get_text() in effects]
+    shades = ax.collections[0].get_array().ravel()
+    assert np.sign(shades).tolist() == [np.sign(effects[outcome]) for outcome in order]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_plot__keeps_labels_literal_whatever_the_users_settings(awkward, kind):
+    with mpl.rc_context({"axes.formatter.use_mathtext": True}):
+        before = dict(mpl.rcParams)
+        figure = mrwald.plot(awkward, kind)
+        figure.savefig(io.BytesIO(), format="png", dpi=30)
+        assert dict(mpl.rcParams) == before
+    labels = [text for text in figure.findobj(Text) if text.get_text().endswith("$x_1$")]
+    assert labels
+    assert not any(text.get_parse_math() for text in labels)
+    ticks = figure.axes[0].get_xticklabels()
+    assert all(tick.get_parse_math() for tick in ticks)
+
+
+def test_plot__spells_out_letters_that_no_font_has(awkward, monkeypatch):
+    monkeypatch.setattr(lettering, "_family_with", lambda letter: None)
+    figure = mrwald.plot(awkward, "leave_one_out")
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+    assert {"\\u80a5\\u6e80", *AWKWARD[1:3], *AWKWARD[4:]} <= set(texts(figure))
+
+
+def test_plot__borrows_a_letter_from_another_installed_font():
+    letter = "\N{MATHEMATICAL BOLD FRAKTUR CAPITAL A}"  # In STIX, which matplotlib brings.
+    found = mrwald.estimate(TABLE.with_columns(exposure=pl.lit(letter)), methods=["ivw"])
+    figure = mrwald.plot(found, "funnel")
+    figure.savefig(io.BytesIO(), format="pdf")
+    assert letter in texts(figure)
+
+
+def test_plot__draws_on_given_axes_and_leaves_their_text_alone(result):
+    figure = Figure()
+    left, right = figure.subfigures().subplots(1, 2)
+    mine = left.text(0, 0, "$x^2$")
+    assert mrwald.plot(result, "wald_fits", ax=[left, right]) is figure
+    assert fits(left).keys() == fits(right).keys() == {"mr_wald", "mr_wald_d"}
+    assert mine.get_parse_math()
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments", "message"),
+    [
+        ("forrest", {}, "Did you mean 'forest'"),
+        ("scatter", {}, "'AFR', 'EAS' and 'pooled'. Choose with exposure="),
+        ("scatter", {"exposure": "AFRO"}, "Did you mean 'AFR'"),
+        ("funnel", {"exposure": "pooled"}, "not pooled"),
+        ("wald_fits", {"exposure": "AFR"}, "needs an estimate by mr_wald"),
+        ("forest", {"ax": []}, "needs 1 axes"),
+    ],
+)
+def test_plot__says_what_to_change(pooled, kind, arguments, message):
+    with pytest.raises(mrwald.InputError, match=message):
+        mrwald.plot(pooled, kind, **arguments)
+
+
+def test_drawing__loads_matplotlib_only_when_asked_and_pyplot_never():
+    program = """
+import sys, mrwald, polars as pl
+row = dict(beta_exposure=0.1, se_exposure=0.01, beta_outcome=0.2, se_outcome=0.01)
+result = mrwald.estimate(pl.DataFrame([row]))
+result._repr_html_()
+assert "matplotlib" not in sys.modules
+mrwald.plot(result)
+assert "matplotlib.pyplot" not in sys.modules
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
