@@ -22,24 +22,25 @@ SYNONYMS: Final = {
             *(f"{name}_{build}" for build in (*_BUILDS, "b36", "hg18") for name in _POSITIONS),
         ]
     ),
-    "beta": "beta|b|effect|effect_size|estimate|beta_hat|log_or|ln_or|log_odds|log_odds_ratio|es",
+    "beta": "beta|b|effect|effect_size|estimate|beta_hat|log_or|ln_or|log_odds|log_odds_ratio|es"
+    "|frequentist_add_beta_1",
     "odds_ratio": "odds_ratio|or",
     "hazard_ratio": "hazard_ratio|hr",
     "standard_error": "standard_error|se|stderr|std_error|sebeta|beta_se|log_or_se|se_log_or"
-    "|stderr_log_or|log_odds_se|se_ln_or|effect_se|se_effect",
+    "|stderr_log_or|log_odds_se|se_ln_or|effect_se|se_effect|se_dgc|frequentist_add_se_1",
     "ci_lower": "ci_lower|l95|ci_low|lower_ci|lci|lower_95_ci|ci_95_lower|or_95l|or_l95|or_lower"
     "|or_95_ci_l|beta_95l|hr_95l",
     "ci_upper": "ci_upper|u95|ci_high|upper_ci|uci|upper_95_ci|ci_95_upper|or_95u|or_u95|or_upper"
     "|or_95_ci_u|beta_95u|hr_95u",
     "ci": "ci|95_ci|ci_95",
     "z": "z|z_score|z_stat|z_value|z_statistic|t_stat|t_statistic|t_value|stat|t",
-    "p_value": "p_value|p|pval|p_val_nominal|p_wald|frequentist_add_pvalue",
+    "p_value": "p_value|p|pval|p_val_nominal|p_wald|p_dgc|frequentist_add_pvalue",
     "neg_log_10_p_value": "neg_log_10_p_value|neg_log10_p|neg_log10_pval|mlogp|mlog10p|lp"
     "|minus_log10_p|minus_log10_pval",
     "log_10_p_value": "log_10_p_value|log10p|log10_pval",
     "minor_allele": "minor_allele",
     "minor_allele_frequency": "minor_allele_frequency|maf|minor_af",
-    "n": "n|sample_size|n_total|total_n|n_samples|num_samples|total_sample_size|obs_ct|nmiss"
+    "n": "n|sample_size|n_total|total_n|n_samples|num_samples|total_sample_size|obs_ct"
     "|n_analyzed|n_obs",
     "n_cases": "n_cases|n_case|ncas|nca|num_cases|cases",
     "n_controls": "n_controls|n_control|n_ctrl|ncon|nco|num_controls|controls",

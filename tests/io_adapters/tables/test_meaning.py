@@ -69,6 +69,17 @@ def test_frequency__is_the_effect_alleles_or_none(read, header, cells, frequency
     assert (found["effect_allele_frequency"], list(found.notices)) == ([frequency], notices)
 
 
+def test_frequency__of_a_dialect_is_doubted_once_its_alleles_are_overruled(read):
+    lines = ("SNP A1 A2 freq b se p N", "rs1 A G 0.25 0.1 0.2 0.6 9")
+    assert read(*lines, columns={"effect_allele": "A1"}).notices == {}
+    notices = read(*lines, columns={"effect_allele": "A2"}).notices
+    assert list(notices) == ["effect_allele_frequency_assumed"]
+
+
+def test_sample_size__is_not_gemmas_count_of_missing_genotypes(read):
+    assert read("rs n_miss allele1 beta", "rs1 2 A 0.1")["n"] == [None]
+
+
 def test_frequency__in_percent_is_not_used(read):
     found = read("SNP EA EAF", "rs1 A 0.5", "rs2 A 30", "rs3 A 40", "rs4 A 99")
     assert (found["effect_allele_frequency"], [*found.notices]) == (
@@ -142,6 +153,12 @@ def test_error__of_the_ratio_itself_is_warned_of(read):
 def test_error__follows_from_a_p_value_too_small_for_a_float(read):
     (error,) = read("SNP EA beta P", "rs1 A 1 1e-400")["standard_error"]
     assert (stats.norm.logsf(1 / error) + math.log(2)) / math.log(10) == pytest.approx(-400)
+
+
+def test_z__that_may_have_no_sign_is_warned_of(read):
+    lines = ["SNP EA SE STAT", *(f"rs{i} A 0.1 {i}" for i in range(12))]
+    assert list(read(*lines).notices) == ["z_never_negative"]
+    assert read(*lines, "rs12 A 0.1 -1").notices == {}
 
 
 def test_beta__that_looks_like_a_ratio_is_warned_of(read):

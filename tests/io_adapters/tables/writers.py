@@ -190,6 +190,11 @@ LAYOUTS = {
         "p.value=p",
         separator=" ",
     ),
+    "saige_edited": Layout(
+        "SNP=rsid Allele1=oa Allele2=ea AF_Allele2=eaf BETA=beta SE=se P=p N=n",
+        lacks=_PLACE,
+        warns=_ASSUMED,
+    ),
     "saige_binary": Layout(
         f"{_SAIGE} BETA=beta SE=se Tstat=7 p.value=p p.value.NA=0.5 AF_case=0.5 AF_ctrl=0.5 "
         "N_case=cases N_ctrl=controls",

@@ -45,6 +45,7 @@ DIALECTS = (
         name="plink_qassoc",
         description="PLINK 1.9 .qassoc, which has no alleles.",
         header="CHR SNP BP NMISS BETA SE R2 T P ...",
+        columns={"n": "NMISS"},
         chromosomes=_PLINK_CHROMOSOMES,
         effect_scale="linear",
     ),
@@ -52,7 +53,7 @@ DIALECTS = (
         name="plink_regression",
         description="PLINK 1.9 .assoc.linear and .assoc.logistic.",
         header="CHR SNP BP A1 TEST NMISS BETA|OR STAT P ...",
-        columns={**_A1, **_PLINK_RATIO, "test": "TEST"},
+        columns={**_A1, **_PLINK_RATIO, "n": "NMISS", "test": "TEST"},
         chromosomes=_PLINK_CHROMOSOMES,
     ),
     Dialect(
@@ -101,6 +102,13 @@ DIALECTS = (
         description="SAIGE on a binary trait.",
         header=f"p.value.NA {_SAIGE.header}",
         effect_scale="log_odds",
+    ),
+    replace(
+        _SAIGE,
+        name="saige_edited",
+        description="SAIGE's alleles and frequency, among columns that were renamed or dropped.",
+        header="Allele1 Allele2 AF_Allele2|AC_Allele2 ...",
+        doubts={"effect_allele": "The table looks like SAIGE's output; METAL's uses Allele1."},
     ),
     Dialect(
         name="metal",

@@ -66,6 +66,13 @@ def oddities(columns: Mapping[str, str], sample: pl.DataFrame) -> Iterator[Notic
     """Yield warnings about values that can be read, but perhaps not as they were meant."""
     if has_numbered_bases(sample):
         yield Notice("numbered_alleles", "The alleles 1, 2, 3 and 4 are read as A, C, G and T.")
+    signed_by_z = "z" in columns and not {"beta", *RATIO_SCALES} & set(columns)
+    if signed_by_z and (sample["z"] >= 0).sum() == sample["z"].count() >= _FEWEST_FOR_A_PATTERN:
+        yield Notice(
+            "z_never_negative",
+            f"{columns['z']} is read as a signed z-score, but is never negative in the first rows. "
+            "If it is a chi-square or has lost its sign, no effect follows from it: add --set z=",
+        )
     if "beta" in columns and sample["beta"].count() >= _FEWEST_FOR_A_PATTERN:
         beta = pl.col("beta")
         about_one = (

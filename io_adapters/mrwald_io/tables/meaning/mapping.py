@@ -58,6 +58,7 @@ class _Mapper:
         }
         self.settled = dict(self.stated)
         self.doubts: dict[str, str] = {}
+        self.dialect_overruled = False
         for rivals in _RIVALS:
             if any(self.stated.get(field) for field in rivals):
                 self.settled = dict.fromkeys(rivals) | self.settled
@@ -86,6 +87,8 @@ class _Mapper:
             patterns.pop("other_allele", None)
         self.follow(patterns)
         self.doubts.update(dialect.doubts)
+        if usual := dialect.columns.get("effect_allele", "").replace(TRAIT, group):
+            self.dialect_overruled = not find(usual, [self.settled["effect_allele"] or ""])
 
     def find_alleles(self) -> None:
         if self.settled.get("chr_pos_ref_alt") and not self._stated_any(_ALLELES):
@@ -134,7 +137,8 @@ class _Mapper:
                 if name and find(owner, [self.settled.get(allele) or ""]):
                     self.settled |= {**dict.fromkeys(_FREQUENCIES), field: name}
                     return
-        if self._take("effect_allele_frequency", synonyms.ANY_FREQUENCY):
+        guessed = self._take("effect_allele_frequency", synonyms.ANY_FREQUENCY)
+        if guessed or (declared and self.dialect_overruled):
             self.doubts["effect_allele_frequency"] = "Its name does not say which allele it counts."
 
     def find_identifiers(self) -> None:
