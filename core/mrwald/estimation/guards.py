@@ -17,6 +17,14 @@ def is_same_study(first: Effects, second: Effects) -> bool:
     return bool(ours.size and np.allclose(ours, theirs, rtol=_SINGLE_PRECISION, atol=0))
 
 
+def same_study_refusal(studies: str) -> str:
+    """Return why there is no analysis when one study is both exposure and target exposure."""
+    return (
+        f"{studies} are the same study. MR-Wald needs them to come from different people: give "
+        "another GWAS of the exposure, or leave out the target exposure."
+    )
+
+
 def was_selected_on(study: Effects, data: SummaryData) -> bool:
     """Say whether the selection p-values are this study's own."""
     comparable = (study.p > 0) & (data.p_selection > 0)

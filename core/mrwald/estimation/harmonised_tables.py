@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from mrwald.errors import InputError
-from mrwald.estimation.analysis import Analysis, exposure_roles
+from mrwald.estimation.analysis import Analysis, exposure_roles, summary_data
+from mrwald.estimation.guards import is_same_study, same_study_refusal
 from mrwald.estimation.twosamplemr import from_twosamplemr
 from mrwald.model.columns import MEASURES, ROLES, VARIANT, VARIANT_SCHEMA
 from mrwald.model.notice import Notice
@@ -97,8 +98,19 @@ def _analysis(exposure: str, outcome: str, rows: pl.DataFrame, source: Source) -
         n_exposures=len(exposure_roles(rows)),
         outcome_scale=source.effect_scale or _stated_scale(rows),
         notices=tuple(notices),
-        failure=None if instruments.height else f"{source}: no row is usable. Check its values.",
+        failure=_failure(instruments, source),
     )
+
+
+def _failure(instruments: pl.DataFrame, source: Source) -> str | None:
+    if instruments.is_empty():
+        return f"{source}: no row is usable. Check its values."
+    data = summary_data(instruments)
+    if "target_exposure" in data.roles and any(
+        is_same_study(study, data.target_exposure) for study in data.exposures.values()
+    ):
+        return same_study_refusal(f"{source}: its exposure and its target exposure")
+    return None
 
 
 def _rules(written: pl.DataFrame, roles: tuple[str, ...]) -> list[Rule]:

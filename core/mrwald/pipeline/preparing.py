@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from mrwald.estimation.analysis import Analysis, pooled_role, summary_data
-from mrwald.estimation.guards import is_same_study
+from mrwald.estimation.guards import is_same_study, same_study_refusal
 from mrwald.harmonisation.harmonising import Harmonisation
 from mrwald.harmonisation.locating import STRENGTH
 from mrwald.model.notice import Notice
@@ -115,12 +115,8 @@ def _begin(arm: Arm, settings: Settings) -> Arm:
     begun = begun.join(target, "target_exposure")
     pair = summary_data(begun.kept.rename(lambda name: name.replace("target_exposure", "outcome")))
     if is_same_study(pair.exposure, pair.outcome):
-        return replace(
-            arm,
-            failure=f"The exposure {arm.label} and the target exposure {target.label} are the "
-            "same study. MR-Wald needs them to come from different people: give another GWAS of "
-            "the exposure, or leave out --target-exposure.",
-        )
+        both = f"The exposure {arm.label} and the target exposure {target.label}"
+        return replace(arm, failure=same_study_refusal(both))
     return replace(arm, begun=begun)
 
 

@@ -102,3 +102,11 @@ def test_every_real_table__gives_finite_answers_or_reasons():
         estimates = mrwald.estimate(path, diagnostics=[]).estimates
         assert estimates.filter(status="ok")["beta"].is_finite().all()
         assert not estimates["status"].str.starts_with("failed").any()
+
+
+def test_same_study_in_both_exposure_roles__is_refused():
+    copied = TABLE.with_columns(
+        beta_exposure="beta_target_exposure", se_exposure="se_target_exposure"
+    )
+    with pytest.raises(mrwald.InputError, match="same study"):
+        mrwald.estimate(copied)
