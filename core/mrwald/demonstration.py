@@ -9,6 +9,7 @@ import polars as pl
 from isal import igzip
 
 from mrwald.errors import InputError
+from mrwald.model.choices import DEFAULT_SEED
 from mrwald.model.summary_data import Floats
 from mrwald.pipeline.running import run
 from mrwald.results.folder import require_usable
@@ -16,7 +17,6 @@ from mrwald.results.result import Result
 
 TRUE_EFFECT: Final = 0.4
 
-_SEED = 2026
 _CHROMOSOMES, _LOCI_PER_CHROMOSOME, _SNPS_PER_LOCUS = 22, 9, 12
 _LOCI = _CHROMOSOMES * _LOCI_PER_CHROMOSOME
 _LOCUS_SPACING = 12_000_000
@@ -49,7 +49,7 @@ def run_demo(out: Path | None) -> Result:
 def write_inputs(folder: Path) -> dict[str, Path]:
     """Write the studies as gzipped GWAS-SSF, and return their paths by name."""
     paths = {}
-    for name, study in _studies(np.random.default_rng(_SEED)).items():
+    for name, study in _studies(np.random.default_rng(DEFAULT_SEED)).items():
         paths[name] = path = folder / f"{name}.tsv.gz"
         text = study.write_csv(separator="\t", null_value="NA").encode()
         try:
