@@ -20,6 +20,7 @@ from mrwald.reporting.views import View
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
 _Z_95 = NormalDist().inv_cdf(0.975)
 _FEW_SNPS = 40
+_OVER_LINES = 3
 _ON_EXPOSURE = "SNP effect on exposure"
 _ON_TARGET = "SNP effect on target exposure"
 
@@ -109,7 +110,9 @@ def funnel(view: View) -> Drawing:
     def draw(ax: Axes) -> None:
         top = style.padded(0, precision)[1]
         ax.axvline(0, color=style.FAINT, lw=0.6, zorder=style.MARKS)
-        _dots(ax, ratio, precision, ratio.size)
+        dots = _dots(ax, ratio, precision, ratio.size)
+        if ratio.size <= _FEW_SNPS:
+            dots.set_zorder(_OVER_LINES)  # The most precise SNPs lie right on the lines.
         _lines(ax, fits, lambda fit: ([fit.slope] * 2, [0, top]))
         ax.set(xlim=(left, right), ylim=(0, top))
         style.frame(ax, f"Ratio estimate for {style.short(view.outcome, 20)}", "Precision (1 / SE)")

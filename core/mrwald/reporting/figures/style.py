@@ -113,8 +113,11 @@ def row_label(ax: Axes, row: float, text: str, *, right: bool = False, **style: 
         (6 if right else -6, 0),
         xycoords=("axes fraction", "data"),
         textcoords="offset points",
-        **{"ha": "left" if right else "right", "va": "center", "size": FONT_SIZE, "c": INK} | style,
-    )
+        ha="left" if right else "right",
+        va="center",
+        size=FONT_SIZE,
+        color=INK,
+    ).set(**style)
 
 
 def strokes(starts: ArrayLike, ends: ArrayLike) -> ArrayLike:
