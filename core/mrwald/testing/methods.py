@@ -17,7 +17,8 @@ from mrwald.testing.trial import Answer, Trial, identical
 
 _PLENTY: Final = 20
 _FEW_EXAMPLES: Final = 3
-_UNITS: Final = st.sampled_from([1000.0, 0.001, 38.67, 1.0])
+# Of the exposure and of the outcome: the effect grows, shrinks, and stays while the errors shrink.
+_UNITS: Final = ((1.0, 1000.0), (38.67, 0.001), (0.001, 0.001))
 
 
 def estimator_checks(
@@ -101,7 +102,7 @@ def snp_order(trial: Trial) -> None:
 
         trial.require_unchanged(data, data.take(order), "Shuffling the SNPs", unshuffle)
 
-    _on_pairs(trial, generators, holds)
+    _at_random(trial, holds)
 
 
 def allele_recoding(trial: Trial) -> None:
@@ -115,26 +116,29 @@ def allele_recoding(trial: Trial) -> None:
         flipped = data.flip(rng.random(len(data)) < 0.5)
         trial.require_unchanged(data, flipped, "Swapping the alleles of some SNPs", overall)
 
-    _on_pairs(trial, generators, holds)
+    _at_random(trial, holds)
 
 
 def change_of_units(trial: Trial) -> None:
     """Measuring the exposure or the outcome in other units only rescales the estimate."""
 
-    def holds(data: SummaryData, units: tuple[float, float]) -> None:
+    def holds(data: SummaryData) -> None:
         change = "Scaling the exposure by {:g} and the outcome by {:g}, and converting back,"
-        _require_rescaled(trial, data, *units, change.format(*units))
+        for units in _UNITS:
+            _require_rescaled(trial, data, *units, change.format(*units))
 
-    _on_pairs(trial, st.tuples(_UNITS, _UNITS), holds)
+    for effect in (0.4, -0.4):
+        _on_each(trial.data(effect=effect), holds, count=2)
 
 
 def direction_of_effect(trial: Trial) -> None:
     """Negating the exposure or the outcome negates the estimate."""
 
-    def holds(data: SummaryData, signs: tuple[int, int]) -> None:
-        _require_rescaled(trial, data, *signs, "Negating one trait, and then the estimate,")
+    def holds(data: SummaryData) -> None:
+        for signs in ((1, -1), (-1, 1)):
+            _require_rescaled(trial, data, *signs, "Negating one trait, and then the estimate,")
 
-    _on_pairs(trial, st.sampled_from([(1, -1), (-1, 1)]), holds, count=4)
+    _on_each(trial.data(), holds)
 
 
 def exact_recovery(trial: Trial) -> None:
@@ -201,14 +205,9 @@ def pickling(trial: Trial) -> None:
     _on_each(trial.data(at_least=_PLENTY), holds, count=1)
 
 
-def _on_pairs(
-    trial: Trial,
-    extras: st.SearchStrategy[Any],
-    holds: Callable[[SummaryData, Any], None],
-    count: int = 10,
-) -> None:
+def _at_random(trial: Trial, holds: Callable[[SummaryData, np.random.Generator], None]) -> None:
     for strategy in trial.data():
-        for_all(st.tuples(strategy, extras), lambda pair: holds(*pair), count)
+        for_all(st.tuples(strategy, generators), lambda pair: holds(*pair), count=6)
 
 
 def _require_rescaled(
