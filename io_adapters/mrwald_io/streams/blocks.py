@@ -16,10 +16,11 @@ from mrwald_io.streams.decoding import decoded, valid_utf8
 
 T = TypeVar("T")
 
-BLOCK_SIZE: Final = 4 << 20
+BLOCK_SIZE: Final = 1 << 20
 LINE_LIMIT: Final = 16 << 20
 """A GWAS-VCF row of 10,000 traits is about 0.5 MB."""
 
+_BATCH_SIZE: Final = 3 << 20
 _BLOCKS_AHEAD: Final = 2
 _HEAD_STEP: Final = 1 << 16
 
@@ -35,11 +36,25 @@ def text_blocks(
     A background thread inflates the next blocks meanwhile, and ends when the generator does.
     `progress` is called on the caller's thread with the fraction of the file that has been read.
     """
+    _spare_page_faults()
     with closing(_ahead(_blocks(Path(path), encoding))) as blocks:
         for block, fraction in blocks:
             progress(fraction)
             yield block
     progress(1.0)
+
+
+def batched(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Join small pieces into blocks, since each call of a parser has a fixed cost."""
+    waiting: list[bytes] = []
+    size = 0
+    for piece in filter(None, pieces):
+        waiting.append(piece)
+        if (size := size + len(piece)) >= _BATCH_SIZE:
+            yield b"".join(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield b"".join(waiting)
 
 
 def head(path: str | os.PathLike[str], size: int = 65536, *, encoding: str | None = None) -> bytes:
@@ -66,6 +81,14 @@ def starts_as_unicode(path: str | os.PathLike[str], size: int) -> bool:
     except InputError:
         return False
     return True
+
+
+def _spare_page_faults() -> None:
+    """Free one large allocation, from whose size glibc learns how much freed memory to keep.
+
+    Otherwise it hands each block's pages back to the system, and a scan takes up to twice as long.
+    """
+    bytes(24 << 20)
 
 
 def _blocks(path: Path, encoding: str | None) -> Generator[tuple[bytes, float]]:

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from mrwald import InputError, Notice, Query
+from mrwald_io.sieving.grid import LineTest
 from mrwald_io.tables.cells import text
 from mrwald_io.tables.meaning.fields import ESSENTIAL
 from mrwald_io.tables.meaning.plan import Plan
 from mrwald_io.tables.names import listing
+from mrwald_io.tables.sieve import line_tests
 from mrwald_io.tables.sources.table import FAULT, Screen, Table
 
 _TRAIT = "trait_column"
@@ -72,7 +74,14 @@ class Scan:
                 self._trait_seen |= (keys[_TRAIT] == self._trait).any()
             return keys.select(wanted.fill_null(False)).to_series()
 
-        return Screen(self._columns(fields), passes)
+        return Screen(self._columns(fields), passes, self._line_tests(fields))
+
+    def _line_tests(self, fields: Sequence[str]) -> list[LineTest]:
+        if _TRAIT in fields or self._table.decimal != ".":
+            return []
+        names, columns = self._table.sample.columns, self._plan.fields.columns
+        places = {field: names.index(columns[field]) for field in self._fields}
+        return line_tests(self._query, places)
 
     def _wanted(self) -> pl.Expr | None:
         query, rules = self._query, self._plan.rules

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from mrwald import Dialect, InputError, Query, Source, Study
-from mrwald_io.tables.cells import numbers, respelt, text
+from mrwald_io.tables.cells import numbers, respelt, text, unless
 from mrwald_io.tables.meaning.metadata import Metadata
 from mrwald_io.tables.meaning.plan import make_plan
 from mrwald_io.tables.scan import Scan
@@ -53,7 +53,8 @@ def raw_cells(table: Table) -> pl.DataFrame:
 def _tidy(column: pl.Series, table: Table) -> pl.Series:
     if column.dtype != pl.String:
         return column.fill_nan(None) if column.dtype.is_float() else column
-    cells = text(column)
+    # A leading apostrophe makes a cell text in a spreadsheet: 'NA is a label, not a gap.
+    cells = text(column).fill_null(unless(column != "'NA", column))
     # Text, not floats: a label such as 007 and a p-value such as 1e-400 must stay as they are.
     spelt = respelt(cells, table.decimal, grouped=True)
     is_number = spelt.cast(pl.Float64, strict=False).is_not_null()

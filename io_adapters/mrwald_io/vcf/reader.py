@@ -14,19 +14,18 @@ import polars as pl
 
 import mrwald
 from mrwald import InputError, Notice, Query, Source, Study
-from mrwald_io.streams import container, head, text_blocks
+from mrwald_io.sieving.grid import sift
+from mrwald_io.streams import batched, container, head, text_blocks
 from mrwald_io.vcf.header import Header, Trait, read_header
 from mrwald_io.vcf.htslib import bcf_blocks, indexed_lines
 from mrwald_io.vcf.rows import RowParser
-from mrwald_io.vcf.sieve import Sieve
+from mrwald_io.vcf.sieve import line_tests
 
 _SIGNATURE: Final = re.compile(
     rb"^##fileformat=VCF|^#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t",
     re.MULTILINE | re.IGNORECASE,
 )
 _SAMPLE_SIZE: Final = 1 << 19
-# Parsing has a fixed cost, so the few lines that each block gives wait for one another.
-_BATCH_SIZE: Final = 1 << 20
 _FREQUENCY: Final = pl.col("effect_allele_frequency")
 
 
@@ -96,22 +95,12 @@ def _scan(
         if (indexed := indexed_lines(path, query)) is not None:
             lines = [indexed]
         elif not query.wants_all:
-            lines = map(Sieve(query, width=len(header.columns), column=parser.trait.column), lines)
-        for batch in _batched(lines):
+            lines = sift(lines, "\t", line_tests(query, parser.trait.column))
+        for batch in batched(lines):
             rows = parser.parse(batch)
             yield rows.with_columns((1 - _FREQUENCY).name.keep()) if af_is_of_ref else rows
     query.progress(1.0)
     yield from parser.notices()
-
-
-def _batched(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    batch = b""
-    for piece in pieces:
-        if len(batch := batch + piece) >= _BATCH_SIZE:
-            yield batch
-            batch = b""
-    if batch:
-        yield batch
 
 
 def _require_effects(keys: set[str]) -> None:

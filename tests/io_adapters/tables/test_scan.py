@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 
 from mrwald import Query, Source
 from mrwald_io.streams import blocks
-from mrwald_io.tables.sources import delimited, frames
+from mrwald_io.tables.sources import frames
 from tests.io_adapters.tables.writers import Read, joined
 
 # The first of each column's values is the tidy one.
@@ -26,6 +26,7 @@ CELLS = {
     "P": [
         *("0.5", "5e-8", "5.0000001e-8", "4.9E-08", "0.00000001", "1e-400", "0", "1", ".001"),
         *(" 1e-9", '"1e-9"', "1e\u22129", "1\u00d710^-9", "7", "-1", "NA", ""),
+        *("0.0", "5.0e-02", "5.0e-09", "9.9"),
     ],
     "mlogp": ["0.3", "7.30103", "450", "inf", "NA"],
     "Z": ["0.1", "-40", "NA"],
@@ -83,7 +84,7 @@ def test_scan__of_text_equals_a_full_read_then_a_filter(
     path.write_bytes(pack(joined([header, *rows], separator, end).encode()))
     with (
         mock.patch.object(blocks, "BLOCK_SIZE", block_size),
-        mock.patch.object(delimited, "_BATCH_BYTES", block_size),
+        mock.patch.object(blocks, "_BATCH_SIZE", block_size),
     ):
         assert_queries_agree(path, header, query)
 

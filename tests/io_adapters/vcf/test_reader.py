@@ -306,7 +306,7 @@ def test_gwas_vcf__looks_positions_up_in_an_index(vcf, scanned, monkeypatch, csi
         packing="bgzip",
     )
     pysam.tabix_index(str(path), preset="vcf", csi=csi)
-    monkeypatch.setattr(reader, "Sieve", None)
+    monkeypatch.setattr(reader, "sift", None)
     positions = frozenset([("1", 100), ("1", 101), ("X", 101), ("7", 1)])
     assert list(scanned(path, Query(positions=positions))[0]["rsid"]) == ["rs1", "rs2", "rs4"]
 

@@ -7,10 +7,11 @@ from polars.testing import assert_frame_equal
 from mrwald import Query, Source
 from mrwald.reading.standardise import standardise
 from mrwald.reading.studies import fetch, open_study
+from mrwald_io.sieving.grid import sift
 from mrwald_io.streams import blocks
 from mrwald_io.vcf.header import read_header
 from mrwald_io.vcf.rows import RowParser
-from mrwald_io.vcf.sieve import Sieve
+from mrwald_io.vcf.sieve import line_tests
 from tests.core.reading.made_up import made_up_study
 from tests.io_adapters.vcf.writers import header, write_vcf
 
@@ -68,7 +69,7 @@ queries = st.one_of(
 def test_sieve__loses_no_row_that_parsing_everything_finds(rows, query, name):
     about, block = read_header(iter([(header(["a", "b"]) + "".join(rows)).encode()]))
     parser = RowParser(about, about.trait(name))
-    sifted = Sieve(query, width=len(about.columns), column=parser.trait.column)(block)
+    (sifted,) = sift([block], "\t", line_tests(query, parser.trait.column))
     fast, plain = (standardise(parser.parse(x)).filter(query.predicate()) for x in (sifted, block))
     assert_frame_equal(fast, plain)
 
@@ -93,5 +94,6 @@ def test_sieve__passes_few_other_rows(tmp_path, plugins, monkeypatch, version, c
 
 def test_sieve__drops_rows_where_the_trait_has_no_values():
     block = b"1\t1\t.\tA\tG\t.\t.\t.\tES:SE:LP\t.:.:.\t9:1:9\n" * 100
-    assert Sieve(Query(max_p=5e-8), width=11, column=9)(block).count(b"\n") < 5
-    assert Sieve(Query(max_p=5e-8), width=11, column=10)(block) == block
+    empty, full = (next(sift([block], "\t", line_tests(Query(max_p=5e-8), c))) for c in (9, 10))
+    assert empty.count(b"\n") < 5
+    assert full == block

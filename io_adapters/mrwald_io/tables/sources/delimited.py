@@ -9,6 +9,7 @@ import polars as pl
 
 from mrwald import InputError, Notice
 from mrwald_io import streams
+from mrwald_io.sieving.grid import sift
 from mrwald_io.tables.cells import PADDING, DecimalMark, decimal_mark
 from mrwald_io.tables.names import key, listing
 from mrwald_io.tables.sources import splitting
@@ -18,8 +19,6 @@ from mrwald_io.tables.sources.table import FAULT, SAMPLE_ROWS, Screen
 Blocks: TypeAlias = Callable[[Callable[[float], None]], Iterable[bytes]]
 
 HEAD_BYTES = 1 << 18
-# Lines that pass a screen wait until there are this many bytes, as each parse has a fixed cost.
-_BATCH_BYTES = 1 << 22
 
 
 class DelimitedTable:
@@ -54,7 +53,7 @@ class DelimitedTable:
         """Yield these columns of at least the rows that pass the screen, in order."""
         blocks = self._below_header(self._blocks(progress))
         comments = 0
-        for block in blocks if screen is None else self._screened(blocks, screen):
+        for block in streams.batched(blocks) if screen is None else self._screened(blocks, screen):
             rows, skipped = self._rows(block, columns)
             comments += skipped
             yield rows
@@ -72,17 +71,15 @@ class DelimitedTable:
                 yield block
 
     def _screened(self, blocks: Iterable[bytes], screen: Screen) -> Iterator[bytes]:
-        waiting = bytearray()
-        for block in blocks:
+        def passing(block: bytes) -> bytes:
             keys = splitting.split(block, self._mark, self.layout.names, screen.columns)
             # A second header must be seen, since the columns below it may be in another order.
             passes = screen.passes(keys) | keys.to_series().is_in(self.layout.names)
-            waiting += splitting.pick_lines(block, passes.fill_null(False).to_numpy())
-            if len(waiting) >= _BATCH_BYTES:
-                yield bytes(waiting)
-                waiting.clear()
-        if waiting:
-            yield bytes(waiting)
+            return splitting.pick_lines(block, passes.fill_null(False).to_numpy())
+
+        if screen.line_tests:
+            blocks = sift(blocks, self._mark, screen.line_tests)
+        return streams.batched(map(passing, streams.batched(blocks)))
 
     def _rows(self, block: bytes, columns: Sequence[str]) -> tuple[pl.DataFrame, int]:
         """Return a plain block's rows, and the number of comment lines left out."""

@@ -7,6 +7,7 @@ from typing import Final, Protocol
 import polars as pl
 
 from mrwald import Notice
+from mrwald_io.sieving.grid import LineTest
 from mrwald_io.tables.cells import DecimalMark
 
 SAMPLE_ROWS: Final = 1000
@@ -16,10 +17,14 @@ FAULT: Final = "\0fault"
 
 @dataclass(frozen=True)
 class Screen:
-    """A test on a few columns, which spares parsing the rest of the rows that fail it."""
+    """A test on a few columns, which spares parsing the rest of the rows that fail it.
+
+    Text can first be sifted by `line_tests`, which are coarser and much faster.
+    """
 
     columns: Sequence[str]
     passes: Callable[[pl.DataFrame], pl.Series]
+    line_tests: Sequence[LineTest]
 
 
 class Table(Protocol):
