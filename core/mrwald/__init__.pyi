@@ -12,6 +12,7 @@ from .model.study import Query as Query
 from .model.study import Study as Study
 from .model.summary_data import Effects as Effects
 from .model.summary_data import SummaryData as SummaryData
+from .pipeline.converting import convert as convert
 from .pipeline.estimating import estimate as estimate
 from .pipeline.running import run as run
 from .pipeline.selecting import select as select
@@ -27,7 +28,6 @@ from .plugins.readers import Reader as Reader
 from .plugins.readers import reader as reader
 from .plugins.selectors import Selector as Selector
 from .plugins.selectors import selector as selector
-from .reading.converting import convert as convert
 from .reading.inspecting import inspect as inspect
 from .reading.studies import read as read
 from .reporting.plotting import plot as plot

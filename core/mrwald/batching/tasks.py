@@ -10,7 +10,7 @@ from mrwald.pipeline.gathering import Request, merge
 from mrwald.pipeline.preparing import Arm
 from mrwald.pipeline.settings import Settings
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.inputs import Input, StudyRows, load
+from mrwald.reading.inputs import Input, StudyRows, load, open_input
 from mrwald.results.provenance import with_checksum
 
 
@@ -18,7 +18,7 @@ def scan(plugins: PluginManager, request: Request) -> StudyRows:
     """Load one study. A bad file becomes a failed study, for its own analyses to report."""
     study, query = request
     try:
-        rows = load(study, query, plugins)
+        rows = load(study, open_input(study, plugins), query)
     except MRWaldError as error:
         return StudyRows.failed(study.label, str(error))
     # Now, while the file is in this machine's cache.

@@ -1,5 +1,8 @@
 """Register the commands, and turn mrwald's errors into a message and exit status 2."""
 
+import atexit
+import gc
+import os
 from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, ParamSpec
@@ -67,4 +70,14 @@ def _top_level_flags(
 
 def main() -> None:
     """Run the command in `sys.argv`."""
+    _tune_for_a_short_process()
     app(prog_name="mrwald")
+
+
+def _tune_for_a_short_process() -> None:
+    """Save a third of a second. The process is ours here, as it never is in the library."""
+    # Imports make objects by the hundred thousand, and nearly all of them last until the end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Our matrices are too small to repay the start of a thread pool.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,5 +1,7 @@
 """TwoSampleMR's harmonised table: its column names, in both directions."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from mrwald.model.columns import ROLES
@@ -32,7 +34,7 @@ def from_twosamplemr(table: pl.DataFrame) -> pl.DataFrame:
     return table
 
 
-def to_twosamplemr(instruments: pl.DataFrame) -> pl.DataFrame:
+def to_twosamplemr(instruments: pl.DataFrame, in_log_odds: Sequence[str]) -> pl.DataFrame:
     """Return the instruments as `TwoSampleMR::mr` takes them. It has no form for pooled rows."""
     singles = instruments.filter(pl.col("beta_exposure").is_not_null())
     return singles.select(
@@ -41,5 +43,8 @@ def to_twosamplemr(instruments: pl.DataFrame) -> pl.DataFrame:
         *(pl.col(role).alias(f"id.{role}") for role in ("exposure", "outcome")),
         "exposure",
         "outcome",
+        pl.when(pl.col("outcome").is_in(in_log_odds))
+        .then(pl.lit("log odds"))
+        .alias("units.outcome"),
         mr_keep=pl.lit(True),
     )

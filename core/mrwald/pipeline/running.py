@@ -107,13 +107,12 @@ def run(
     )
     outcomes = labelled("outcome", outcome)
     # A slip in the last argument should not wait for the first file to be scanned.
-    for study in (*design.inputs, *outcomes):
-        open_input(study, settings.plugins)
+    opened = {study: open_input(study, settings.plugins) for study in (*design.inputs, *outcomes)}
     if out is not None:
         require_usable(Path(out))
 
     def scan(requests: Sequence[Request]) -> Iterator[StudyRows]:
-        return (load(study, query, settings.plugins, progress) for study, query in requests)
+        return (load(study, opened[study], query, progress) for study, query in requests)
 
     (side,) = gather([design], settings, scan)
     arms = list(arms_of(side, settings))

@@ -57,9 +57,9 @@ def select(
         options=options,
     )
     chooser, query = single("selection", study), settings.selection.query
-    if has_effects(open_input(chooser, settings.plugins)):
+    if has_effects(opened := open_input(chooser, settings.plugins)):
         chooser = replace(chooser, role="exposure")
-    loaded = load(chooser, query, settings.plugins, progress)
+    loaded = load(chooser, opened, query, progress)
     if loaded.rows.is_empty() and query.max_p:
         raise InputError(no_candidates(str(chooser.source), settings))
 

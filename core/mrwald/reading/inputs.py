@@ -63,11 +63,10 @@ def open_input(study_input: Input, plugins: PluginManager) -> Study:
 
 
 def load(
-    study_input: Input, query: Query, plugins: PluginManager, progress: Progress | None = None
+    study_input: Input, study: Study, query: Query, progress: Progress | None = None
 ) -> StudyRows:
-    """Scan a study once, for the rows that a query wants."""
+    """Scan an opened study once, for the rows that a query wants."""
     source, task = study_input.source, f"Reading {study_input.label}"
-    study = open_input(study_input, plugins)
     provenance = {"role": study_input.role, "label": study_input.label, **describe_source(source)}
     if progress:
         progress(task, 0)

@@ -60,7 +60,11 @@ class Result:
 
     def to_twosamplemr(self) -> pl.DataFrame:
         """Return the instruments in the columns of TwoSampleMR's harmonised table."""
-        return to_twosamplemr(self.instruments)
+        analyses = self.provenance["analyses"]
+        in_log_odds = [
+            entry["outcome"] for entry in analyses if entry["outcome_scale"] == "log_odds"
+        ]
+        return to_twosamplemr(self.instruments, in_log_odds)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, `run.json` and `report.html`: all of them, or none."""

@@ -135,7 +135,9 @@ def test_dask_worker__that_lacks_a_plugin_is_a_clear_error(plan, site, start):
 def test_dask_client__is_used_and_left_open():
     from distributed import Client
 
-    with Client(processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None) as client:
+    with Client(
+        processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None
+    ) as client:
         with open_workers(None, client) as workers:
             assert dict(workers(abs, [-1, -2])) == {0: 1, 1: 2}
         assert client.status == "running"

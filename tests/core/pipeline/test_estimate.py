@@ -110,3 +110,9 @@ def test_same_study_in_both_exposure_roles__is_refused():
     )
     with pytest.raises(mrwald.InputError, match="same study"):
         mrwald.estimate(copied)
+
+
+def test_twosamplemr_table__keeps_the_outcome_in_log_odds():
+    outcome = mrwald.Source(STUDIES["outcome"], effect_scale="log_odds")
+    theirs = mrwald.run(**STUDIES | {"outcome": outcome}).to_twosamplemr()
+    assert mrwald.estimate(theirs).estimates["odds_ratio"].is_not_null().all()

@@ -143,7 +143,9 @@ def test_odds_ratios__appear_only_for_an_outcome_known_to_be_in_log_odds():
 )
 def test_bad_standard_error__is_a_recorded_exclusion(se, reason):
     result = run(outcome=made_up.changed(OUTCOME, "rs3", standard_error=se))
-    assert result.exclusions.select("rsid", "study", "reason").rows() == [("rs3", "outcome", reason)]
+    assert result.exclusions.select("rsid", "study", "reason").rows() == [
+        ("rs3", "outcome", reason)
+    ]
 
 
 def test_one_snp__gives_a_wald_ratio_and_a_reason_for_the_rest():

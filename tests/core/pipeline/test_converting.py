@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 
 import mrwald
 from mrwald import InputError, Source
-from mrwald.reading import converting
+from mrwald.pipeline import converting
 from mrwald.reading.studies import open_study
 from mrwald_io.streams import blocks
 from tests import made_up
