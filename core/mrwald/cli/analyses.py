@@ -1,57 +1,53 @@
 """The commands that estimate an effect: run, estimate and demo."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-from typer import Argument, Option
+import click
 
 import mrwald
 from mrwald.cli import flags
 from mrwald.cli.terminal import progress_bars, say
-from mrwald.model.choices import CLUMP_KB, CLUMP_R2, DEFAULT_SEED
 
 if TYPE_CHECKING:
     from mrwald.results.result import Result
 
 
+@click.command()
+@flags.repeated(
+    "--exposure",
+    metavar="[LABEL=]FILE",
+    help="A GWAS of the exposure, in any ancestry. FILE#NAME picks one of a file's traits.",
+    required=True,
+)
+@flags.repeated("--outcome", metavar="[LABEL=]FILE", help="A GWAS of the outcome.", required=True)
+# These two may not repeat, and are taken as lists so that a repeat is an error rather than lost.
+@flags.option(
+    "--target-exposure",
+    metavar="FILE",
+    help="A GWAS of the exposure in the outcome's population. MR-Wald needs it.",
+    multiple=True,
+)
+@flags.option(
+    "--select",
+    metavar="FILE",
+    help="Choose instruments on this GWAS, not on each exposure.",
+    multiple=True,
+)
+@flags.selection
+@flags.palindromes
+@flags.statements
+@flags.estimation
+@flags.output
 def run(
-    exposure: Annotated[
-        list[str],
-        Option(
-            metavar="[LABEL=]FILE",
-            help="A GWAS of the exposure, in any ancestry. Repeatable. FILE#NAME picks one of "
-            "several traits in a file.",
-        ),
-    ],
-    outcome: Annotated[
-        list[str], Option(metavar="[LABEL=]FILE", help="A GWAS of the outcome. Repeatable.")
-    ],
-    target_exposure: Annotated[
-        list[str] | None,
-        Option(
-            metavar="FILE",
-            help="A GWAS of the exposure in the outcome's population. MR-Wald needs it.",
-        ),
-    ] = None,
-    select: Annotated[
-        list[str] | None,
-        Option(metavar="FILE", help="Choose instruments on this GWAS, not on each exposure."),
-    ] = None,
-    snps: flags.Snps = None,
-    p_threshold: flags.PThreshold = None,
-    ld_panel: flags.LdPanel = None,
-    clump_r2: flags.ClumpR2 = CLUMP_R2,
-    clump_kb: flags.ClumpKb = CLUMP_KB,
-    no_clump: flags.NoClump = False,
-    selectors: flags.Selectors = None,
-    palindromes: flags.Palindromes = "auto",
-    statements: flags.Statements = None,
-    methods: flags.Methods = None,
-    diagnostics: flags.Diagnostics = None,
-    options: flags.Options = None,
-    seed: flags.Seed = DEFAULT_SEED,
-    out: flags.Out = None,
-    output: flags.Format = "table",
+    exposure: list[str],
+    outcome: list[str],
+    target_exposure: tuple[str, ...],
+    select: tuple[str, ...],
+    statements: Mapping[str, str],
+    output: flags.OutputFormat,
+    **settings: Any,
 ) -> None:
     """Estimate causal effects from GWAS files.
 
@@ -60,15 +56,15 @@ def run(
       mrwald run --exposure AFR=bmi_afr.tsv.gz --exposure EAS=bmi_eas.vcf.gz \\
         --target-exposure bmi_eur.tsv.gz --outcome chd_eur.tsv.gz --out results
     """
-    from mrwald.cli.arguments import parse_pairs, stated_studies
+    from mrwald.cli.arguments import stated_studies
 
     plugins = mrwald.PluginManager()
     studies = stated_studies(
         {
             "exposure": exposure,
             "outcome": outcome,
-            "target_exposure": target_exposure or [],
-            "selection": select or [],
+            "target_exposure": target_exposure,
+            "selection": select,
         },
         statements,
         plugins,
@@ -79,65 +75,43 @@ def run(
             outcome=studies["outcome"],
             target_exposure=studies.get("target_exposure"),
             select=studies.get("selection"),
-            snps=snps,
-            p_threshold=p_threshold,
-            ld_panel=ld_panel,
-            clump_r2=clump_r2,
-            clump_kb=clump_kb,
-            no_clump=no_clump,
-            selectors=selectors,
-            palindromes=palindromes,
-            methods=methods,
-            diagnostics=diagnostics,
-            options=parse_pairs("--option", options),
-            seed=seed,
-            out=out,
             plugins=plugins,
             progress=progress,
+            **settings,
         )
-    _conclude(result, output, out)
+    _conclude(result, output, settings["out"])
 
 
+@click.command()
+@click.argument("table")
+@flags.statements
+@flags.estimation
+@flags.output
 def estimate(
-    table: Annotated[
-        str,
-        Argument(
-            metavar="TABLE",
-            help="beta_exposure, se_exposure, beta_outcome, se_outcome and, for MR-Wald, "
-            "beta_target_exposure, se_target_exposure; or TwoSampleMR's harmonised table.",
-        ),
-    ],
-    statements: flags.Statements = None,
-    methods: flags.Methods = None,
-    diagnostics: flags.Diagnostics = None,
-    options: flags.Options = None,
-    seed: flags.Seed = DEFAULT_SEED,
-    out: flags.Out = None,
-    output: flags.Format = "table",
+    table: str, statements: Mapping[str, str], output: flags.OutputFormat, **settings: Any
 ) -> None:
-    """Estimate causal effects from a table that is already harmonised."""
-    from mrwald.cli.arguments import parse_pairs, stated_source
+    """Estimate causal effects from a table that is already harmonised.
+
+    TABLE needs the columns beta_exposure, se_exposure, beta_outcome and se_outcome, and for MR-Wald
+    beta_target_exposure and se_target_exposure. TwoSampleMR's harmonised table will do, and so will
+    a result's instruments.tsv.
+    """
+    from mrwald.cli.arguments import stated_source
 
     plugins = mrwald.PluginManager()
-    result = mrwald.estimate(
-        stated_source(table, statements, plugins),
-        methods=methods,
-        diagnostics=diagnostics,
-        options=parse_pairs("--option", options),
-        seed=seed,
-        out=out,
-        plugins=plugins,
-    )
-    _conclude(result, output, out)
+    result = mrwald.estimate(stated_source(table, statements, plugins), plugins=plugins, **settings)
+    _conclude(result, output, settings["out"])
 
 
-def demo(
-    out: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="Keep the result here, and the simulated files in DIR/inputs."),
-    ] = None,
-    output: flags.Format = "table",
-) -> None:
+@click.command()
+@flags.option(
+    "--out",
+    metavar="DIR",
+    help="Keep the result here, and the simulated files in DIR/inputs.",
+    type=flags.PATH,
+)
+@flags.output
+def demo(out: Path | None, output: flags.OutputFormat) -> None:
     """Analyse simulated GWAS files of four ancestries, offline."""
     from mrwald.demonstration import TRUE_EFFECT, run_demo
 

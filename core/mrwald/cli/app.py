@@ -1,71 +1,50 @@
-"""Register the commands, and turn mrwald's errors into a message and exit status 2."""
+"""Gather the commands, and turn mrwald's errors into a message and exit status 2."""
 
 import atexit
 import gc
 import os
-from collections.abc import Callable
-from functools import wraps
-from typing import Annotated, ParamSpec
+from typing import Any
 
-import typer
+import click
 
 from mrwald.cli import analyses, batches, listing, plotting, simulate, studies
+from mrwald.cli.terminal import say
 from mrwald.errors import MRWaldError
 
-P = ParamSpec("P")
 BAD_INPUT = 2
 
-app = typer.Typer(
-    help="Mendelian randomization across ancestries. New here? Try: mrwald demo",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except MRWaldError as error:
+            say(str(error), prefix="error")
+            ctx.exit(BAD_INPUT)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[
+        analyses.run,
+        analyses.estimate,
+        studies.select,
+        studies.inspect,
+        studies.convert,
+        batches.batch,
+        simulate.simulate,
+        plotting.plot,
+        listing.plugins,
+        analyses.demo,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-
-
-def _register(command: Callable[P, None]) -> None:
-    @wraps(command)
-    def guarded(*args: P.args, **kwargs: P.kwargs) -> None:
-        try:
-            command(*args, **kwargs)
-        except MRWaldError as error:
-            from mrwald.cli.terminal import say
-
-            say(str(error), prefix="error")
-            raise typer.Exit(BAD_INPUT) from None
-
-    app.command()(guarded)
-
-
-_register(analyses.run)
-_register(analyses.estimate)
-_register(studies.select)
-_register(studies.inspect)
-_register(studies.convert)
-_register(batches.batch)
-_register(simulate.simulate)
-_register(plotting.plot)
-_register(listing.plugins)
-_register(analyses.demo)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib import metadata
-
-        typer.echo(f"mrwald {metadata.version('mrwald')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _top_level_flags(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """Carry the flags that come before a command."""
+@click.version_option(package_name="mrwald", message="mrwald %(version)s")
+def app() -> None:
+    """Mendelian randomization across ancestries. New here? Try: mrwald demo"""
 
 
 def main() -> None:

@@ -1,9 +1,9 @@
-"""Parse the values of flags into what the Python functions take."""
+"""Turn a command's files, labels and `--set` statements into sources."""
 
 import os
 from collections.abc import Mapping, Sequence
 
-from mrwald.errors import InputError, unknown_name
+from mrwald.errors import unknown_name
 from mrwald.model.source import Source
 from mrwald.pipeline.designs import distinct, label_of
 from mrwald.plugins.manager import PluginManager
@@ -11,25 +11,14 @@ from mrwald.reading.inputs import Input, InputRole
 from mrwald.reading.stating import with_statements
 
 
-def parse_pairs(flag: str, texts: Sequence[str] | None) -> dict[str, object]:
-    """Return the KEY=VALUE texts of a repeated flag as a mapping."""
-    pairs: dict[str, object] = {}
-    for text in texts or ():
-        key, equals, value = text.partition("=")
-        if not key or not equals:
-            raise InputError(f"{flag} {text!r} has no value. Write it as {flag} KEY=VALUE.")
-        pairs[key] = value
-    return pairs
-
-
-def stated_source(file: str, statements: Sequence[str] | None, plugins: PluginManager) -> Source:
+def stated_source(file: str, statements: Mapping[str, str], plugins: PluginManager) -> Source:
     """Return the one file of a command, with what `--set` says about it."""
     return stated_studies({"exposure": [file]}, statements, plugins)["exposure"].popitem()[1]
 
 
 def stated_studies(
     files: Mapping[InputRole, Sequence[str]],
-    statements: Sequence[str] | None,
+    statements: Mapping[str, str],
     plugins: PluginManager,
 ) -> dict[InputRole, dict[str, Source]]:
     """Return each role's `[LABEL=]FILE` texts as sources by label, with what `--set` says."""
@@ -40,7 +29,7 @@ def stated_studies(
         for study in distinct(_labelled(role, text) for text in texts)
     ]
     scoped: dict[str, dict[str, object]] = {}
-    for dotted, value in parse_pairs("--set", statements).items():
+    for dotted, value in statements.items():
         scope, _, key = dotted.rpartition(".")
         scoped.setdefault(scope, {})[key] = value
     known = {name for study in inputs for name in (study.role, study.label)}

@@ -1,9 +1,9 @@
 """The command that runs a plan of many analyses."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 import mrwald
 from mrwald.cli import flags
@@ -12,22 +12,18 @@ from mrwald.cli.terminal import progress_bars, say
 _MOST_SHOWN = 20
 
 
-def batch(
-    plan: Annotated[
-        Path, Argument(metavar="PLAN.toml", help="The studies and settings; see above.")
-    ],
-    out: Annotated[
-        Path | None,
-        Option(
-            metavar="DIR", help="The result's folder.  [default: the plan's out, or PLAN-results]"
-        ),
-    ] = None,
-    workers: flags.Workers = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-    ] = None,
-    output: flags.Format = "table",
-) -> None:
+@click.command()
+@click.argument("plan", metavar="PLAN.toml", type=flags.PATH)
+@flags.option(
+    "--out",
+    metavar="DIR",
+    help="The result's folder.  [default: the plan's out, or PLAN-results]",
+    type=flags.PATH,
+)
+@flags.workers
+@flags.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@flags.output
+def batch(plan: Path, output: flags.OutputFormat, **settings: Any) -> None:
     """Run many analyses, resumably, on this machine or a Dask cluster.
 
     A plan's keys mirror the flags of `mrwald run`. Run it again to resume.
@@ -41,15 +37,13 @@ def batch(
     from mrwald.cli.display import show_estimates, show_result, show_warnings
 
     with progress_bars() as progress:
-        result = mrwald.batch(
-            plan, out=out, workers=workers, scheduler=scheduler, progress=progress
-        )
+        result = mrwald.batch(plan, progress=progress, **settings)
     if output == "table":
         answers = result.estimates.filter("primary").sort("p_value", maintain_order=True)
         if answers.height:
             say(f"The {min(answers.height, _MOST_SHOWN)} smallest p-values:\n")
             show_estimates(answers.head(_MOST_SHOWN))
-        show_warnings(result.warnings)
+        show_warnings(result.warnings, name_outcomes=True)
     else:
         show_result(result, output)
     analyses = result.provenance["analyses"]

@@ -34,7 +34,7 @@ def show_result(result: Result, output: OutputFormat) -> None:
     else:
         show_estimates(result.estimates)
         _show_checks(result)
-    show_warnings(result.warnings)
+    show_warnings(result.warnings, name_outcomes=result.estimates["outcome"].n_unique() > 1)
 
 
 def show_frame(frame: pl.DataFrame, output: OutputFormat) -> None:
@@ -55,10 +55,10 @@ def json_rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
     return frame.with_columns(pl.when(floats.is_finite()).then(floats)).to_dicts()
 
 
-def show_warnings(warnings: pl.DataFrame) -> None:
+def show_warnings(warnings: pl.DataFrame, *, name_outcomes: bool = False) -> None:
     """Print each distinct warning once."""
     seen: Counter[str] = Counter()
-    for code, scope, message in wording.grouped_warnings(warnings):
+    for code, scope, message in wording.grouped_warnings(warnings, name_outcomes=name_outcomes):
         seen[code] += 1
         if seen[code] <= _MOST_OF_A_KIND:
             say(f"[{code}] {f'({scope}) ' if scope else ''}{message}", prefix="warning")
@@ -96,7 +96,7 @@ def _estimate_cells(row: Mapping[str, Any]) -> dict[str, str]:
         "95% CI": wording.interval(row["ci_low"], row["ci_high"]),
         "p": wording.p_value(row["p_value"]),
         "FDR p": wording.p_value(row.get("p_fdr")),
-        "odds ratio": wording.number(row["odds_ratio"]),
+        "odds ratio": wording.ratio(row["odds_ratio"]),
         "status": "" if row["status"] == "ok" else row["status"],
     }
 

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+import click
+
 import mrwald
 from mrwald.cli import flags
 from mrwald.cli.terminal import print_json, print_text
@@ -10,8 +12,10 @@ if TYPE_CHECKING:
     from mrwald.plugins.manager import Registration
 
 
-def plugins(output: flags.Format = "table") -> None:
-    """List the readers, selectors, estimators and diagnostics, with their options."""
+@click.command()
+@flags.output
+def plugins(output: flags.OutputFormat) -> None:
+    """List the installed readers, methods and selectors, with options."""
     import polars as pl
 
     from mrwald.cli.display import show_frame, show_notices

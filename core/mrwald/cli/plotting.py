@@ -1,38 +1,42 @@
 """The command that draws a saved result: plot."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
-from typer import Argument, Option
+import click
 
 import mrwald
+from mrwald.cli import flags
 from mrwald.cli.terminal import print_text
 
 
+@click.command()
+@click.argument("folder", metavar="DIR", type=flags.PATH)
+@flags.repeated(
+    "--kind",
+    "kinds",
+    metavar="NAME",
+    help="Only summary, forest, target_scatter, leave_one_out, heterogeneity, scatter, wald_fits "
+    "or funnel.",
+)
+@flags.option("--exposure", metavar="LABEL", help="Only this exposure.")
+@flags.option("--outcome", metavar="LABEL", help="Only this outcome.")
+@flags.one_of("--format", "file_format", choices=("png", "svg", "pdf"), help="The type of file.")
+@flags.option(
+    "--out", metavar="FOLDER", help="Where to write.  [default: DIR/figures]", type=flags.PATH
+)
 def plot(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that --out wrote.")],
-    kinds: Annotated[
-        list[str] | None,
-        Option(
-            "--kind",
-            metavar="NAME",
-            help="summary, forest, target_scatter, leave_one_out, heterogeneity, scatter, "
-            "wald_fits or funnel. Repeatable.  [default: all that apply]",
-        ),
-    ] = None,
-    exposure: Annotated[str | None, Option(metavar="LABEL", help="Only this exposure.")] = None,
-    outcome: Annotated[str | None, Option(metavar="LABEL", help="Only this outcome.")] = None,
-    file_format: Annotated[
-        Literal["png", "svg", "pdf"], Option("--format", help="The type of file.")
-    ] = "png",
-    out: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Where to write.  [default: DIR/figures]")
-    ] = None,
+    folder: Path,
+    kinds: list[str] | None,
+    exposure: str | None,
+    outcome: str | None,
+    file_format: Literal["png", "svg", "pdf"],
+    out: Path | None,
 ) -> None:
     """Draw a saved result's figures as files, and print their paths.
 
-    Of a result with many analyses, only those of the outcomes with the smallest p are drawn,
-    unless --exposure or --outcome chooses.
+    DIR is a folder that --out wrote. Of a result with many analyses, only those of the outcomes
+    with the smallest p are drawn, unless --exposure or --outcome chooses.
 
     \b
     Example:

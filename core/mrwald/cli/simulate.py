@@ -3,14 +3,13 @@
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from typer import Option
+import click
 
 import mrwald
 from mrwald.cli import flags
 from mrwald.cli.terminal import print_table, print_text, progress_bars, say
-from mrwald.model.choices import DEFAULT_SEED
 
 if TYPE_CHECKING:
     import polars as pl
@@ -18,35 +17,27 @@ if TYPE_CHECKING:
 _HEADINGS = {"bias": "bias", "rmse": "RMSE", "ci_length": "CI length", "coverage": "coverage"}
 
 
-def simulate(
-    scenarios: Annotated[
-        list[str] | None,
-        Option(
-            "--scenario",
-            metavar="NAME",
-            help="One of those above, or all. Repeatable.  [default: i]",
-        ),
-    ] = None,
-    links: Annotated[
-        list[str] | None,
-        Option(
-            "--link",
-            metavar="NAME",
-            help="In i to v, how the target's SNP effects follow from the exposure study's: "
-            "identity, shift, sine, all, or your own MODULE:FUNCTION. Repeatable.  "
-            "[default: identity]",
-        ),
-    ] = None,
-    methods: flags.Methods = None,
-    options: flags.Options = None,
-    replicates: Annotated[
-        int, Option(metavar="N", help="Data sets for each scenario and link.")
-    ] = 1000,
-    seed: flags.Seed = DEFAULT_SEED,
-    workers: flags.Workers = None,
-    output: flags.Format = "table",
-) -> None:
-    """Measure the bias, RMSE and coverage of any estimator where the true effect is known.
+@click.command()
+@flags.repeated(
+    "--scenario", "scenarios", metavar="NAME", help="One of those above (i by default), or all."
+)
+@flags.repeated(
+    "--link",
+    "links",
+    metavar="NAME",
+    help="In i to v, how the target's SNP effects follow from the exposure study's: identity (the "
+    "default), shift, sine, all, or your own MODULE:FUNCTION.",
+)
+@flags.methods
+@flags.options
+@flags.option(
+    "--replicates", metavar="N", help="Data sets for each scenario and link.", default=1000
+)
+@flags.seed
+@flags.workers
+@flags.output
+def simulate(links: list[str] | None, output: flags.OutputFormat, **settings: Any) -> None:
+    """Measure any estimator's bias, RMSE and coverage on simulated data.
 
     \b
     The paper's scenarios:
@@ -59,7 +50,6 @@ def simulate(
       realistic, unequal_precision, outliers, rare_variants, ancestries, few_snps,
       weak_first_stage
     """
-    from mrwald.cli.arguments import parse_pairs
     from mrwald.cli.display import show_frame, show_notices
 
     plugins = mrwald.PluginManager()
@@ -68,17 +58,7 @@ def simulate(
         # Last, so that no file in this folder can stand in for an installed module.
         sys.path.append(str(Path.cwd()))
     with progress_bars() as progress:
-        table = mrwald.simulate(
-            scenarios=scenarios,
-            links=links,
-            methods=methods,
-            options=parse_pairs("--option", options),
-            replicates=replicates,
-            seed=seed,
-            workers=workers,
-            plugins=plugins,
-            progress=progress,
-        )
+        table = mrwald.simulate(links=links, plugins=plugins, progress=progress, **settings)
     if output == "table":
         _show_performance(table)
     else:

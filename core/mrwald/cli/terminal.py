@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Literal
 
-import typer
+import click
 
 if TYPE_CHECKING:
     from mrwald.reading.inputs import Progress
@@ -27,18 +27,18 @@ def printable(text: str) -> str:
 
 def say(message: str, prefix: Literal["error", "warning"] | None = None) -> None:
     """Write a line to standard error."""
-    lead = typer.style(f"{prefix}: ", fg=_COLOURS[prefix], bold=True) if prefix else ""
-    typer.echo(lead + printable(message), err=True)
+    lead = click.style(f"{prefix}: ", fg=_COLOURS[prefix], bold=True) if prefix else ""
+    click.echo(lead + printable(message), err=True)
 
 
 def print_text(text: str) -> None:
     """Write a line of a result for people."""
-    typer.echo(printable(text))
+    click.echo(printable(text))
 
 
 def print_data(text: str) -> None:
     """Write a result for programs: UTF-8, whatever the locale."""
-    typer.echo(text.encode("utf-8", "backslashreplace"), nl=False)
+    click.echo(text.encode("utf-8", "backslashreplace"), nl=False)
 
 
 def print_json(value: object) -> None:
@@ -69,7 +69,7 @@ def print_table(
     console = Console(width=None if sys.stdout.isatty() else _UNWRAPPED)
     with console.capture() as drawn:
         console.print(table)
-    typer.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()))
+    click.echo("\n".join(line.rstrip() for line in drawn.get().splitlines()))
 
 
 @contextmanager

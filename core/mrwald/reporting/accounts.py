@@ -32,16 +32,13 @@ class Tally(NamedTuple):
 
 def cautions(result: Result, views: Sequence[View]) -> list[Caution]:
     """Return the warnings by code."""
-    warnings = result.warnings
-    if len({view.outcome for view in views}) > 1:
-        # Name the outcome even where only one of them has warnings.
-        both = pl.format("{} on {}", "exposure", "outcome")
-        warnings = warnings.with_columns(exposure=both, outcome=pl.lit(""))
+    name_outcomes = len({view.outcome for view in views}) > 1
     found = []
-    for (code,), rows in warnings.group_by("code", maintain_order=True):
+    for (code,), rows in result.warnings.group_by("code", maintain_order=True):
         messages = rows["message"].unique(maintain_order=True)
         first = rows.filter(pl.col("message").is_in(messages[:_MOST_OF_A_KIND].to_list()))
-        shown = [(scope, message) for _, scope, message in wording.grouped_warnings(first)]
+        grouped = wording.grouped_warnings(first, name_outcomes=name_outcomes)
+        shown = [(scope, message) for _, scope, message in grouped]
         found.append(Caution(str(code), shown, len(messages) - len(shown)))
     return found
 

@@ -5,6 +5,7 @@ from functools import cache
 import jinja2
 
 from mrwald.reporting import phrases
+from mrwald.results import wording
 
 
 def fill(template: str, **values: object) -> str:
@@ -25,6 +26,7 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {"interval": phrases.interval, "counted": phrases.counted}
     environment.filters |= {
         "number": phrases.number,
+        "ratio": wording.ratio,
         "p": phrases.p_value,
         "p_equals": phrases.p_equals,
         "named": phrases.title,

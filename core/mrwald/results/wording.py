@@ -18,6 +18,13 @@ def number(value: float | None) -> str:
     return f"{value:.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
 
 
+def ratio(value: float | None) -> str:
+    """An odds ratio, with enough digits to show how far it is from 1."""
+    if value is None or not 1e-5 < abs(value - 1) < 0.1:
+        return number(value)
+    return f"{value:.{1 - math.floor(math.log10(abs(value - 1)))}f}"
+
+
 def interval(low: float | None, high: float | None) -> str:
     """An interval in words, since a dash would be lost among minus signs."""
     return "" if low is None or high is None else f"{number(low)} to {number(high)}"
@@ -42,12 +49,13 @@ def reason_counts(exclusions: pl.DataFrame, *places: str) -> str:
     )
 
 
-def grouped_warnings(warnings: pl.DataFrame) -> Iterator[tuple[str, str, str]]:
+def grouped_warnings(
+    warnings: pl.DataFrame, *, name_outcomes: bool
+) -> Iterator[tuple[str, str, str]]:
     """Yield each distinct warning once: its code, the analyses it concerns, and its message."""
-    several_outcomes = warnings["outcome"].drop_nulls().n_unique() > 1
     for (code, message), rows in warnings.group_by("code", "message", maintain_order=True):
         pairs = rows.select("exposure", "outcome").drop_nulls().unique(maintain_order=True).rows()
-        names = [f"{x} on {y}" if several_outcomes else x for x, y in pairs]
+        names = [f"{x} on {y}" if name_outcomes else x for x, y in pairs]
         if len(names) > _MOST_NAMED:
             names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
         methods = rows["method"].drop_nulls().unique(maintain_order=True)

@@ -136,7 +136,7 @@ def test_dask_client__is_used_and_left_open():
     from distributed import Client
 
     with Client(
-        processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None
+        processes=False, host="127.0.0.1", protocol="tcp", dashboard_address="127.0.0.1:0"
     ) as client:
         with open_workers(None, client) as workers:
             assert dict(workers(abs, [-1, -2])) == {0: 1, 1: 2}

@@ -5,7 +5,7 @@ import sys
 
 import polars as pl
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import mrwald
 from mrwald.cli.app import app
@@ -137,5 +137,5 @@ def test_commands__import_only_what_they_need(arguments, unwanted):
     command = [sys.executable, "-X", "importtime", "-m", "mrwald", *arguments]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
-    assert "typer" in imported
+    assert "click" in imported
     assert imported.isdisjoint(unwanted)

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import mrwald
 from mrwald.cli.app import app

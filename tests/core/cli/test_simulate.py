@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import polars as pl
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import mrwald
 from mrwald.cli.app import app

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 from mrwald.cli.app import app
 from tests.io_adapters.vcf.writers import header, pack

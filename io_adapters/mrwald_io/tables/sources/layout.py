@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Final
 
 from mrwald import InputError
@@ -87,14 +88,14 @@ def _layouts(head: bytes, separators: Sequence[str]) -> Iterator[Layout]:
         if separator not in (separators[0], WHITESPACE) and mark.encode() not in head:
             continue
         lines = plain(head, separator).decode(errors="replace").split("\n")
-        filled = [
+        filled = (
             (place, line)
             for place, line in enumerate(lines)
             if line.strip(PADDING + mark) and not line.startswith("##")
-        ]
+        )
         table = [
             (place, [cell.replace(HIDDEN, mark).strip(PADDING) for cell in line.split(mark)])
-            for place, line in filled[: _LINES_SEARCHED + _ROWS_COMPARED]
+            for place, line in islice(filled, _LINES_SEARCHED + _ROWS_COMPARED)
         ]
         candidates = []
         for index, (place, cells) in enumerate(table[:_LINES_SEARCHED]):
