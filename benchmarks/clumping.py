@@ -1,26 +1,18 @@
-"""Time `mrwald select` against PLINK 1.9, clumping 20,000 candidates on a million-variant panel.
+"""Clump 20,000 candidates on a panel of a million variants, beside PLINK 1.9."""
 
-    python -m benchmarks.clumping WORK_FOLDER
-
-Each reads the study and the panel from disk, in turns, and must give the same index SNPs. The
-Python function is timed too, which leaves out starting Python and Polars. Needs `plink1.9`.
-"""
-
-import argparse
-import os
 import shutil
-import subprocess
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from statistics import median
-from timeit import timeit
+from timeit import repeat
 
 import numpy as np
 import polars as pl
 from scipy import special
 
 import mrwald
+from benchmarks.measuring import MRWALD, in_turns, print_table, verdict
 
 N_SAMPLES = 504  # As many as one 1000 Genomes ancestry.
 N_CHROMOSOMES = 20
@@ -35,8 +27,6 @@ N_SIGNALS = 1200
 SIGNAL_BLOCKS = 4
 SETTINGS = ((0.001, 10_000), (0.1, 250))
 ROUNDS = 7
-TARGET = 2
-PLINK = "PLINK 1.9"
 
 
 def genotype_blocks(rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -88,78 +78,37 @@ def generate(folder: Path) -> None:
     hits.write_csv(folder / "candidates.tsv", separator="\t")
 
 
-def launch(folder: Path, *command: str) -> str:
-    """Run a program and return its output. Python keeps its bytecode, as after `pip install`."""
-    compiled = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
-    done = subprocess.run(
-        command, cwd=folder, env=os.environ | compiled, capture_output=True, text=True, check=False
+def compare(folder: Path, r2: float, kb: int) -> tuple[object, ...]:
+    """Time both programs at one setting. They must give the same index SNPs."""
+    flags = f"--clump-r2 {r2} --clump-kb {kb}"
+    ours = f"select candidates.tsv --ld-panel panel --p-threshold 1 --format tsv {flags}"
+    theirs = (
+        "plink1.9 --bfile panel --clump candidates.tsv --clump-snp-field rsid "
+        f"--clump-field p_value --clump-p1 1 --clump-p2 1 {flags}"
     )
-    if done.returncode:
-        raise RuntimeError(f"{command[0]} failed: {done.stderr}")
-    return done.stdout
+    commands = {"mrwald": [MRWALD, *ours.split()], "plink": theirs.split()}
+    command, plink = in_turns(commands, ROUNDS, folder).values()
+    found = set(pl.read_csv(command.output.encode(), separator="\t", columns=["rsid"])["rsid"])
+    report = (folder / "plink.clumped").read_text().splitlines()[1:]
+    if differing := found ^ {line.split()[2] for line in report if line}:
+        raise SystemExit(f"mrwald and PLINK disagree on {len(differing)} index SNPs.")
+
+    settings = {"ld_panel": folder / "panel", "clump_r2": r2, "clump_kb": kb, "p_threshold": 1}
+    call = partial(mrwald.select, folder / "candidates.tsv", **settings)
+    imported = median(repeat(call, number=1, repeat=ROUNDS))
+    seconds = (f"{time:.2f}" for time in (plink.seconds, command.seconds, imported))
+    return r2, kb, len(found), *seconds, verdict(command.seconds / plink.seconds, at_most=2)
 
 
-def jobs(folder: Path, r2: float, kb: int) -> dict[str, Callable[[], set[str]]]:
-    """Return each way to clump at one setting, as a call that gives the index SNPs."""
-    flags = ["--clump-r2", str(r2), "--clump-kb", str(kb)]
-
-    def plink() -> set[str]:
-        study = "--clump candidates.tsv --clump-snp-field rsid --clump-field p_value"
-        rest = f"--bfile panel {study} --clump-p1 1 --clump-p2 1"
-        launch(folder, "plink1.9", *rest.split(), *flags)
-        report = (folder / "plink.clumped").read_text().splitlines()[1:]
-        return {line.split(maxsplit=3)[2] for line in report if line}
-
-    def command() -> set[str]:
-        rest = "-m mrwald select candidates.tsv --ld-panel panel --p-threshold 1 --format tsv"
-        table = launch(folder, sys.executable, *rest.split(), *flags)
-        return set(pl.read_csv(table.encode(), separator="\t", columns=["rsid"])["rsid"])
-
-    def function() -> set[str]:
-        settings = {"ld_panel": folder / "panel", "clump_r2": r2, "clump_kb": kb}
-        selected = mrwald.select(folder / "candidates.tsv", p_threshold=1, **settings)
-        return set(selected.instruments["rsid"])
-
-    return {PLINK: plink, "`mrwald select`": command, "`mrwald.select()`, once imported": function}
-
-
-def compare(folder: Path, r2: float, kb: int) -> bool:
-    """Print the rows of one setting, and say whether they meet the target."""
-    calls = jobs(folder, r2, kb)
-    index_snps = {name: call() for name, call in calls.items()}  # It also warms every cache.
-    for name, found in index_snps.items():
-        if differing := found ^ index_snps[PLINK]:
-            raise RuntimeError(f"{name} and PLINK disagree on {len(differing)} index SNPs.")
-    rounds = [{name: timeit(call, number=1) for name, call in calls.items()} for _ in range(ROUNDS)]
-    ratios = {name: median(turn[name] / turn[PLINK] for turn in rounds) for name in calls}
-    for name, ratio in ratios.items():
-        verdict = "" if name == PLINK else f"{TARGET}, {'met' if ratio <= TARGET else 'missed'}"
-        print(
-            f"| {r2} | {kb:,} | {len(index_snps[name]):,} | {name} "
-            f"| {median(turn[name] for turn in rounds):.2f} | {ratio:.2f} | {verdict} |"
-        )
-    return max(ratios.values()) <= TARGET
-
-
-def run(work_folder: str | os.PathLike[str]) -> bool:
-    """Print a Markdown table, and say whether it meets the target. Files are made on first use."""
+def run(work_folder: Path) -> None:
+    """Print a row for each setting. The files are made on first use."""
     if not shutil.which("plink1.9"):
-        raise RuntimeError("This benchmark needs PLINK 1.9: apt-get install plink1.9")
-    folder = Path(work_folder).resolve() / "clumping"
+        raise SystemExit("This benchmark needs PLINK 1.9: apt-get install plink1.9")
+    folder = work_folder / "clumping"
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / "candidates.tsv").exists():
         generate(folder)
-    print(
-        f"{N_CANDIDATES:,} candidates, a panel of {N_VARIANTS:,} variants and {N_SAMPLES} samples; "
-        f"clock time, median of {ROUNDS} rounds.\n"
-    )
-    print("| r² | kb | Index SNPs | Program | Seconds | Times PLINK's | Target |")
-    print("| ---: | ---: | ---: | --- | ---: | ---: | --- |")
-    verdicts = [compare(folder, r2, kb) for r2, kb in SETTINGS]
-    return all(verdicts)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("work_folder", type=Path)
-    sys.exit(0 if run(parser.parse_args().work_folder) else 1)
+    programs = ("PLINK", "`mrwald select`", "`mrwald.select()`")
+    header = ("r²", "kb", "Index SNPs", *(f"{name}, s" for name in programs))
+    rows = [compare(folder, r2, kb) for r2, kb in SETTINGS]
+    print_table((*header, "Command over PLINK (target)"), rows)

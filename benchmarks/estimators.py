@@ -1,12 +1,9 @@
 """Time each estimator against a statsmodels refit per resample, and against other packages.
 
-    python -m benchmarks.estimators --peers /path/to/peers/bin/python
-
 The peers' environment needs genal-python and pytwosamplemr. This file runs there too, as a server
 that times one call at each request, so that both sides take turns under the same load.
 """
 
-import argparse
 import contextlib
 import os
 import statistics
@@ -146,7 +143,7 @@ def serve() -> None:
 
 def against_peers(peers_python: str) -> list[Comparison]:
     """Return one comparison for each counterpart in the peers' environment."""
-    command = [peers_python, "-I", __file__, "--serve"]
+    command = [peers_python, "-I", __file__]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=os.environ | ONE_THREAD, **pipes) as server:
 
@@ -159,29 +156,24 @@ def against_peers(peers_python: str) -> list[Comparison]:
         return [compare(*key.split(":"), partial(time_peer, key), 1) for key in keys]
 
 
-def run(peers_python: str | os.PathLike[str] | None = None) -> bool:
-    """Print a Markdown table of the comparisons, and say whether each meets its target."""
-    rows = against_peers(os.fspath(peers_python)) if peers_python else []
+def run(peers_python: os.PathLike[str]) -> None:
+    """Print every comparison."""
+    from benchmarks.measuring import print_table, verdict  # The server cannot import this.
+
+    found = against_peers(os.fspath(peers_python))
     for name, call in refit_calls().items():
-        rows.append(compare(name, "statsmodels refits", partial(cpu_seconds, call), REFIT_TARGET))
-    print(f"{N_SNPS} SNPs, {RESAMPLES:,} resamples; CPU time, median of up to {ROUNDS} rounds.\n")
-    print("| Estimator | Rival | Ours, ms | Rival, ms | Times faster | Target |")
-    print("| --- | --- | ---: | ---: | ---: | --- |")
-    for row in rows:
-        print(
-            f"| `{row.estimator}` | {row.rival} | {1e3 * row.seconds:.3f} "
-            f"| {1e3 * row.rival_seconds:.3f} | {row.speedup:.1f} "
-            f"| {row.target}, {'met' if row.speedup >= row.target else 'missed'} |"
+        found.append(compare(name, "statsmodels refits", partial(cpu_seconds, call), REFIT_TARGET))
+    rows = (
+        (
+            f"`{row.estimator}`",
+            row.rival,
+            *(f"{1e3 * seconds:.2f}" for seconds in (row.seconds, row.rival_seconds)),
+            verdict(row.speedup, at_least=row.target),
         )
-    return all(row.speedup >= row.target for row in rows)
+        for row in found
+    )
+    print_table(("Estimator", "Rival", "mrwald, ms", "Rival, ms", "Times faster (target)"), rows)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--peers", metavar="PYTHON", help="a Python with genal and pytwosamplemr")
-    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.serve:
-        serve()
-    elif not run(arguments.peers):
-        sys.exit(1)
+    serve()

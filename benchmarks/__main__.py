@@ -1,0 +1,48 @@
+"""Measure speed and memory, and print the tables of docs/benchmarks.md."""
+
+import argparse
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+from benchmarks import clumping, estimators, genome_wide, phenome
+
+PEERS = ("genal-python==1.7.0", "pytwosamplemr==0.1.0")
+PARTS = {
+    "rivals": lambda folder: genome_wide.against_rivals(folder, peers_python(folder)),
+    "size": genome_wide.by_size,
+    "start-up": lambda folder: genome_wide.start_up(),
+    "estimators": lambda folder: estimators.run(peers_python(folder)),
+    "clumping": clumping.run,
+    "phenome": phenome.run,
+}
+
+
+def peers_python(folder: Path) -> Path:
+    """Return the Python of the peers' own environment, which pip byte-compiles as it installs."""
+    environment = folder / "peers"
+    python, installed = environment / "bin" / "python", environment / "installed"
+    if not installed.exists():
+        venv.create(environment, with_pip=True, clear=True)
+        subprocess.run(
+            [python, "-m", "pip", "install", "-q", *PEERS], check=True, stdout=sys.stderr
+        )
+        installed.touch()
+    return python
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", action="append", choices=PARTS, help="run just this part")
+    parser.add_argument(
+        "--folder", type=Path, default=Path("benchmark-files"), help="where to keep 8 GB of files"
+    )
+    arguments = parser.parse_args()
+    for name in arguments.only or PARTS:
+        print(f"## {name}\n", flush=True)
+        PARTS[name](arguments.folder.resolve())
+
+
+if __name__ == "__main__":
+    main()

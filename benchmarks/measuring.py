@@ -1,0 +1,71 @@
+"""Time whole processes in turns, and print tables of the results."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+MRWALD = Path(sys.executable).with_name("mrwald")
+
+# A child's peak memory starts from its parent's, so a small process stands between us and it.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+with open(sys.argv[1], "w") as file:
+    print(time.perf_counter() - start, usage.ru_maxrss / 1024, file=file)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_mb: float
+    output: str
+
+
+def measure(command: Sequence[object], folder: Path | None = None) -> Run:
+    """Run a command once. It must succeed."""
+    with tempfile.NamedTemporaryFile("r") as figures:
+        launch = [sys.executable, "-IS", "-c", _LAUNCHER, figures.name, *map(str, command)]
+        # Python may keep its bytecode, as it does after `pip install`.
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+        done = subprocess.run(launch, cwd=folder, env=env, capture_output=True, text=True)
+        if done.returncode:
+            raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
+        return Run(*map(float, figures.read().split()), done.stdout)
+
+
+def in_turns(
+    commands: Mapping[str, Sequence[object]], rounds: int, folder: Path | None = None
+) -> dict[str, Run]:
+    """Return each command's median time and highest peak. Turns share out a machine's moods."""
+    turns = [
+        {k: measure(command, folder) for k, command in commands.items()} for _ in range(rounds)
+    ]
+    return {
+        name: Run(
+            statistics.median(turn[name].seconds for turn in turns),
+            max(turn[name].peak_mb for turn in turns),
+            turns[-1][name].output,
+        )
+        for name in commands
+    }
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table."""
+    for cells in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, cells)), "|")
+    print(flush=True)
+
+
+def verdict(value: float, *, at_least: float = 0, at_most: float = float("inf")) -> str:
+    """Return a figure beside its target."""
+    target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}"
+    return f"{value:,.{2 if value < 100 else 0}f} ({target}{'' if at_least <= value <= at_most else ': MISSED'})"

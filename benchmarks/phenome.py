@@ -1,0 +1,86 @@
+"""Five ancestries against 200 outcomes: the cost of each, and one answer however it runs."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from distributed import Client, LocalCluster
+
+from benchmarks import genome_files
+from benchmarks.measuring import MRWALD, measure, print_table
+
+ROWS = 200_000
+SIZES = (50, 100, 200)
+ANCESTRIES = {"AFR": 0.5, "EAS": 0.8, "HIS": 0.9, "MID": 0.7, "SAS": 0.6}
+
+_TABLES = ("estimates.tsv", "diagnostics.tsv", "instruments.tsv", "exclusions.tsv")
+
+
+def run(work_folder: Path) -> None:
+    """Print the time of each size and way of running, and whether the tables are identical."""
+    folder = work_folder / "phenome"
+    plans = _write_plans(folder)
+    shutil.rmtree(results := folder / "results", ignore_errors=True)
+
+    def batch(name: str, *flags: object, size: int = SIZES[-1]) -> list[object]:
+        return [MRWALD, "batch", plans[size], "--out", results / name, *flags]
+
+    seconds = {size: measure(batch(f"local-{size}", size=size)).seconds for size in SIZES}
+    rows = [(size, f"{time:.1f}", f"{time / size:.3f}") for size, time in seconds.items()]
+    print_table(("Outcomes", "Seconds", "Seconds for each"), rows)
+
+    _interrupt(
+        batch("resumed"), results / "resumed", lambda batch: os.killpg(batch, signal.SIGKILL)
+    )
+    measure(batch("resumed"))
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0")
+    with cluster, Client(cluster) as client:
+        on_dask = ("--scheduler", cluster.scheduler_address)
+        measure(batch("dask", *on_dask))
+        worker, _ = client.run(os.getpid).values()
+        killed = results / "worker-killed"
+        _interrupt(batch(killed.name, *on_dask), killed, lambda _: os.kill(worker, signal.SIGKILL))
+
+    def compared(name: str) -> tuple[object, ...]:
+        ours, local = results / name, results / f"local-{SIZES[-1]}"
+        record = json.loads((ours / "run.json").read_text())
+        same = all((ours / table).read_bytes() == (local / table).read_bytes() for table in _TABLES)
+        return name, len(record["analyses"]), record["analyses_reused"], "yes" if same else "NO"
+
+    header = ("Run", "Analyses", "Reused", "Tables identical to the local run's")
+    print_table(header, map(compared, ("dask", "worker-killed", "resumed")))
+
+
+def _interrupt(command: list[object], out: Path, kill: Callable[[int], None]) -> None:
+    """Run a batch, and call `kill` with its process id once half of the outcomes are done."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, command)), start_new_session=True, **quiet) as batch:
+        while len(list(out.glob("state/*.zip"))) < SIZES[-1] // 2:
+            if batch.poll() is not None:
+                raise SystemExit("The batch ended before it could be interrupted.")
+            time.sleep(0.1)
+        kill(batch.pid)
+
+
+def _write_plans(folder: Path) -> dict[int, Path]:
+    outcomes = {f"outcome_{number:03}": number % 5 / 10 for number in range(SIZES[-1])}
+    scales = {"selection": 1.0, "target": 1.0, **ANCESTRIES, **outcomes}
+    for seed, (name, scale) in enumerate(scales.items()):
+        if not (path := folder / f"{name}.tsv.gz").exists():
+            genome_files.write(path, genome_files.chromosomes(ROWS, scale, noise_seed=seed))
+    plans = {size: folder / f"plan-{size}.toml" for size in SIZES}
+    for size, path in plans.items():
+        entries = {
+            "select": "selection.tsv.gz",
+            "target_exposure": "target.tsv.gz",
+            "exposure": [f"{name}.tsv.gz" for name in ANCESTRIES],
+            "outcome": [f"{name}.tsv.gz" for name in outcomes][:size],
+            "no_clump": True,
+        }
+        path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in entries.items()))
+    return plans
