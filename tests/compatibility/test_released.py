@@ -1,0 +1,52 @@
+"""What earlier releases promised and stored. The files here are added to, and never changed."""
+
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import mrwald
+from mrwald.batching.state import State
+from tests.compatibility.surface import RELEASED, surface
+
+HERE = Path(__file__).parent
+
+
+def released():
+    lines = (line.split() for line in RELEASED.read_text().splitlines())
+    return {name: set(parts) for name, *parts in lines}
+
+
+def test_public_surface__has_everything_that_was_released():
+    now = surface()
+    assert set(released()) <= set(now)
+    assert {name: lost for name, was in released().items() if (lost := was - now[name])} == {}
+
+
+def test_public_names__are_added_only_on_purpose():
+    assert {name for name in surface() if name.startswith("mrwald.")} <= set(released())
+
+
+def test_result_folder_of_format_1__opens_whole_and_can_be_drawn_and_redone(tmp_path):
+    result = mrwald.Result.load(HERE / "result_1")
+    for table in ("estimates", "diagnostics", "instruments", "exclusions"):
+        stored = (HERE / "result_1" / f"{table}.tsv").read_text().splitlines()
+        assert getattr(result, table).height == len(stored) - 1 > 0
+        assert set(getattr(result, table).columns) >= set(stored[0].split("\t"))
+    assert "selected_on_exposure" in result.warnings["code"]
+    assert set(result.estimates["exposure"]) == {"=A", "B", "pooled"}
+
+    again = mrwald.estimate(HERE / "result_1" / "instruments.tsv", methods=["ivw"])
+    stored = result.estimates.filter(method="ivw")["beta"]
+    assert again.estimates["beta"].to_list() == pytest.approx(stored.to_list())
+    result.save(tmp_path)
+    assert "pooled" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_batch_state_of_format_1__opens_whole():
+    state = State(HERE / "state_1")
+    part, study = state.load_part("part"), state.load_rows("rows")
+    assert part.tables["estimates"].equals(mrwald.Result.load(HERE / "result_1").estimates)
+    assert [analysis["exposure"] for analysis in part.analyses] == ["=A", "B", "pooled"]
+    assert (study.label, study.build, study.rows.height) == ("outcome", "GRCh37", 7)
+    assert study.rows["beta"].dtype == pl.Float64
