@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from benchmarks import genome_files
-from benchmarks.measuring import MRWALD, Run, in_turns, measure, print_table, verdict
+from benchmarks.measuring import HEADINGS, MRWALD, Run, in_turns, measure, print_table, verdict
 
 ROWS = 10_000_000
 SMALL, LARGE = 3_000_000, 30_000_000
@@ -40,10 +40,11 @@ def against_rivals(folder: Path, peers_python: Path) -> None:
     }
     runs = in_turns(commands, ROUNDS)
     _require_one_answer({name: run for name, run in runs.items() if not name.startswith("floor")})
-    rows = [(name, f"{run.seconds:.2f}", f"{run.peak_mb:.0f}") for name, run in runs.items()]
-    converting = sum(run.seconds for run in conversions), max(run.peak_mb for run in conversions)
-    rows.append(("Converting to Parquet, once", f"{converting[0]:.2f}", f"{converting[1]:.0f}"))
-    print_table(("", "Seconds", "Peak MB"), rows)
+    converting = Run(
+        sum(run.seconds for run in conversions), max(run.peak_mb for run in conversions), ""
+    )
+    timed = runs | {"Converting all three to Parquet": converting}
+    print_table(("Job", *HEADINGS), ((name, *run.cells) for name, run in timed.items()))
 
     genal, _, floor, ours, from_parquet, vcf_floor, from_vcf = runs.values()
     per_byte = (from_vcf.seconds / int(vcf_floor.output)) / (ours.seconds / int(floor.output))
@@ -63,12 +64,13 @@ def by_size(folder: Path) -> None:
     """Time the job on files ten times apart in size."""
     commands = {f"{rows:,}": job(genome_files.studies(folder, rows)) for rows in (SMALL, LARGE)}
     small, large = (runs := in_turns(commands, ROUNDS)).values()
-    rows = [(name, f"{run.seconds:.2f}", f"{run.peak_mb:.0f}") for name, run in runs.items()]
+    rows = [(name, *run.cells) for name, run in runs.items()]
     growth = (
         verdict(large.seconds / small.seconds, at_most=11),
+        "",
         verdict(large.peak_mb / small.peak_mb, at_most=1.3),
     )
-    print_table(("Rows in each file", "Seconds", "Peak MB"), [*rows, ("Growth (target)", *growth)])
+    print_table(("Rows in each file", *HEADINGS), [*rows, ("Growth (target)", *growth)])
 
 
 def start_up() -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 MRWALD = Path(sys.executable).with_name("mrwald")
+HEADINGS = ("Seconds", "Range", "Peak MB")
 
 # A child's peak memory starts from its parent's, so a small process stands between us and it.
 _LAUNCHER = """
@@ -27,6 +28,13 @@ class Run:
     seconds: float
     peak_mb: float
     output: str
+    turns: tuple[float, ...] = ()
+
+    @property
+    def cells(self) -> tuple[str, str, str]:
+        """The figures under `HEADINGS`."""
+        spread = f"{min(self.turns):.2f} to {max(self.turns):.2f}" if self.turns else ""
+        return f"{self.seconds:.2f}", spread, f"{self.peak_mb:.0f}"
 
 
 def measure(command: Sequence[object], folder: Path | None = None) -> Run:
@@ -53,6 +61,7 @@ def in_turns(
             statistics.median(turn[name].seconds for turn in turns),
             max(turn[name].peak_mb for turn in turns),
             turns[-1][name].output,
+            tuple(turn[name].seconds for turn in turns),
         )
         for name in commands
     }
@@ -68,4 +77,5 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def verdict(value: float, *, at_least: float = 0, at_most: float = float("inf")) -> str:
     """Return a figure beside its target."""
     target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}"
-    return f"{value:,.{2 if value < 100 else 0}f} ({target}{'' if at_least <= value <= at_most else ': MISSED'})"
+    missed = "" if at_least <= value <= at_most else ": MISSED"
+    return f"{value:,.{2 if value < 100 else 0}f} ({target}{missed})"

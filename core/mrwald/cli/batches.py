@@ -26,7 +26,8 @@ _MOST_SHOWN = 20
 def batch(plan: Path, output: flags.OutputFormat, **settings: Any) -> None:
     """Run many analyses, resumably, on this machine or a Dask cluster.
 
-    A plan's keys mirror the flags of `mrwald run`. Run it again to resume.
+    A plan's keys mirror the flags of `mrwald run`. For `--set KEY=VALUE`, write a study as
+    { file = "FILE", KEY = VALUE }. Run a plan again to resume it.
 
     \b
       exposure = { AFR = "bmi_afr.tsv.gz", EAS = "bmi_eas.tsv.gz" }

@@ -1,1 +1,1 @@
-"""Stage 3, harmonise: match variants across studies and give them one effect allele."""
+"""Stage 2, harmonise: match variants across studies and give them one effect allele."""

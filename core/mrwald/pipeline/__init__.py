@@ -1,1 +1,1 @@
-"""The public entry points, which chain the stages: read, select, harmonise, estimate, report."""
+"""The public entry points, which chain the stages: read, harmonise, select, estimate, report."""

@@ -1,1 +1,1 @@
-"""Stage 2, select: say which rows are candidates, and later which become instruments."""
+"""Stage 3, select: say which rows are candidates, and which harmonised ones are instruments."""

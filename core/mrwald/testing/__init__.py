@@ -12,7 +12,7 @@ try:
     import pytest  # noqa: F401
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        f"mrwald.testing needs {error.name}. Install it with: pip install 'mrwald[testing]'",
+        f"mrwald.testing needs {error.name}. In mrwald's folder: pip install '.[testing]'",
         name=error.name,
     ) from error
 

@@ -21,7 +21,8 @@ LINE_LIMIT: Final = 16 << 20
 """A GWAS-VCF row of 10,000 traits is about 0.5 MB."""
 
 _BATCH_SIZE: Final = 3 << 20
-_BLOCKS_AHEAD: Final = 2
+# Inflating and sifting take about as long, so with a short queue each would stall the other.
+_BLOCKS_AHEAD: Final = 32
 _HEAD_STEP: Final = 1 << 16
 
 
@@ -31,7 +32,7 @@ def text_blocks(
     encoding: str | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Generator[bytes]:
-    """Yield a file's text as blocks of a few megabytes: whole lines of UTF-8, each ending in LF.
+    """Yield a file's text as blocks of about a megabyte: whole lines of UTF-8, each ending in LF.
 
     A background thread inflates the next blocks meanwhile, and ends when the generator does.
     `progress` is called on the caller's thread with the fraction of the file that has been read.
@@ -121,6 +122,9 @@ def _ahead(items: Generator[T]) -> Generator[T]:
     """Run a generator on another thread, a few items ahead. Its errors surface in order."""
     with closing(items), ThreadPoolExecutor(1, thread_name_prefix="mrwald-inflate") as thread:
         coming = deque(thread.submit(next, items, None) for _ in range(_BLOCKS_AHEAD))
-        while (item := coming.popleft().result()) is not None:
-            coming.append(thread.submit(next, items, None))
-            yield item
+        try:
+            while (item := coming.popleft().result()) is not None:
+                coming.append(thread.submit(next, items, None))
+                yield item
+        finally:
+            thread.shutdown(cancel_futures=True)
