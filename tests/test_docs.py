@@ -1,7 +1,12 @@
 """Run the examples of the README and the manual, and follow their links.
 
 Each page runs top to bottom in a folder that holds the demo's input files. A comment on the line
-before a block changes what happens to it: `<!-- not run: reason -->` or `<!-- file: name -->`.
+before a block changes what happens to it:
+
+    <!-- not run: reason -->
+    <!-- file: name -->         it is written to that file
+    <!-- output -->             each of its lines must have been printed
+    <!-- output: command -->    the same, after running that command
 """
 
 import os
@@ -16,7 +21,9 @@ from mrwald.demonstration import write_inputs
 from tests.shared_data import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(?:<!-- (not run|file): (.*?) -->\n)?```(\w*)\n(.*?)^```$", re.M | re.S)
+BLOCK = re.compile(
+    r"^(?:<!-- (not run|file|output):? ?([^\n]*?) -->\n)?```(\w*)\n(.*?)^```$", re.M | re.S
+)
 
 
 def script_for(page):
@@ -30,8 +37,8 @@ def script_for(page):
             steps.append(f"_file.write_text({code!r}, encoding='utf-8')")
         elif not mark and language == "python":
             steps.append(code)
-        elif not mark and language == "sh":
-            steps.append(f"_run(['bash', '-euo', 'pipefail', '-c', {code!r}], check=True)")
+        elif command := name if mark == "output" else not mark and language == "sh" and code:
+            steps.append(f"_run(['bash', '-euo', 'pipefail', '-c', {command!r}], check=True)")
     imports = ["from pathlib import Path as _Path", "from subprocess import run as _run"]
     return "\n".join([*imports, *steps]) if steps else None
 
@@ -49,6 +56,10 @@ def test_examples__run(page, tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    printed = [line.split() for line in done.stdout.splitlines()]
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    shown = [line for mark, _, _, text in blocks if mark == "output" for line in text.splitlines()]
+    assert [line for line in shown if line and line.split() not in printed] == []
 
 
 def anchors(page):
