@@ -12,6 +12,7 @@ from mrwald.pipeline.settings import Settings
 from mrwald.plugins.component import Component
 from mrwald.plugins.manager import registrations
 from mrwald.reading.inputs import Input
+from mrwald.reading.sidecars import possible_sidecars
 
 
 def digest(*values: object) -> str:
@@ -50,7 +51,8 @@ def of_design(design: Design) -> str:
 def of_input(study: Input) -> str:
     """Cover a file, its GWAS-SSF sidecar, and what the plan states about it."""
     source = study.source
-    files = [_of_file(Path(f"{source.path}{suffix}")) for suffix in ("", "-meta.yaml")]
+    paths = [source.path, *possible_sidecars(source.path)] if source.path else []
+    files = [_of_file(path) for path in paths]
     stated = source.format, source.build, source.effect_scale, source.columns, source.options
     return digest(study.role, study.label, str(source), stated, files)
 

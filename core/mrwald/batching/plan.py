@@ -17,6 +17,7 @@ from mrwald.pipeline.designs import Design, distinct, label_of
 from mrwald.pipeline.settings import Settings, settle
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Input, InputRole
+from mrwald.reading.sidecars import SIDECAR_SUFFIX
 from mrwald.reading.stating import with_statements
 from mrwald.reading.studies import read_table
 
@@ -141,7 +142,7 @@ def _expand(pattern: str, folder: Path) -> list[Source]:
         return [literal]
     files, _, trait = os.path.expanduser(pattern).partition("#")  # noqa: PTH111
     names = sorted(glob.glob(files, root_dir=folder, recursive=True))  # noqa: PTH207
-    companions = ("-meta.yaml", ".tbi", ".csi")
+    companions = (SIDECAR_SUFFIX, ".tbi", ".csi")
     paths = [folder / name for name in names if not name.endswith(companions)]
     if not (paths := [path for path in paths if path.is_file()]):
         raise InputError(f"no file matches {pattern!r} in {folder}. Check the pattern.")

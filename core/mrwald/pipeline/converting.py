@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedIOBase
@@ -21,6 +20,7 @@ from mrwald.model.study import Study
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Progress
 from mrwald.reading.inspecting import Inspection, survey
+from mrwald.reading.sidecars import SIDECAR_SUFFIX, without_compression
 from mrwald.reading.standardise import ROW_SCHEMA
 from mrwald.reading.studies import open_study
 from mrwald.results.tsv import to_tsv
@@ -32,7 +32,6 @@ _FOR_LOOK_UPS: Final[dict[str, Any]] = {
     "data_page_size": 1 << 14,
     "row_group_size": 1 << 18,
 }
-_SIDECAR: Final = "-meta.yaml"
 _GWAS_SSF_ORDER: Final = (
     *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta"),
     *("standard_error", "effect_allele_frequency", "neg_log_10_p_value", "rsid", "n", PROBLEM),
@@ -67,11 +66,11 @@ def _protect_input(original: Path, out: Path, *, has_sidecar: bool) -> None:
     if out.exists() and out.samefile(original):
         raise InputError(f"{out}: it is the file to be converted. Choose another name.")
     # A sidecar applies to its file in any compression.
-    names = {re.sub(r"\.(b?gz|zst|zip)$", "", path.name.lower()) for path in (original, out)}
+    names = {without_compression(path.name.lower()) for path in (original, out)}
     if has_sidecar and len(names) == 1 and out.parent.samefile(original.parent):
         raise InputError(
-            f"{out}: its {out.name}{_SIDECAR} would change how {original.name} is read. Choose a "
-            "name that differs in more than the compression, or another folder."
+            f"{out}: its {out.name}{SIDECAR_SUFFIX} would change how {original.name} is read. "
+            "Choose a name that differs in more than the compression, or another folder."
         )
 
 
@@ -110,7 +109,7 @@ def _write_text(source: Source, study: Study, path: Path, progress: Progress | N
 
         found = survey(source, study, progress, append)
     sidecar = yaml.safe_dump(_metadata(source, found), sort_keys=False, allow_unicode=True)
-    path.with_name(path.name + _SIDECAR).write_text(sidecar, encoding="utf-8")
+    path.with_name(path.name + SIDECAR_SUFFIX).write_text(sidecar, encoding="utf-8")
     return found
 
 

@@ -105,9 +105,16 @@ def test_changed_setting__redoes_every_analysis(plan, line):
     assert batch(plan).provenance["analyses_reused"] == 0
 
 
-def test_changed_sidecar__redoes_the_analyses_of_its_file(plan):
+@pytest.mark.parametrize(
+    ("file", "named_after"),
+    [("y1.tsv", "y1.tsv"), ("y1.tsv", "y1.tsv.gz"), ("y1.tsv.gz", "y1.tsv")],
+)
+def test_changed_sidecar__redoes_the_analyses_of_its_file(plan, file, named_after):
+    outcomes = plan.parent / "outcomes"
+    (outcomes / "y1.tsv").rename(outcomes / file)
+    plan.write_text(plan.read_text().replace("*.tsv", "*"))
     batch(plan)
-    (plan.parent / "outcomes" / "y1.tsv-meta.yaml").write_text("effect_scale: log_odds\n")
+    (outcomes / f"{named_after}-meta.yaml").write_text("effect_scale: log_odds\n")
     result = batch(plan)
     assert result.provenance["analyses_reused"] == 15
     assert set(result.estimates.drop_nulls("odds_ratio")["outcome"]) == {"y1"}
