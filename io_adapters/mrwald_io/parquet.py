@@ -10,11 +10,11 @@ from typing import Any, Final
 import polars as pl
 
 import mrwald
-from mrwald import Dialect, InputError, Notice, Query, Source, Study
+from mrwald import Dialect, InputError, Query, Source, Study
+from mrwald_io.converted import carried_warnings, require_known_version
 from mrwald_io.streams import container
 from mrwald_io.streams.compression import damaged
 
-_VERSION: Final = 1
 _RS_NUMBER: Final = "rs_number"
 _BATCH_ROWS: Final = 250_000
 # Taken for GWAS-SSF, it would have that standard's chromosome codes applied to it.
@@ -47,11 +47,7 @@ def mrwald_parquet(source: Source) -> Study:
     stamp = _stamp(source.path)
     if source.path is None or stamp is None:
         raise InputError("`mrwald convert` did not write it. Leave the format out.")
-    if stamp.get("version") != _VERSION:
-        raise InputError(
-            f"its layout has version {stamp.get('version')}, and this mrwald reads version "
-            f"{_VERSION}. Upgrade mrwald, or convert the original file again."
-        )
+    require_known_version(stamp)
     if source.columns or source.trait:
         stated = ", ".join(source.columns) or "a trait"
         raise InputError(
@@ -69,7 +65,7 @@ def mrwald_parquet(source: Source) -> Study:
         columns=stamp["columns"],
         build=stamp["genome_assembly"],
         effect_scale=stamp["effect_scale"],
-        warnings=tuple(Notice(notice["code"], notice["message"]) for notice in stamp["warnings"]),
+        warnings=carried_warnings(stamp),
     )
 
 

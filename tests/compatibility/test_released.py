@@ -1,5 +1,6 @@
 """What earlier releases promised and stored. The files here are added to, and never changed."""
 
+import shutil
 from pathlib import Path
 
 import polars as pl
@@ -50,3 +51,21 @@ def test_batch_state_of_format_1__opens_whole():
     assert [analysis["exposure"] for analysis in part.analyses] == ["=A", "B", "pooled"]
     assert (study.label, study.build, study.rows.height) == ("outcome", "GRCh37", 7)
     assert study.rows["beta"].dtype == pl.Float64
+
+
+def test_converted_text_of_format_1__opens_whole():
+    found = mrwald.inspect(HERE / "converted_1" / "study.tsv")
+    assert (found.format, found.build, found.effect_scale) == ("mrwald_tsv", "GRCh38", "linear")
+    assert [notice.code for notice in found.warnings] == ["unparseable_values"]
+    assert found.first_rows.rows() == [
+        ("rs1", "1", 100, "G", "A", -0.5, 0.0625, 0.25, 15.0, 1000.0, None),
+        (None, "X", 200, "CT", "C", None, 0.5, None, 1.0, None, "no effect size"),
+    ]
+
+
+def test_converted_text_of_a_later_format__is_refused(tmp_path):
+    shutil.copytree(HERE / "converted_1", tmp_path, dirs_exist_ok=True)
+    sidecar = tmp_path / "study.tsv-meta.yaml"
+    sidecar.write_text(sidecar.read_text().replace("version: 1", "version: 2"))
+    with pytest.raises(mrwald.InputError, match=r"study\.tsv: .* has version 2.*Upgrade mrwald"):
+        mrwald.inspect(tmp_path / "study.tsv")

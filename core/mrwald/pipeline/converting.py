@@ -25,7 +25,7 @@ from mrwald.reading.standardise import ROW_SCHEMA
 from mrwald.reading.studies import open_study
 from mrwald.results.tsv import to_tsv
 
-_PARQUET_VERSION: Final = 1
+_LAYOUT_VERSION: Final = 1
 # A look-up inflates only the pages that hold a wanted row, so they are small and quick to inflate.
 _FOR_LOOK_UPS: Final[dict[str, Any]] = {
     "compression": "lz4",
@@ -133,7 +133,7 @@ def _write_parquet(
 
         set_aside(_NO_ROWS)
         found = survey(source, study, progress, set_aside)
-        stamp = {"version": _PARQUET_VERSION, **_metadata(source, found)}
+        stamp = _metadata(source, found)
         if progress:
             progress("Writing", 0)
         _with_fast_keys(pl.scan_ipc(parts, glob=False, hive_partitioning=False)).sink_parquet(
@@ -155,6 +155,7 @@ def _metadata(source: Source, found: Inspection) -> dict[str, Any]:
     """Return what the rows alone do not say. The key for the build is GWAS-SSF's."""
     name = str(source).removeprefix(f"{source.path.parent}{os.sep}" if source.path else "")
     return {
+        "version": _LAYOUT_VERSION,
         "converted_from": name,
         "genome_assembly": found.build,
         "effect_scale": found.effect_scale,

@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from mrwald import InputError, Notice
+from mrwald_io.converted import carried_warnings, require_known_version
 from mrwald_io.tables.names import listing
 
 _BUILDS = {
@@ -48,8 +49,9 @@ def read_sidecar(path: Path) -> Metadata:
             f"{sidecar.name} gives the effect scale as {scale!r}. Choose from: {listing(_SCALES)}."
         )
     warnings = list(_mismatch(path, sidecar, stated))
-    if "converted_from" in stated:  # `mrwald convert` passes on the original's warnings.
-        warnings += [Notice(**notice) for notice in stated.get("warnings", ())]
+    if "converted_from" in stated:
+        require_known_version(stated)
+        warnings += carried_warnings(stated)
     if system not in ("0-based", "1-based"):
         message = f"{sidecar.name} gives the coordinate system as {system!r}; 1-based is assumed."
         warnings.append(Notice("coordinates_assumed", message))
