@@ -5,12 +5,11 @@ import sys
 
 import polars as pl
 import pytest
-from click.testing import CliRunner
 
 import mrwald
-from mrwald.cli.app import app
 from mrwald.demonstration import TRUE_EFFECT
 from tests import made_up
+from tests.core.cli.running import invoke
 from tests.shared_data import shared
 
 STUDIES = made_up.studies()
@@ -23,12 +22,6 @@ def _files(tmp_path, monkeypatch):
     for name, study in zip("xgy", STUDIES.values(), strict=True):
         made_up.written(study, tmp_path / f"{name}.tsv")
     (tmp_path / "empty.tsv").touch()
-
-
-def invoke(*arguments, status=0):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return result
 
 
 def as_json(*arguments):

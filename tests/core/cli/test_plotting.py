@@ -2,11 +2,10 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from click.testing import CliRunner
 
 import mrwald
-from mrwald.cli.app import app
 from mrwald.reporting.figures.kinds import KINDS
+from tests.core.cli.running import invoke
 from tests.core.reporting.results import AWKWARD, svg_texts, table
 
 LABELS = [*AWKWARD, "AFR", "afr", "a/b", "a_b", "x" * 300, "bell\a"]
@@ -30,9 +29,7 @@ def save(exposures=("AFR",), outcomes=("CHD",)):
 
 
 def plot(*arguments, status=0):
-    result = CliRunner().invoke(app, ["plot", *arguments], catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return result
+    return invoke("plot", *arguments, status=status)
 
 
 def written(*arguments):

@@ -4,17 +4,14 @@ import subprocess
 import sys
 
 import polars as pl
-from click.testing import CliRunner
 
 import mrwald
-from mrwald.cli.app import app
 from mrwald.simulation.scenarios import SCENARIOS
+from tests.core.cli.running import invoke
 
 
 def simulate(arguments, status=0):
-    result = CliRunner().invoke(app, ["simulate", *arguments.split()], catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return result
+    return invoke("simulate", *arguments.split(), status=status)
 
 
 def test_simulate__prints_in_every_format_what_python_returns():

@@ -1,9 +1,8 @@
 import json
 
 import pytest
-from click.testing import CliRunner
 
-from mrwald.cli.app import app
+from tests.core.cli.running import invoke
 from tests.io_adapters.vcf.writers import header, pack
 
 ROWS = "1 1 rs1 A G . . . ES:SE:LP 1:0:inf 1:1:1\n1 2 rs2 A G . \x1b[2J . ES:SE:AF 1:1:x 1:1:1\n"
@@ -15,14 +14,12 @@ def _file(tmp_path, monkeypatch):
     pack(header(["a", "b"]) + ROWS.replace(" ", "\t"), "x.vcf")
 
 
-def invoke(command, status=0):
-    result = CliRunner().invoke(app, command.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return result
+def typed(command, status=0):
+    return invoke(*command.split(), status=status)
 
 
 def test_inspect__prints_a_summary_for_people():
-    result = invoke("inspect x.vcf#a")
+    result = typed("inspect x.vcf#a")
     lines = {" ".join(line.split()) for line in result.stdout.splitlines()}
     assert lines > {
         "format: gwas_vcf",
@@ -37,7 +34,7 @@ def test_inspect__prints_a_summary_for_people():
 
 
 def test_inspect__prints_strict_json():
-    printed = invoke("inspect x.vcf#a --format json --set build=hg38").stdout
+    printed = typed("inspect x.vcf#a --format json --set build=hg38").stdout
     found = json.loads(printed, parse_constant=pytest.fail)
     assert (found["build"], found["counts"]["rows"]) == ("GRCh38", 2)
     assert [row["rsid"] for row in found["first_rows"]] == ["rs1", "rs2"]
@@ -45,13 +42,13 @@ def test_inspect__prints_strict_json():
 
 
 def test_inspect__says_how_to_pick_a_trait():
-    assert "FILE#NAME" in invoke("inspect x.vcf").stderr
+    assert "FILE#NAME" in typed("inspect x.vcf").stderr
 
 
 def test_convert__keeps_what_was_stated():
-    result = invoke("convert x.vcf#b y.parquet --set effect_scale=log_odds")
+    result = typed("convert x.vcf#b y.parquet --set effect_scale=log_odds")
     assert (result.stdout, result.stderr) == ("", "Wrote 2 rows to y.parquet; 1 are unusable.\n")
-    assert "effect scale:  log_odds" in invoke("inspect y.parquet").stdout
+    assert "effect scale:  log_odds" in typed("inspect y.parquet").stdout
 
 
 @pytest.mark.parametrize(
@@ -63,5 +60,5 @@ def test_convert__keeps_what_was_stated():
     ],
 )
 def test_study_commands__exit_2_with_the_cause(tmp_path, command, cause):
-    assert cause in invoke(command, status=2).stderr
+    assert cause in typed(command, status=2).stderr
     assert [path.name for path in tmp_path.iterdir()] == ["x.vcf"]

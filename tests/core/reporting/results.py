@@ -57,17 +57,6 @@ def pooled():
     )
 
 
-def plugins_with(*estimators):
-    class Plugin:
-        @mrwald.hookimpl
-        def mrwald_estimators(self):
-            return estimators
-
-    plugins = mrwald.PluginManager()
-    plugins.register(Plugin())
-    return plugins
-
-
 def svg_texts(svg):
     root = ElementTree.fromstring(svg)
     return ["".join(text.itertext()) for text in root.iter("{http://www.w3.org/2000/svg}text")]

@@ -10,7 +10,8 @@ from mrwald.batching.running import with_fdr
 from mrwald.reporting import page as page_module
 from mrwald.reporting.page import render_report
 from tests import made_up
-from tests.core.reporting.results import AWKWARD, Page, plugins_with, svg_texts, table
+from tests.core.reporting.results import AWKWARD, Page, svg_texts, table
+from tests.registering import plugins_with
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -13,7 +13,8 @@ from matplotlib.text import Text
 import mrwald
 from mrwald.reporting.figures import lettering
 from mrwald.reporting.figures.kinds import KINDS
-from tests.core.reporting.results import AWKWARD, QUICK, plugins_with, table
+from tests.core.reporting.results import AWKWARD, QUICK, table
+from tests.registering import plugins_with
 
 TABLE = table()
 SIGN = np.sign(TABLE["beta_exposure"].to_numpy())

@@ -3,6 +3,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mrwald
+from tests.registering import plugins_with
 
 
 @pytest.fixture
@@ -18,12 +19,6 @@ def simulate(plugins):
 def erratic(data, rng):
     """Answer 0.1 or, half of the time, break."""
     return mrwald.Estimate(0.1 / int(rng.integers(2)), 1.0)
-
-
-class ThirdParty:
-    @mrwald.hookimpl
-    def mrwald_estimators(self):
-        return [erratic]
 
 
 def test_row__depends_on_the_seed_but_not_on_workers_or_what_else_ran(simulate):
@@ -54,8 +49,7 @@ def test_options__reach_the_method(simulate):
 
 
 def test_third_party_method__pools_and_its_failures_stop_nothing(simulate):
-    plugins = mrwald.PluginManager()
-    plugins.register(ThirdParty())
+    plugins = plugins_with(erratic)
     table = simulate(scenarios="ancestries", methods=["erratic", "ivw"], plugins=plugins)
     assert table.select("exposure", "method").rows() == [
         *((label, "ivw") for label in "ABCD"),

@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 import mrwald
 from mrwald import InputError, Query, Source, Study
 from mrwald.reading.studies import fetch, open_study
+from tests.registering import plugins_with
 
 # Written by the first release. Every later one must open it, so never write it again.
 VERSION_1 = Path(__file__).with_name("version_1.parquet")
@@ -30,13 +31,7 @@ def converted(tmp_path_factory, plugins):
     def as_given(source):
         return Study(scan=lambda query: [rows], columns={name: name for name in rows.columns})
 
-    class Plugin:
-        @mrwald.hookimpl
-        def mrwald_readers(self):
-            return [as_given]
-
-    manager = mrwald.PluginManager()
-    manager.register(Plugin())
+    manager = plugins_with(as_given)
     mrwald.convert(rows, path := tmp_path_factory.mktemp("a[1]") / "x=*.parquet", plugins=manager)
     return Source(path), open_study(Source(path), plugins), mrwald.read(rows, plugins=manager)
 

@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import mrwald
-from mrwald import Dialect, InputError, PluginError, PluginManager, Source
+from mrwald import Dialect, InputError, PluginError, Source
 from mrwald_io.tables.dialects import DIALECTS
 from tests import made_up
 from tests.io_adapters.tables.writers import LAYOUTS, PLUGINS, Read, with_p, write_table
 from tests.io_adapters.vcf.writers import write_vcf
+from tests.registering import plugins_with
 from tests.shared_data import ROOT
 
 STUDY = with_p(made_up.studies(12)["outcome"])
@@ -148,13 +149,6 @@ def test_stated_format__settles_the_alleles_or_is_refused(read):
         assert (found["effect_allele"], found.notices) == ([allele], {})
     with pytest.raises(InputError, match="not in the format regenie_traits"):
         read(*lines, format="regenie_traits")
-
-
-def plugins_with(*dialects):
-    plugins = PluginManager()
-    for dialect in dialects:
-        plugins.register(dialect)
-    return plugins
 
 
 def in_house(name, effect_allele):
