@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from benchmarks.measuring import HEADINGS, MRWALD, in_turns, print_table, verdict
-from mrwald.demo_region import write_region
+from mrwald.demonstration import write_region
 
 N_SNPS = 5000
 ROUNDS = 3

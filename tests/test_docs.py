@@ -18,8 +18,7 @@ from pathlib import Path
 
 import pytest
 
-from mrwald.demo_region import write_region
-from mrwald.demonstration import write_inputs
+from mrwald.demonstration import write_inputs, write_region
 from tests.shared_data import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -7,6 +7,7 @@ from .errors import EstimationError as EstimationError
 from .errors import InputError as InputError
 from .errors import MRWaldError as MRWaldError
 from .errors import PluginError as PluginError
+from .ld.panels.panel import LDPanel as LDPanel
 from .model.effects import Effects as Effects
 from .model.effects import Variants as Variants
 from .model.file_names import chromosome_files as chromosome_files
@@ -25,7 +26,6 @@ from .model.summary_data import Sampling as Sampling
 from .model.summary_data import SummaryData as SummaryData
 from .model.variant_names import rsids_in as rsids_in
 from .model.variant_names import standard_chromosome as standard_chromosome
-from .panels.panel import LDPanel as LDPanel
 from .pipeline.estimate import estimate as estimate
 from .pipeline.harmonise import Harmonised as Harmonised
 from .pipeline.harmonise import harmonise as harmonise
@@ -46,7 +46,7 @@ from .plugins.selectors import Selector as Selector
 from .plugins.selectors import selector as selector
 from .reading.inspecting import Inspection as Inspection
 from .reading.inspecting import inspect as inspect
-from .reading.studies import read as read
+from .reading.opening import read as read
 from .reporting.plotting import plot as plot
 from .result import Result as Result
 from .simulation.simulating import simulate as simulate

@@ -11,12 +11,12 @@ import polars as pl
 from mrwald.errors import InputError, describe, unknown_name
 from mrwald.estimation.twosamplemr import to_twosamplemr
 from mrwald.model.arguments import as_path
-from mrwald.results.folder import RECORD, publish
-from mrwald.results.formats import FORMAT_VERSION, upgraded
-from mrwald.results.provenance import with_checksum
-from mrwald.results.result_tables import ResultTables
-from mrwald.results.tables import SCHEMAS
-from mrwald.results.tsv import from_tsv, to_tsv
+from mrwald.output.folder import RECORD, publish
+from mrwald.output.formats import FORMAT_VERSION, upgraded
+from mrwald.output.provenance import with_checksum
+from mrwald.output.result_tables import ResultTables
+from mrwald.output.tables import SCHEMAS
+from mrwald.output.tsv import from_tsv, to_tsv
 
 if TYPE_CHECKING:
     import pandas as pd

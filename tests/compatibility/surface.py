@@ -7,8 +7,8 @@ from pathlib import Path
 import mrwald
 import mrwald.testing
 from mrwald.cli.app import app
+from mrwald.output.tables import SCHEMAS
 from mrwald.plugins import hookspecs
-from mrwald.results.tables import SCHEMAS
 
 RELEASED = Path(__file__).with_name("released.txt")
 

@@ -20,7 +20,7 @@ from mrwald.plugins.component import option_specs
 from mrwald.plugins.manager import PluginManager, registrations
 from mrwald.plugins.software import Software
 from mrwald.reading.inputs import Input
-from mrwald.reading.studies import files_of
+from mrwald.reading.opening import files_of
 
 
 class Fingerprints:

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from mrwald.batching.manifest import GROUP_ROLES
 from mrwald.batching.paths import from_folder, options_from
-from mrwald.batching.studies import GROUP_ROLES
 from mrwald.errors import InputError
 from mrwald.estimation.choice import group_options
 from mrwald.model.file_names import EACH_CHROMOSOME

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, Final
 
 from mrwald.batching.groups import Group, blaming_group, groups_of, overridden, stated_in
+from mrwald.batching.manifest import GROUP_ROLES, manifest_rows, statements_from, studies_in
 from mrwald.batching.paths import from_folder
-from mrwald.batching.studies import GROUP_ROLES, manifest_rows, statements_from, studies_in
 from mrwald.errors import InputError, unknown_name
 from mrwald.model.arguments import as_path
 from mrwald.pipeline.designs import distinct

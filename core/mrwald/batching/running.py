@@ -15,12 +15,12 @@ from mrwald.batching.state import State
 from mrwald.batching.summary import summarise
 from mrwald.errors import InputError
 from mrwald.model.arguments import require_progress
+from mrwald.output.folder import holds_result, require_usable
 from mrwald.parallel.workers import open_workers
 from mrwald.pipeline.outcomes import require_an_analysis
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.reading.inputs import Progress
 from mrwald.result import Result
-from mrwald.results.folder import holds_result, require_usable
 from mrwald.settings.declarations import output_path
 
 _MOST_LINES = 12

@@ -15,9 +15,9 @@ import polars as pl
 from mrwald.errors import InputError
 from mrwald.locks import locked
 from mrwald.model.notice import Notice
+from mrwald.output.formats import upgraded
 from mrwald.pipeline.outcomes import PartialResult
 from mrwald.reading.inputs import StudyRows
-from mrwald.results.formats import upgraded
 
 STATE_VERSION: Final = 2
 """Version 2 gave warnings a severity, holds tables of result format 2, and lists its tables."""

@@ -8,11 +8,11 @@ from mrwald.batching.groups import Group
 from mrwald.batching.plan import Plan
 from mrwald.batching.schedule import Pair
 from mrwald.batching.split_files import split_studies
+from mrwald.output.provenance import record_run
+from mrwald.output.tables import combine, general_warnings
 from mrwald.pipeline.outcomes import PartialResult, assemble
 from mrwald.plugins.component import Component
 from mrwald.result import Result
-from mrwald.results.provenance import record_run
-from mrwald.results.tables import combine, general_warnings
 
 _VARIES: Final = "varies by group"
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from mrwald.errors import InputError, MRWaldError
 from mrwald.model.study import Query
+from mrwald.output.provenance import with_checksum
 from mrwald.pipeline.candidates import Candidates
 from mrwald.pipeline.exposures import Exposure, exposures_of
 from mrwald.pipeline.outcomes import PartialResult, analyse_outcome
@@ -13,7 +14,6 @@ from mrwald.pipeline.scans import Request
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.software import Software
 from mrwald.reading.inputs import Input, StudyRows, load, open_input
-from mrwald.results.provenance import with_checksum
 
 T = TypeVar("T")
 

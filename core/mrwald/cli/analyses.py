@@ -78,8 +78,8 @@ def harmonise(output: flags.OutputFormat, **arguments: Any) -> None:
     so can estimators of your own.
     """
     from mrwald.cli.display import show_frame, show_warnings
+    from mrwald.output.wording import reason_counts
     from mrwald.reporting.phrases import counted
-    from mrwald.results.wording import reason_counts
 
     with progress_bars() as progress:
         found = mrwald.harmonise(**_with_sources(**arguments), progress=progress)
@@ -112,7 +112,7 @@ def estimate(
     beta_target_exposure and se_target_exposure. TwoSampleMR's harmonised table will do, and so will
     a result's instruments.tsv.
     """
-    from mrwald.cli.arguments import stated_source
+    from mrwald.cli.flags import stated_source
 
     plugins = mrwald.PluginManager()
     result = mrwald.estimate(stated_source(table, statements, plugins), plugins=plugins, **settings)
@@ -148,7 +148,7 @@ def _with_sources(
     **settings: Any,
 ) -> dict[str, Any]:
     """Return a command's arguments as those of its Python function."""
-    from mrwald.cli.arguments import stated_studies
+    from mrwald.cli.flags import stated_studies
 
     plugins = mrwald.PluginManager()
     studies = stated_studies(

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from mrwald.cli import analyses, batches, compare, downloads, listing, plotting, simulate, studies
+from mrwald.cli import analyses, batches, compare, downloads, listing, one_study, plotting, simulate
 from mrwald.cli.terminal import say
 from mrwald.errors import MRWaldError
 
@@ -32,9 +32,9 @@ class _Commands(click.Group):
         analyses.run,
         analyses.harmonise,
         analyses.estimate,
-        studies.select,
-        studies.inspect,
-        studies.convert,
+        one_study.select,
+        one_study.inspect,
+        one_study.convert,
         downloads.fetch,
         batches.batch,
         compare.compare,

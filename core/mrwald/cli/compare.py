@@ -87,7 +87,7 @@ def _write_forest(found: "Comparison", path: Path) -> None:
 
 
 def _show(found: "Comparison") -> None:
-    from mrwald.results.wording import interval, number, p_value
+    from mrwald.output.wording import interval, number, p_value
 
     def figures(row: dict[str, Any], value: str) -> list[str]:
         limits = interval(row["ci_low"], row["ci_high"])

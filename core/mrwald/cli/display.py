@@ -10,10 +10,10 @@ import polars as pl
 from mrwald.cli.flags import OutputFormat
 from mrwald.cli.terminal import is_terminal, print_data, print_json, print_table, print_text, say
 from mrwald.model.notice import SEVERITIES, Notice
+from mrwald.output import wording
+from mrwald.output.tables import general_warnings
+from mrwald.output.tsv import to_tsv
 from mrwald.result import Result
-from mrwald.results import wording
-from mrwald.results.tables import general_warnings
-from mrwald.results.tsv import to_tsv
 
 _MOST_OF_A_KIND = 8
 _NUMERIC = ("SNPs", "estimate", "SE", "95% CI", "p", "FDR p", "odds ratio")

@@ -8,6 +8,8 @@ import polars as pl
 
 from mrwald.cli.terminal import print_table, print_text, say
 from mrwald.model.notice import SEVERITIES
+from mrwald.output import wording
+from mrwald.output.result_tables import ResultTables
 from mrwald.reporting import phrases
 from mrwald.reporting.accounts import bearing_on_answers, count_proxies
 from mrwald.reporting.answers import answer, basis, is_in_doubt, limits_of
@@ -23,8 +25,6 @@ from mrwald.reporting.views import (
     sole_analysis,
     views_of,
 )
-from mrwald.results import wording
-from mrwald.results.result_tables import ResultTables
 
 _MOST_ROWS: Final = 20
 _MOST_TRAITS: Final = 4

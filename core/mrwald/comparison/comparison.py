@@ -15,9 +15,9 @@ from mrwald.comparison.populations import Population, chosen_analysis, populatio
 from mrwald.comparison.shared_snps import identified, shared, side_by_side
 from mrwald.errors import InputError
 from mrwald.estimation.choice import listed
+from mrwald.output.tables import INTERVAL
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.result import Result
-from mrwald.results.tables import INTERVAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

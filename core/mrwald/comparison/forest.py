@@ -3,9 +3,9 @@
 import polars as pl
 from matplotlib.axes import Axes
 
+from mrwald.output import wording
 from mrwald.reporting.figures import style
 from mrwald.reporting.figures.style import Drawing
-from mrwald.results import wording
 
 _ROW_INCHES = 0.24
 _SCALES = {"log_odds": " (log odds ratio)", "log_hazard": " (log hazard ratio)"}

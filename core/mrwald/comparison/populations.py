@@ -16,9 +16,9 @@ from mrwald.estimation.choice import choose_methods
 from mrwald.model.columns import POOLED
 from mrwald.model.findings import Estimate
 from mrwald.model.summary_data import Floats, Sampling, SummaryData
+from mrwald.output.result_tables import ResultTables
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.method import declared_name
-from mrwald.results.result_tables import ResultTables
 
 Record = Mapping[str, Any]
 

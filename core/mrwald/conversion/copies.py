@@ -23,8 +23,8 @@ from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.reading.checks.stage import RECURRING
 from mrwald.reading.inputs import Progress
 from mrwald.reading.inspecting import Inspection, survey
+from mrwald.reading.opening import files_of, open_study
 from mrwald.reading.standardise import ROW_SCHEMA
-from mrwald.reading.studies import files_of, open_study
 from mrwald.settings.declarations import SETTINGS
 
 

@@ -11,7 +11,7 @@ from isal import igzip
 
 from mrwald.model.columns import PROBLEM
 from mrwald.model.file_names import SIDECAR_SUFFIX
-from mrwald.results.tsv import to_tsv
+from mrwald.output.tsv import to_tsv
 
 _VERSION: Final = 1
 _GWAS_SSF_ORDER: Final = (

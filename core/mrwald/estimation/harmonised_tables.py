@@ -17,8 +17,7 @@ from mrwald.estimation.arrays import (
     with_extra_columns,
 )
 from mrwald.estimation.carried_columns import with_carried
-from mrwald.estimation.copies import exposure_is_target, traits_share_a_study
-from mrwald.estimation.guards import frequency_faults
+from mrwald.estimation.guards import exposure_is_target, frequency_faults, traits_share_a_study
 from mrwald.estimation.overlap import require_stated_studies, with_stated_overlap
 from mrwald.estimation.traits import require_target_for_each
 from mrwald.estimation.twosamplemr import from_twosamplemr

@@ -7,16 +7,14 @@ from typing import Final
 import numpy as np
 import polars as pl
 
-from mrwald.harmonisation import coding_faults
-from mrwald.harmonisation import frequency_faults as faults
+from mrwald.harmonisation import faults
 from mrwald.harmonisation.alleles import ALLELES, Indices, Mask
-from mrwald.harmonisation.effect_signs import SignEvidence, z_scores
+from mrwald.harmonisation.faults import SignEvidence, z_scores
 from mrwald.harmonisation.frequencies import Agreement, Frequencies
 from mrwald.harmonisation.liftover import Liftover
-from mrwald.harmonisation.pairs import Pairs, find_pairs, is_surest, spelt_alleles
+from mrwald.harmonisation.pairs import Pairs, Verdicts, find_pairs, is_surest, spelt_alleles
 from mrwald.harmonisation.sites import NOWHERE, site_keys
 from mrwald.harmonisation.strand import StrandEvidence, StrandRule, decide
-from mrwald.harmonisation.verdicts import Verdicts
 from mrwald.model.choices import Palindromes
 from mrwald.model.notice import Notice
 from mrwald.reading.inputs import StudyRows
@@ -122,15 +120,13 @@ def align(
         pl.Series("complemented", complemented, nan_to_null=True).cast(pl.Boolean),
     ]
     strays = strand.strays & (verdicts.usable[pairs.ours] | (policy != "keep"))
-    stray_notice = coding_faults.stray_palindromes(
-        found, strays, (reference.label, study.label), policy
-    )
+    stray_notice = faults.stray_palindromes(found, strays, (reference.label, study.label), policy)
     mirrored = None
     if not signs.agree:
-        mirrored = coding_faults.unchecked_swap(is_swapped[telling], agreement, reference, study)
-    unsigned = coding_faults.lost_signs(their_z, our_z, is_swapped, study)
+        mirrored = faults.unchecked_swap(is_swapped[telling], agreement, reference, study)
+    unsigned = faults.lost_signs(their_z, our_z, is_swapped, study)
     if same_trait and not unsigned:
-        unsigned = coding_faults.reference_lost_signs(our_z, their_z, is_swapped, reference)
+        unsigned = faults.reference_lost_signs(our_z, their_z, is_swapped, reference)
     return Alignment(
         written=rows_at(study.rows, their_row),
         flipped=flipped,

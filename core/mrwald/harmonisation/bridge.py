@@ -1,6 +1,6 @@
 """What joins studies that name their variants differently: chain files and an LD panel."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Final
 
@@ -15,7 +15,6 @@ from mrwald.harmonisation.pairs import find_pairs, names_of
 from mrwald.harmonisation.sites import SITE, has_positions, supplies
 from mrwald.model.columns import VARIANT, VARIANT_SCHEMA
 from mrwald.model.study import Query
-from mrwald.panels.panel import LDPanel, as_variants, look_up
 from mrwald.reading.inputs import StudyRows
 
 # Past this many variants, a look-up costs more than taking every row.
@@ -29,17 +28,19 @@ class Bridge:
     liftover: Liftover = field(default_factory=Liftover)
     panel: StudyRows | None = None
 
-    def through(self, panels: Iterable[LDPanel], candidates: Iterable[StudyRows]) -> "Bridge":
+    def through(
+        self, panels: Iterable[Callable[..., pl.DataFrame]], candidates: Iterable[StudyRows]
+    ) -> "Bridge":
         """Add what LD panels know of the candidates that have only rsIDs or only positions.
 
-        A panel is read only if there are such candidates. The one that knows most is used.
+        Each of `panels` finds one panel's variants by `rsids` and `sites`, and is called only if
+        there are such candidates. The panel that knows most is used.
         """
         needy = [study for study in candidates if _lacks_an_identifier(study)]
         if not needy:
             return self
         rsids, sites = self._keys(needy)
-        found = (as_variants(look_up(panel, rsids=rsids, sites=sites)) for panel in panels)
-        rows = max(found, key=len, default=None)
+        rows = max((find(rsids=rsids, sites=sites) for find in panels), key=len, default=None)
         return self if rows is None else replace(self, panel=StudyRows(PANEL, rows.select(VARIANT)))
 
     def query(self, studies: Iterable[StudyRows]) -> Query:

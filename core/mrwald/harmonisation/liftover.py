@@ -1,6 +1,9 @@
-"""Move variants from one genome build to another."""
+"""Move variants from one genome build to another, by a chain file."""
 
+import gzip
 import os
+import re
+import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +14,143 @@ import polars as pl
 
 from mrwald.downloads.cache import fetched_chains, resolve
 from mrwald.errors import InputError
-from mrwald.harmonisation.alleles import ALLELES, other_strand
-from mrwald.harmonisation.chains import CHROMOSOMES, STRIDE, Chain, read_chain
+from mrwald.harmonisation.alleles import ALLELES, Indices, Mask, other_strand
 from mrwald.model.arguments import as_path
+from mrwald.model.source import standard_build
+
+CHROMOSOMES: Final = (*map(str, range(1, 23)), "X", "Y", "MT")
+"""Patches and alternative contigs repeat parts of these, so a chain's other names are ignored."""
+STRIDE: Final = 2**32
+"""A base's coordinate is its 0-based position, plus this for each chromosome before its own."""
+
+_NUMBERS: Final = {name: number for number, name in enumerate(CHROMOSOMES)} | {"M": 24}
+_HEADER: Final = re.compile(r"^chain[ \t].*$", re.MULTILINE)
+# After the score: a name, length, strand, start and end in the source, then in the destination.
+_FIELDS: Final = re.compile(
+    r"chain\s+\S+\s+(?:chr)?(\S+)\s+\d+\s+(\S+)\s+(\d+)\s+(\d+)"
+    r"\s+(?:chr)?(\S+)\s+(\d+)\s+(\S+)\s+(\d+)\s+(\d+)\b",
+    re.IGNORECASE,
+)
+_COMMENT: Final = re.compile(r"^#.*$", re.MULTILINE)
+_BUILD_NAME: Final = r"(?:grch|ncbi|b|hg)(?:36|37|38)|hg1[89]"
+_LENGTHS_OF_CHROMOSOME_1: Final = {
+    247_249_719: "NCBI36",
+    249_250_621: "GRCh37",
+    248_956_422: "GRCh38",
+}
+_REMEDY: Final = "`mrwald fetch GRCh37_to_GRCh38` gets Ensembl's chain."
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The blocks that two builds share without a gap.
+
+    Attributes
+    ----------
+    source, destination
+        The two builds.
+    starts, images
+        Each block's lowest coordinate in the source and in the destination.
+    is_reversed
+        Whether the block runs backwards, on the other strand, in the destination.
+    """
+
+    path: Path
+    source: str
+    destination: str
+    starts: Indices
+    images: Indices
+    sizes: Indices
+    is_reversed: Mask
+
+    def inverted(self) -> "Chain":
+        """Return the chain for the other direction."""
+        builds, coordinates = (self.destination, self.source), (self.images, self.starts)
+        return Chain(self.path, *builds, *coordinates, self.sizes, self.is_reversed)
+
+    def lift(self, first: Indices, lengths: Indices) -> tuple[Indices, Mask, Indices, Mask]:
+        """Place stretches of bases, given the first coordinate and the length of each.
+
+        Returns each one's lowest coordinate in the destination, whether it is reversed there, how
+        many blocks hold its first base, and whether it ends in the same block. The first two
+        mean something only if there is one such block and it does.
+        """
+        order = np.argsort(self.starts, kind="stable")
+        ends = (self.starts + self.sizes)[order]
+        begun = np.searchsorted(self.starts[order], first, side="right")
+        n_blocks = begun - np.searchsorted(np.sort(ends), first, side="right")
+        # Blocks may overlap. If one holds a base, it reaches furthest of those begun by then.
+        reaches_furthest = ends == np.maximum.accumulate(ends)
+        furthest = np.maximum.accumulate(np.where(reaches_furthest, np.arange(len(ends)), 0))
+        block = order[furthest[np.maximum(begun - 1, 0)]]
+        offset = first - self.starts[block]
+        room = self.sizes[block] - offset - lengths
+        is_reversed = self.is_reversed[block]
+        image = self.images[block] + np.where(is_reversed, room, offset)
+        return image, is_reversed, n_blocks, room >= 0
+
+
+def read_chain(path: Path) -> Chain:
+    """Read a chain file in UCSC's format, as Ensembl's are too. It may be gzipped."""
+    try:
+        data = path.read_bytes()
+        text = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode("ascii")
+        headers = [line.strip() for line in _HEADER.findall(text)]
+        bodies = _HEADER.split(_COMMENT.sub("", text))[1:]
+        blocks = list(_primary_blocks(headers, bodies))
+    except FileNotFoundError:
+        raise InputError(f"The chain file {path} does not exist. {_REMEDY}") from None
+    except (OSError, EOFError, ValueError, OverflowError, zlib.error) as error:
+        cause = "it is not text" if isinstance(error, UnicodeError) else error
+        raise InputError(f"The chain file {path} cannot be read: {cause}. {_REMEDY}") from error
+    if not blocks:
+        raise InputError(f"{path} holds no chain between human chromosomes. {_REMEDY}")
+    # Ensembl lists each chain twice, for `1` and for `chr1`. Those are not two counterparts.
+    starts, images, sizes, is_reversed = np.unique(np.concatenate(blocks, axis=1), axis=1)
+    return Chain(path, *_builds(path, headers), starts, images, sizes, is_reversed.astype(bool))
+
+
+def _primary_blocks(headers: list[str], bodies: list[str]) -> Iterator[Indices]:
+    """Yield each chain's starts, images, sizes and reversals, as four rows."""
+    for line, body in zip(headers, bodies, strict=True):
+        if not (header := _FIELDS.match(line)):
+            raise ValueError(f"the line '{line}' is not a chain's header")
+        name, strand, start, end, to_name, to_size, to_strand, to_start, to_end = header.groups()
+        number, to_number = _NUMBERS.get(name.upper()), _NUMBERS.get(to_name.upper())
+        if number is None or to_number is None:
+            continue
+        # Each line has a block's size and the gaps after it, but the last has no gaps.
+        cells = np.array([*body.split(), 0, 0], dtype=np.int64)
+        sizes, gaps = cells[::3], (cells[1::3], cells[2::3])
+        spans = (int(end) - int(start), int(to_end) - int(to_start))
+        if strand != "+" or len(cells) % 3 or spans != tuple(sizes.sum() + g.sum() for g in gaps):
+            raise ValueError(f"the blocks after '{line}' are cut short or damaged")
+        offsets, to_offsets = (np.cumsum(sizes + gap) - sizes - gap for gap in gaps)
+        images = int(to_start) + to_offsets
+        if to_strand == "-":  # These coordinates count from the chromosome's far end.
+            images = int(to_size) - images - sizes
+        starts = number * STRIDE + int(start) + offsets
+        is_reversed = np.full(len(sizes), to_strand == "-")
+        yield np.array([starts, to_number * STRIDE + images, sizes, is_reversed])
+
+
+def _builds(path: Path, headers: list[str]) -> tuple[str, str]:
+    """Tell the two builds by the length of chromosome 1, or failing that by the file's name."""
+    named = [standard_build(name) for name in re.findall(_BUILD_NAME, path.name.lower())]
+    fallbacks = named if len(named) == 2 else [None, None]
+    builds = []
+    for column, fallback in zip((2, 7), fallbacks, strict=True):
+        fields = map(str.split, headers)
+        lengths = (int(f[column + 1]) for f in fields if f[column].removeprefix("chr") == "1")
+        builds.append(_LENGTHS_OF_CHROMOSOME_1.get(next(lengths, 0), fallback))
+    source, destination = builds
+    if source is None or destination is None or source == destination:
+        raise InputError(
+            f"The chain file {path} does not show which two genome builds it joins. Put them in "
+            "its name, as in GRCh37_to_GRCh38.chain or hg19ToHg38.over.chain."
+        )
+    return source, destination
+
 
 UNLIFTED: Final = "unlifted"
 """The column that says why a variant has no place in the other build, and is null otherwise."""

@@ -1,6 +1,6 @@
 """Find, for each variant, the rows of another study that could be the same variant."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Final
 
@@ -12,10 +12,39 @@ from mrwald.harmonisation.builds import PANEL, CommonBuild, common_build
 from mrwald.harmonisation.liftover import UNLIFTED, Liftover
 from mrwald.harmonisation.remedies import INCOMPARABLE
 from mrwald.harmonisation.sites import NOWHERE, equal_pairs, has_positions, site_keys, supplies
-from mrwald.harmonisation.verdicts import Verdicts
 from mrwald.model.columns import OTHER_RSIDS, VARIANT
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.reading.inputs import StudyRows
+
+
+class Verdicts:
+    """A reason and its detail for each of a number of variants, or neither while it is usable."""
+
+    def __init__(self, n_variants: int) -> None:
+        self.usable: Mask = np.ones(n_variants, dtype=bool)
+        self._texts = np.full((2, n_variants), None, dtype=object)
+
+    def exclude(
+        self,
+        rows: Indices,
+        reason: str | Iterable[str],
+        detail: str | Iterable[str],
+        where: Mask | bool = True,
+    ) -> None:
+        """Exclude those of these rows that are still usable, with one text or one for each."""
+        is_new = self.usable[rows] & where
+        if not is_new.any():
+            return
+        for column, text in zip(self._texts, (reason, detail), strict=True):
+            each = text if isinstance(text, str) else np.array(list(text), dtype=object)[is_new]
+            column[rows[is_new]] = each
+        self.usable[rows[is_new]] = False
+
+    def columns(self) -> list[pl.Series]:
+        """Return `reason` and `detail`."""
+        named = zip(("reason", "detail"), self._texts, strict=True)
+        return [pl.Series(name, texts.tolist(), pl.String) for name, texts in named]
+
 
 _AUTOSOMES: Final = [str(number) for number in range(1, 23)]
 # Releases of dbSNP place an indel in a repeat differently, but not this far apart.

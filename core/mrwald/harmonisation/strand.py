@@ -6,7 +6,7 @@ from typing import Final, Literal
 import numpy as np
 
 from mrwald.harmonisation.alleles import Floats, Indices, Mask, Relations
-from mrwald.harmonisation.effect_signs import SignEvidence
+from mrwald.harmonisation.faults import SignEvidence
 from mrwald.harmonisation.frequencies import Agreement, Frequencies
 from mrwald.harmonisation.sites import independent_shares
 from mrwald.model.choices import Palindromes

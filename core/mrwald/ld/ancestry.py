@@ -5,10 +5,10 @@ from typing import Final
 
 import numpy as np
 
+from mrwald.ld.panels.panel import LDPanel, n_people, panel_name
 from mrwald.ld.sources import LDSource
 from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice, WarningKind
-from mrwald.panels.panel import LDPanel, n_people, panel_name
 
 LD_PANEL_OF_OTHER_ANCESTRY: Final = WarningKind(
     "ld_panel_of_other_ancestry",

@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from mrwald.ld.panels.genotypes import standardised
+from mrwald.ld.panels.panel import LDPanel, n_people, panel_name
 from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice, WarningKind
-from mrwald.panels.genotypes import standardised
-from mrwald.panels.panel import LDPanel, n_people, panel_name
 
 _REMEDY: Final = (
     "Clump them with a panel of the outcome's population at the default --clump-r2 and --clump-kb, "

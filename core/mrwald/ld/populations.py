@@ -10,11 +10,11 @@ import polars as pl
 from mrwald.errors import InputError
 from mrwald.ld.ancestry import LD_DIFFERS_BETWEEN_STUDIES, about_ancestry, frequency_gap, ld_gap
 from mrwald.ld.matrices import MOST_SNPS
+from mrwald.ld.panels.panel import LDPanel
 from mrwald.ld.signed import signed_ld
 from mrwald.ld.sources import TARGET_PAIR, LDSource, name_of
 from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice, WarningKind
-from mrwald.panels.panel import LDPanel
 
 LD_UNKNOWN: Final = WarningKind(
     "ld_unknown",

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from mrwald.errors import InputError
 from mrwald.harmonisation.alleles import relations
 from mrwald.ld.matrices import LDMatrix
+from mrwald.ld.panels.genotypes import frequencies, standardised
+from mrwald.ld.panels.panel import LDPanel
 from mrwald.ld.sources import LDSource
 from mrwald.model.effects import Floats
-from mrwald.panels.genotypes import frequencies, standardised
-from mrwald.panels.panel import LDPanel
 
 Mask = NDArray[np.bool_]
 

@@ -8,8 +8,8 @@ from typing import Final, TypeAlias, TypeVar
 
 from mrwald.errors import InputError, unknown_name
 from mrwald.ld.matrices import LDMatrix
+from mrwald.ld.panels.panel import LDPanel, n_people, panel_format, panel_name
 from mrwald.model.columns import ROLES
-from mrwald.panels.panel import LDPanel, n_people, panel_format, panel_name
 from mrwald.settings.kinds import EVERY_STUDY
 
 LDSource: TypeAlias = LDPanel | LDMatrix

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import polars as pl
 
 from mrwald.harmonisation.bridge import Bridge
 from mrwald.harmonisation.liftover import Liftover
+from mrwald.ld.panels.panel import LDPanel, as_variants, look_up
 from mrwald.ld.proxies import as_study
 from mrwald.model.study import Query
 from mrwald.pipeline.designs import Design
@@ -123,7 +126,10 @@ def _chosen(design: Design, protocol: Protocol, studies: Sequence[StudyRows]) ->
 
 
 def _bridged(found: Candidates, liftover: Liftover) -> Candidates:
-    panels = dict.fromkeys(found.protocol.ld.panels.values())
+    def variants_in(panel: LDPanel, **keys: Any) -> pl.DataFrame:
+        return as_variants(look_up(panel, **keys))
+
+    panels = (partial(variants_in, p) for p in dict.fromkeys(found.protocol.ld.panels.values()))
     return replace(found, bridge=Bridge(liftover).through(panels, found.chosen.values()))
 
 

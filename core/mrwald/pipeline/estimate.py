@@ -16,6 +16,8 @@ from mrwald.model.choices import SelectedOn, SharedSamples
 from mrwald.model.notice import Notice
 from mrwald.model.source import Source, as_source
 from mrwald.model.study_like import PathLike, PathsByLabel, StudyLike
+from mrwald.output.folder import RECORD, require_usable
+from mrwald.output.tsv import unguarded
 from mrwald.pipeline.designs import label_of
 from mrwald.pipeline.outcomes import (
     assemble,
@@ -26,12 +28,10 @@ from mrwald.pipeline.populations import with_populations
 from mrwald.pipeline.protocol import protocol_for
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.reading.inputs import describe_source
+from mrwald.reading.opening import read_table
 from mrwald.reading.places import parts_of
 from mrwald.reading.split_studies import missing_autosomes
-from mrwald.reading.studies import read_table
 from mrwald.result import Result
-from mrwald.results.folder import RECORD, require_usable
-from mrwald.results.tsv import unguarded
 from mrwald.settings.declarations import (
     Settings,
     describes_settings,

@@ -1,20 +1,25 @@
 """Harmonise the exposure side of each analysis: all that does not depend on the outcome."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from mrwald.errors import InputError
 from mrwald.estimation.analysis import joint_label
 from mrwald.estimation.arrays import pooled_role, target_role, trait_of
-from mrwald.estimation.copies import exposure_is_target, traits_share_a_study
+from mrwald.estimation.guards import exposure_is_target, traits_share_a_study
 from mrwald.harmonisation.bridge import Bridge
 from mrwald.harmonisation.table import Harmonisation
 from mrwald.ld.sources import names_of
+from mrwald.model.arguments import require_progress
 from mrwald.model.notice import Notice
-from mrwald.pipeline.candidates import Candidates
-from mrwald.pipeline.populations import Populations
+from mrwald.model.study_like import Studies, StudyLike
+from mrwald.pipeline.candidates import Candidates, read_exposures, with_targets
+from mrwald.pipeline.designs import Design, labelled, require_suited, single
+from mrwald.pipeline.populations import Populations, require_populations
 from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.proxies import ProxiesByPanel, filled_in
-from mrwald.reading.inputs import StudyRows
+from mrwald.pipeline.scans import foreseeing, local_scanner
+from mrwald.reading.inputs import Input, Progress, StudyRows, open_input
 
 
 @dataclass(frozen=True)
@@ -166,3 +171,47 @@ def exposures_of(candidates: Candidates) -> Iterator[Exposure]:
 
 def _trait_in(role: str) -> str:
     return trait_of(role.partition(":")[2])
+
+
+def read_studies(
+    protocol: Protocol,
+    *,
+    exposure: Studies,
+    outcome: Studies,
+    target_exposure: Studies | None,
+    select: StudyLike | None,
+    progress: Progress | None,
+) -> tuple[list[Exposure], Iterable[StudyRows]]:
+    """Return the harmonised exposures, and each outcome's rows as it is scanned."""
+    require_progress(progress)
+    multivariable = protocol.settings.multivariable
+    design = Design(
+        labelled("exposure", exposure),
+        _targets(target_exposure, multivariable),
+        None if select is None else single("selection", select),
+        multivariable=multivariable,
+    )
+    require_suited([design], protocol.settings)
+    outcomes = labelled("outcome", outcome)
+    require_populations([design], outcomes, protocol)
+    # A slip in the last argument should not wait for the first file to be scanned.
+    opened = {study: open_input(study, protocol.plugins) for study in (*design.inputs, *outcomes)}
+    scan = local_scanner(opened, progress)
+    (candidates,) = read_exposures([(design, protocol)], scan)
+    if not design.targets:
+        # Only the search for repeats is left, which seldom adds to what an outcome is asked for.
+        scan = foreseeing(scan, (outcomes[0], candidates.query()))
+    (candidates,) = with_targets([candidates], scan)
+    exposures = list(exposures_of(candidates))
+    if failure := next((one.failure for one in exposures if one.failure), None):
+        raise InputError(failure)
+    query = candidates.query()
+    return exposures, scan([(study, query) for study in outcomes])
+
+
+def _targets(studies: Studies | None, multivariable: bool) -> tuple[Input, ...]:
+    if studies is None:
+        return ()
+    if multivariable:
+        return labelled("target_exposure", studies)
+    return (single("target_exposure", studies),)

@@ -11,18 +11,18 @@ from mrwald.estimation.choice import Names
 from mrwald.estimation.fits import Fit
 from mrwald.model.choices import Palindromes, SelectedOn
 from mrwald.model.study_like import PathLike, PathsByLabel, Studies, StudyLike
+from mrwald.output.folder import RECORD
+from mrwald.output.rows import tabulate
+from mrwald.output.tables import combine, general_warnings
+from mrwald.output.tsv import to_tsv
+from mrwald.pipeline.exposures import read_studies
 from mrwald.pipeline.instruments import choose_instruments
 from mrwald.pipeline.outcomes import (
     require_instruments,
 )
 from mrwald.pipeline.protocol import protocol_for
-from mrwald.pipeline.studies import read_studies
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Progress
-from mrwald.results.folder import RECORD
-from mrwald.results.rows import tabulate
-from mrwald.results.tables import combine, general_warnings
-from mrwald.results.tsv import to_tsv
 from mrwald.settings.declarations import Settings, describes_settings, output_path, settings_among
 
 

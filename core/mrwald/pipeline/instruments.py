@@ -8,21 +8,20 @@ import polars as pl
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.arrays import exposure_roles, summary_data, with_extra_columns
-from mrwald.estimation.copies import traits_share_a_study
-from mrwald.estimation.guards import was_selected_on
+from mrwald.estimation.guards import traits_share_a_study, was_selected_on
 from mrwald.estimation.overlap import with_stated_overlap
-from mrwald.harmonisation.candidates import STRENGTH
 from mrwald.harmonisation.remedies import advice
+from mrwald.harmonisation.table import STRENGTH
 from mrwald.ld.proxies import about_shared_proxies, with_proxy_columns
 from mrwald.model.columns import ROLES
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.summary_data import Sampling
+from mrwald.output.wording import reason_counts
 from mrwald.pipeline.exposures import Exposure
 from mrwald.pipeline.populations import about_clumping, about_dependence
 from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.regions import about_region_builds, in_regions, record_regions
 from mrwald.reading.inputs import StudyRows
-from mrwald.results.wording import reason_counts
 from mrwald.selection.scope import REGION_REASONS
 
 INPUT_FAILED = WarningKind(

@@ -11,15 +11,15 @@ from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.choice import MethodChoice
 from mrwald.estimation.fits import Fit, fit
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.output.provenance import record_analyses, record_run
+from mrwald.output.rows import tabulate
+from mrwald.output.tables import Tables, combine, general_warnings
 from mrwald.pipeline.exposures import Exposure
 from mrwald.pipeline.instruments import NO_INSTRUMENTS, choose_instruments
 from mrwald.pipeline.protocol import Protocol
 from mrwald.plugins.component import Component
 from mrwald.reading.inputs import StudyRows
 from mrwald.result import Result
-from mrwald.results.provenance import record_analyses, record_run
-from mrwald.results.rows import tabulate
-from mrwald.results.tables import Tables, combine, general_warnings
 
 NO_TARGET_EXPOSURE = WarningKind(
     "no_target_exposure",

@@ -11,10 +11,10 @@ from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.arrays import exposure_roles
 from mrwald.ld.independence import NEAR, STRICT_R2, UNDER_CIS, about_independence
 from mrwald.ld.matrices import LDMatrix
+from mrwald.ld.panels.panel import LDPanel
 from mrwald.ld.sources import LDSource, LDSources, names_of, record_ld
 from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice, WarningKind
-from mrwald.panels.panel import LDPanel
 from mrwald.pipeline.designs import Design
 from mrwald.pipeline.protocol import Protocol
 from mrwald.reading.inputs import Input

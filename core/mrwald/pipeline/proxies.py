@@ -7,8 +7,7 @@ from typing import TypeAlias
 import polars as pl
 
 from mrwald.harmonisation.liftover import Liftover
-from mrwald.ld.proxies import with_proxies
-from mrwald.ld.proxy_search import Proxies, find_proxies
+from mrwald.ld.proxies import Proxies, find_proxies, with_proxies
 from mrwald.ld.sources import names_of
 from mrwald.model.columns import VARIANT
 from mrwald.model.notice import Notice

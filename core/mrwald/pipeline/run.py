@@ -5,17 +5,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from mrwald.estimation.choice import Names
 from mrwald.model.choices import Palindromes, SelectedOn, SharedSamples
 from mrwald.model.study_like import PathLike, PathsByLabel, Studies, StudyLike
+from mrwald.output.folder import require_usable
+from mrwald.pipeline.exposures import read_studies
 from mrwald.pipeline.outcomes import (
     analyse_outcome,
     assemble,
     require_an_analysis,
 )
 from mrwald.pipeline.protocol import protocol_for
-from mrwald.pipeline.studies import read_studies
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Progress
 from mrwald.result import Result
-from mrwald.results.folder import require_usable
 from mrwald.settings.declarations import Settings, describes_settings, output_path, settings_among
 
 

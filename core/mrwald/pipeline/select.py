@@ -14,6 +14,7 @@ from mrwald.ld.sources import names_of
 from mrwald.model.arguments import require_progress
 from mrwald.model.columns import STUDY_SCHEMA, VARIANT
 from mrwald.model.study_like import PathLike, PathsByLabel, StudyLike
+from mrwald.output.tables import general_warnings, in_genome_order
 from mrwald.pipeline.designs import single
 from mrwald.pipeline.instruments import no_candidates
 from mrwald.pipeline.populations import Populations, about_dependence
@@ -28,7 +29,6 @@ from mrwald.pipeline.regions import (
 from mrwald.pipeline.scans import local_scanner
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Progress, has_effects, load, open_input
-from mrwald.results.tables import general_warnings, in_genome_order
 from mrwald.settings.declarations import Settings, describes_settings, settings_among
 from mrwald.settings.kinds import EVERY_STUDY
 

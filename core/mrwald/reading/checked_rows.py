@@ -12,9 +12,9 @@ from mrwald.reading.batches import gathered, stream
 from mrwald.reading.checks.repeats import RepeatCheck, refuse_long_table
 from mrwald.reading.checks.stage import RowChecks
 from mrwald.reading.checks.z_scores import SIGNIFICANT_Z
+from mrwald.reading.opening import advice
 from mrwald.reading.queries import for_repeats, wanted
 from mrwald.reading.screening import judge, screen, variant_key
-from mrwald.reading.studies import advice
 
 
 def checked_rows(

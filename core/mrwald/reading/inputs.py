@@ -17,12 +17,12 @@ from mrwald.model.study import Query, Study
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.checked_rows import checked_rows
 from mrwald.reading.checks.repeats import REPEATED_ROWS
+from mrwald.reading.opening import OpenedStudy, open_study
 from mrwald.reading.places import is_file, located
 from mrwald.reading.queries import under_asked_names, wanted
 from mrwald.reading.remedies import gravest_first, scope_of, scoped
 from mrwald.reading.screening import screen, variant_key
 from mrwald.reading.standardise import ROW_SCHEMA, standardise
-from mrwald.reading.studies import OpenedStudy, open_study
 
 InputRole: TypeAlias = Role | Literal["selection"]
 Progress: TypeAlias = Callable[[str, float], None]

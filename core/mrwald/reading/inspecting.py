@@ -21,10 +21,10 @@ from mrwald.reading.batches import stream
 from mrwald.reading.checks.repeats import RepeatCheck, refuse_long_table
 from mrwald.reading.checks.stage import RowChecks
 from mrwald.reading.inputs import Progress, has_effects
+from mrwald.reading.opening import advice, open_study
 from mrwald.reading.remedies import gravest_first
 from mrwald.reading.screening import is_plain, judge
 from mrwald.reading.standardise import ROW_SCHEMA, with_names_joined
-from mrwald.reading.studies import advice, open_study
 
 _FIRST_ROWS = 5
 _MOST_REASONS = 30

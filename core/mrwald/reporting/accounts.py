@@ -6,11 +6,11 @@ from typing import NamedTuple
 import polars as pl
 
 from mrwald.model.notice import SEVERITIES
+from mrwald.output import wording
+from mrwald.output.result_tables import ResultTables
 from mrwald.plugins.manager import PLUGIN_FAILED
 from mrwald.reporting.answers import codes_of
 from mrwald.reporting.views import Row, View, variant_name
-from mrwald.results import wording
-from mrwald.results.result_tables import ResultTables
 
 _MOST_OF_A_KIND = 4
 

@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable
 from typing import Final, NamedTuple
 
+from mrwald.output import wording
 from mrwald.reporting.phrases import counted, listing, p_equals, title_in_sentence
 from mrwald.reporting.views import Row, View
-from mrwald.results import wording
 
 _WEAK: Final = {"weak_first_stage", "unbounded_confidence_set"}
 _MULTIPLIED: Final = {"log_odds": "odds", "log_hazard": "hazard"}

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import polars as pl
 
+from mrwald.output.result_tables import ResultTables
 from mrwald.reporting.phrases import counted, listing, p_equals
 from mrwald.reporting.views import Row, View
-from mrwald.results.result_tables import ResultTables
 
 LEVEL = 0.05
 _MOST_NAMED = 6

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
+from mrwald.output.result_tables import ResultTables
 from mrwald.reporting.phrases import counted, listing, title_in_sentence
 from mrwald.reporting.selection_methods import describe_selection
 from mrwald.reporting.views import Row, View, headlines
-from mrwald.results.result_tables import ResultTables
 
 _MOST_GROUPS = 4
 _UNREVIEWED = "not peer-reviewed"

@@ -1,9 +1,9 @@
 """A result as a notebook shows it: tables only, so nothing is drawn."""
 
+from mrwald.output.result_tables import ResultTables
 from mrwald.reporting.accounts import cautions
 from mrwald.reporting.templating import fill
 from mrwald.reporting.views import featured, views_of
-from mrwald.results.result_tables import ResultTables
 
 _MOST_ANALYSES = 8
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
+from mrwald.output.result_tables import ResultTables
 from mrwald.reporting import accounts
 from mrwald.reporting.answers import outcome_name, trait_name
 from mrwald.reporting.checklist import still_to_supply
@@ -25,7 +26,6 @@ from mrwald.reporting.views import (
     sole_analysis,
     views_of,
 )
-from mrwald.results.result_tables import ResultTables
 
 _MOST_CARDS = 4
 _MOST_IN_HEADING = 3

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from mrwald.output import wording
 from mrwald.plugins.method import AT_TARGET
-from mrwald.results import wording
 
 _TITLES = {
     "mr_wald": "MR-Wald",

@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mrwald.errors import InputError
+from mrwald.output.result_tables import ResultTables
 from mrwald.reporting.figures.kinds import kind_named
 from mrwald.reporting.figures.rendering import draw_on, new_axes
 from mrwald.reporting.phrases import listing
 from mrwald.reporting.views import views_of
-from mrwald.results.result_tables import ResultTables
 
 
 def plot(

@@ -4,8 +4,8 @@ from functools import cache
 
 import jinja2
 
+from mrwald.output import wording
 from mrwald.reporting import answers, assumptions, phrases, studies
-from mrwald.results import wording
 
 
 def fill(template: str, **values: object) -> str:

@@ -13,7 +13,7 @@ import polars as pl
 from mrwald.errors import unknown_name
 from mrwald.estimation.arrays import trait_of
 from mrwald.model.effects import Floats
-from mrwald.results.result_tables import ResultTables
+from mrwald.output.result_tables import ResultTables
 
 Row: TypeAlias = Mapping[str, Any]
 

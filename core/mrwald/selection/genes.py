@@ -12,10 +12,10 @@ from typing import Final, TypeAlias
 import polars as pl
 
 from mrwald.errors import InputError, describe
+from mrwald.ld.panels.files import GZIP_ERRORS, unzipped
+from mrwald.ld.panels.records import CHROMOSOMES
 from mrwald.model.source import standard_build
 from mrwald.model.variant_names import standard_chromosome
-from mrwald.panels.files import GZIP_ERRORS, unzipped
-from mrwald.panels.records import CHROMOSOMES
 from mrwald.selection.regions import Region
 
 Span: TypeAlias = tuple[str, int, int]

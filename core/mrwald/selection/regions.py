@@ -8,9 +8,9 @@ from typing import Final
 import polars as pl
 
 from mrwald.errors import InputError
+from mrwald.ld.panels.records import CHROMOSOMES
 from mrwald.model.source import standard_build
 from mrwald.model.variant_names import standard_chromosome
-from mrwald.panels.records import CHROMOSOMES
 
 MHC: Final = "mhc"
 

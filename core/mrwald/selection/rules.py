@@ -8,11 +8,11 @@ from typing import Final, TypeAlias
 import polars as pl
 
 from mrwald.errors import InputError, MRWaldError, PluginError, describe, unknown_name
+from mrwald.ld.panels.panel import LDPanel, panel_name
 from mrwald.model.choices import CLUMP_R2, GENOME_WIDE
 from mrwald.model.columns import VARIANT
 from mrwald.model.notice import Notice
 from mrwald.model.study import Query
-from mrwald.panels.panel import LDPanel, panel_name
 from mrwald.plugins.component import settle_options
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.selectors import Selector

@@ -16,7 +16,7 @@ from mrwald.model.source import Source
 from mrwald.model.study import Query, Study
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.readers import Reader
-from mrwald.reading.studies import fetch, files_of, open_study
+from mrwald.reading.opening import fetch, files_of, open_study
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import mrwald
-from mrwald.demo_region import write_region
+from mrwald.demonstration import write_region
 from mrwald.settings.declarations import SETTINGS
 from tests import made_up
 from tests.registering import plugins_with

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 import mrwald
 from mrwald.batching.plan import read_plan
-from mrwald.demo_region import write_region
+from mrwald.demonstration import write_region
 from tests import made_up
 from tests.core.cli.running import invoke
 from tests.registering import plugins_with

@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 import mrwald
 from mrwald import InputError, Query, Source
-from mrwald.reading.studies import fetch, open_study
+from mrwald.reading.opening import fetch, open_study
 from mrwald_io.streams import blocks
 from tests import made_up
 from tests.core.reading.made_up import made_up_study

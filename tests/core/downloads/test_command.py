@@ -2,7 +2,7 @@ from click.testing import CliRunner
 
 import mrwald
 from mrwald.cli.downloads import fetch
-from mrwald.demo_region import write_region
+from mrwald.demonstration import write_region
 from tests.core.cli.running import invoke
 from tests.core.downloads.publisher import PANELS, archive, md5
 

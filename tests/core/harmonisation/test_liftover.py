@@ -4,8 +4,7 @@ import polars as pl
 import pytest
 
 import mrwald
-from mrwald.harmonisation.chains import read_chain
-from mrwald.harmonisation.liftover import UNLIFTED, Liftover, lift
+from mrwald.harmonisation.liftover import UNLIFTED, Liftover, lift, read_chain
 from tests.shared_data import shared
 
 SITE = ["chromosome", "base_pair_location"]

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 import mrwald
-from mrwald.demo_region import made_up_populations, write_bed
+from mrwald.demonstration import made_up_populations, write_bed
 from tests import made_up
 from tests.registering import plugins_with
 

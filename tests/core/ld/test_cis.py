@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mrwald
-from mrwald.demo_region import write_bed
+from mrwald.demonstration import write_bed
 from tests import made_up
 from tests.core.ld.locus import N_SNPS, REGION, seen_by_a_method
 from tests.shared_data import shared

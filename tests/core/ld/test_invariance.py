@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import mrwald
-from mrwald.demo_region import write_bed
+from mrwald.demonstration import write_bed
 from tests import made_up
 from tests.core.ld.locus import N_SNPS, REGION
 

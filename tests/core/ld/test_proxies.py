@@ -3,9 +3,9 @@ import polars as pl
 import pytest
 
 import mrwald
-from mrwald.demo_region import write_bed
-from mrwald.ld.proxy_search import find_proxies
-from mrwald.panels.panel import LDPanel, as_variants, look_up
+from mrwald.demonstration import write_bed
+from mrwald.ld.panels.panel import LDPanel, as_variants, look_up
+from mrwald.ld.proxies import find_proxies
 from tests import made_up
 from tests.shared_data import shared
 

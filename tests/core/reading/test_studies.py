@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 import mrwald
 from mrwald.downloads.cache import Receipt
 from mrwald.reading.inputs import Input, load, open_input
-from mrwald.reading.studies import files_of
+from mrwald.reading.opening import files_of
 from tests.core.cli.running import invoke
 from tests.core.reading.mistakes import coherent
 from tests.made_up import written

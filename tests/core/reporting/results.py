@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 import mrwald
-from mrwald.demo_region import write_region
+from mrwald.demonstration import write_region
 from tests import made_up
 
 AWKWARD = ["<script>alert(1)</script>", "$x_1$", "=1+1", "肥満", "../x", "_hidden", "$\\frac{$"]

@@ -9,11 +9,11 @@ import pytest
 
 import mrwald
 from mrwald.batching.running import with_fdr
+from mrwald.output import wording
 from mrwald.reporting import page as page_module
 from mrwald.reporting.figures.rendering import render
 from mrwald.reporting.figures.style import Drawing
 from mrwald.reporting.page import render_report
-from mrwald.results import wording
 from tests import made_up
 from tests.core.reporting import results
 from tests.core.reporting.results import AWKWARD, Page, svg_texts, table

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mrwald
-from mrwald.demo_region import write_bed
+from mrwald.demonstration import write_bed
 from tests import made_up
 
 POSITIONS = [28_000_000, 28_490_000, 30_000_000, 33_460_000, 34_000_000, 50_000_000]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from mrwald import Query, Source
-from mrwald.reading.studies import fetch, open_study
+from mrwald.reading.opening import fetch, open_study
 from mrwald_io import streams
 from mrwald_io.vcf import reader
 from tests.io_adapters.vcf.writers import header, pack

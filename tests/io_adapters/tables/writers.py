@@ -11,7 +11,7 @@ import polars as pl
 
 from mrwald import PluginManager, Query
 from mrwald.model.source import as_source
-from mrwald.reading.studies import fetch, open_study
+from mrwald.reading.opening import fetch, open_study
 
 PLUGINS = PluginManager()
 

@@ -11,7 +11,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from mrwald import InputError, Query, Source
-from mrwald.reading.studies import fetch, open_study
+from mrwald.reading.opening import fetch, open_study
 from mrwald_io.vcf import reader
 from tests.core.reading.made_up import made_up_study
 from tests.io_adapters.vcf.writers import header, pack, write_vcf

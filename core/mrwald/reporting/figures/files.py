@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from mrwald.errors import InputError
+from mrwald.output.result_tables import ResultTables
 from mrwald.reporting.figures.kinds import KINDS, drawings, kind_named, worth_drawing
 from mrwald.reporting.figures.rendering import render
 from mrwald.reporting.views import View, views_of
-from mrwald.results.result_tables import ResultTables
 
 _DPI = 300
 _LONGEST_STEM = 60

@@ -8,13 +8,19 @@ from typing import Final
 import numpy as np
 import polars as pl
 
+from mrwald.ld.panels.files import Fileset, filesets
+from mrwald.ld.panels.genotypes import Genotypes
+from mrwald.ld.panels.matching import Matches, match_ids, match_variants
+from mrwald.ld.panels.plink import Bed, Pgen
+from mrwald.ld.panels.records import (
+    RECORD_SCHEMA,
+    Records,
+    Wanted,
+    site_chromosome,
+    tidy_chromosome,
+)
+from mrwald.ld.panels.vcf import Vcf
 from mrwald.model.variant_names import RSID
-from mrwald.panels.files import Fileset, filesets
-from mrwald.panels.genotypes import Genotypes
-from mrwald.panels.matching import Matches, match_ids, match_variants
-from mrwald.panels.plink import Bed, Pgen
-from mrwald.panels.records import RECORD_SCHEMA, Records, Wanted, site_chromosome, tidy_chromosome
-from mrwald.panels.vcf import Vcf
 
 _LINES_PER_FILE: Final = 2**48
 _SPAN_SCHEMA: Final = {"chromosome": pl.String, "first": pl.Int64, "last": pl.Int64}

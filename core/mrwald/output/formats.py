@@ -5,7 +5,7 @@ from typing import Any, Final
 
 import polars as pl
 
-from mrwald.results.tables import Tables, combine
+from mrwald.output.tables import Tables, combine
 
 FORMAT_VERSION: Final = 2
 

@@ -12,9 +12,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.errors import InputError
-from mrwald.panels.files import damaged, reading, unzipped
-from mrwald.panels.haplotypes import Bits, bit_planes, copy_bits
-from mrwald.panels.records import (
+from mrwald.ld.panels.files import damaged, reading, unzipped
+from mrwald.ld.panels.haplotypes import Bits, bit_planes, copy_bits
+from mrwald.ld.panels.records import (
     RECORD_SCHEMA,
     Packed,
     Wanted,

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from mrwald.results import wording
+from mrwald.output import wording
 
 
 @pytest.mark.parametrize(

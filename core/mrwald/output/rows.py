@@ -13,9 +13,9 @@ from mrwald.estimation.carried_columns import carried_columns
 from mrwald.estimation.fits import Attempt, Fit
 from mrwald.model.findings import OUTLIER, Detail, Estimate
 from mrwald.model.notice import SEVERITIES, Notice
+from mrwald.output.tables import INTERVAL, ODDS, SCHEMAS, TEST, Tables, in_genome_order
 from mrwald.plugins.estimators import Estimator
 from mrwald.plugins.method import AT_TARGET
-from mrwald.results.tables import INTERVAL, ODDS, SCHEMAS, TEST, Tables, in_genome_order
 
 _LARGEST_LOG = 709
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mrwald.panels.haplotypes import bit_planes, copy_bits, pair_counts, r_squared
+from mrwald.ld.panels.haplotypes import bit_planes, copy_bits, pair_counts, r_squared
 from tests.mr_plugins.selectors.builders import MISSING, packed
 
 GENOTYPE = st.sampled_from([0, 1, 2, MISSING])

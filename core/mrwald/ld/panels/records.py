@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from mrwald.ld.panels.haplotypes import Bits
 from mrwald.model.variant_names import AUTOSOMES, standard_chromosome
-from mrwald.panels.haplotypes import Bits
 
 Packed: TypeAlias = NDArray[np.uint8]
 """Genotypes as a .bed file holds them: a row for each variant, four samples to a byte."""

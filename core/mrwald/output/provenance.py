@@ -12,11 +12,11 @@ from typing import Any
 
 from mrwald.estimation.arrays import exposure_roles
 from mrwald.estimation.fits import Fit
+from mrwald.output.formats import FORMAT_VERSION
+from mrwald.output.tables import INTERVAL
 from mrwald.plugins.component import Component, option_specs
 from mrwald.plugins.manager import PluginManager, registrations
 from mrwald.plugins.method import Method, declared_name
-from mrwald.results.formats import FORMAT_VERSION
-from mrwald.results.tables import INTERVAL
 
 _PACKAGES = ("mrwald", "polars", "numpy", "scipy", "pluggy")
 

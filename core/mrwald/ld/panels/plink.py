@@ -12,9 +12,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.errors import InputError
-from mrwald.panels.files import damaged, reading
-from mrwald.panels.haplotypes import Bits, bit_planes, copy_bits
-from mrwald.panels.records import MOST_ALLELES, RECORD_SCHEMA, Packed, Wanted, pack
+from mrwald.ld.panels.files import damaged, reading
+from mrwald.ld.panels.haplotypes import Bits, bit_planes, copy_bits
+from mrwald.ld.panels.records import MOST_ALLELES, RECORD_SCHEMA, Packed, Wanted, pack
 
 BED_MAGIC: Final = b"\x6c\x1b\x01"
 _BIM: Final = ("panel_chromosome", "id", "centimorgans", "position", "allele_1", "allele_2")

@@ -5,8 +5,8 @@ from typing import Final
 
 import polars as pl
 
+from mrwald.ld.panels.records import site_chromosome
 from mrwald.model.columns import VARIANT
-from mrwald.panels.records import site_chromosome
 
 # Of the variants that can be compared, the share that must agree to show one genome build. At
 # unrelated positions the alleles agree about a quarter of the time.

@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 import mrwald
 from mrwald.locks import locked
-from mrwald.results import folder
+from mrwald.output import folder
 from tests import made_up
 from tests.shared_data import ROOT
 

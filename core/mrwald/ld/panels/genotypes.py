@@ -6,7 +6,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from mrwald.panels.haplotypes import ALLELES, CALLED, Bits, Floats, pair_counts, r_squared
+from mrwald.ld.panels.haplotypes import ALLELES, CALLED, Bits, Floats, pair_counts, r_squared
 
 _ROWS_PER_BLOCK: Final = 128  # Small enough to stay in the cache.
 # For each byte of a plane, the bits set for each of its four samples, as four bytes in one word.
