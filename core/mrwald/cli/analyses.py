@@ -112,7 +112,7 @@ def estimate(
     beta_target_exposure and se_target_exposure. TwoSampleMR's harmonised table will do, and so will
     a result's instruments.tsv.
     """
-    from mrwald.cli.flags import stated_source
+    from mrwald.cli.arguments import stated_source
 
     plugins = mrwald.PluginManager()
     result = mrwald.estimate(stated_source(table, statements, plugins), plugins=plugins, **settings)
@@ -148,7 +148,7 @@ def _with_sources(
     **settings: Any,
 ) -> dict[str, Any]:
     """Return a command's arguments as those of its Python function."""
-    from mrwald.cli.flags import stated_studies
+    from mrwald.cli.arguments import stated_studies
 
     plugins = mrwald.PluginManager()
     studies = stated_studies(

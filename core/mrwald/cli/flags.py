@@ -1,19 +1,12 @@
-"""The flags that several commands share, and the sources that their files and labels stand for."""
+"""The flags that several commands share. Each arrives under the name of its Python keyword."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
 import click
 
 from mrwald.errors import InputError
-from mrwald.model.file_names import chromosome_files
-from mrwald.model.source import Source
-from mrwald.pipeline.designs import distinct, label_of
-from mrwald.plugins.manager import PluginManager
-from mrwald.reading.inputs import Input, InputRole
-from mrwald.reading.stating import with_scoped_statements
 from mrwald.settings.declarations import SETTINGS, taken_by
 from mrwald.settings.kinds import Pairs, Switch, Text
 from mrwald.settings.setting import Command, Setting
@@ -127,40 +120,3 @@ workers = option(
 output = one_of(
     "--format", "output", choices=get_args(OutputFormat), help="What to print on standard output."
 )
-
-
-def stated_source(file: str, statements: Mapping[str, str], plugins: PluginManager) -> Source:
-    """Return the one file of a command, with what `--set` says about it."""
-    return stated_studies({"exposure": [file]}, statements, plugins)["exposure"].popitem()[1]
-
-
-def stated_studies(
-    files: Mapping[InputRole, Sequence[str]],
-    statements: Mapping[str, str],
-    plugins: PluginManager,
-) -> dict[InputRole, dict[str, Source]]:
-    """Return each role's `[LABEL=]FILE` texts as sources by label, with what `--set` says."""
-    inputs = [
-        study
-        for role, texts in files.items()
-        if texts
-        for study in distinct(_labelled(role, text) for text in texts)
-    ]
-    by_role: dict[InputRole, dict[str, Source]] = {}
-    for study in with_scoped_statements(inputs, statements, plugins):
-        by_role.setdefault(study.role, {})[study.label] = study.source
-    return by_role
-
-
-def _labelled(role: InputRole, text: str) -> Input:
-    """Split LABEL=FILE. Either part may hold an '=', so the file that exists decides."""
-    whole = Source(text)
-    readings = [Input(role, label_of(whole, role), whole)]
-    cuts = (cut for cut, letter in enumerate(text) if letter == "=" and cut)
-    readings += [Input(role, text[:cut], Source(text[cut + 1 :])) for cut in cuts]
-    existing = (r for r in readings if r.source.path and _exists(r.source.path))
-    return next(existing, readings[-1])
-
-
-def _exists(path: Path) -> bool:
-    return os.path.lexists(path) or bool(chromosome_files(path))

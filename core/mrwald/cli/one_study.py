@@ -1,7 +1,6 @@
 """The commands that work on one study: select, inspect and convert."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,43 +8,7 @@ import click
 
 import mrwald
 from mrwald.cli import flags
-from mrwald.cli.display import json_rows, show_frame
-from mrwald.cli.terminal import print_json, print_table, print_text, progress_bars, say
-from mrwald.model.columns import STUDY_SCHEMA
-from mrwald.reading.inspecting import Inspection
-
-_MOST_TRAITS = 20
-
-
-def show_as_json(found: Inspection) -> None:
-    """Print everything, for a program."""
-    print_json(asdict(found) | {"first_rows": json_rows(found.first_rows)})
-
-
-def show_preview(found: Inspection) -> None:
-    """Print the header's facts, each column's origin and the first rows."""
-    print_text(f"format:        {found.format}")
-    print_text(f"build:         {found.build or 'unknown'}")
-    print_text(f"effect scale:  {found.effect_scale or 'unknown'}")
-    if found.traits:
-        more = ", ... (--format json lists them all)" * (len(found.traits) > _MOST_TRAITS)
-        print_text(f"traits:        {', '.join(found.traits[:_MOST_TRAITS])}{more}")
-    print_text("")
-    origins = ([name, found.columns.get(name, "(not found)")] for name in STUDY_SCHEMA)
-    print_table(["column", "read from"], [origins])
-    if found.first_rows.height:
-        print_text("")
-        show_frame(found.first_rows, "table")
-
-
-def show_counts(found: Inspection) -> None:
-    """Print the counts of a whole pass, with the unusable rows by reason."""
-    counts = [
-        *((name.replace("_", " "), count) for name, count in found.counts.items()),
-        *((f"  {reason}", count) for reason, count in found.unusable.items()),
-    ]
-    print_text("")
-    print_table(["", "count"], [([name, f"{count:,}"] for name, count in counts)], ["count"])
+from mrwald.cli.terminal import progress_bars, say
 
 
 @click.command()
@@ -61,8 +24,8 @@ def select(
     FILE is a GWAS file, or a name from `mrwald fetch`. FILE#NAME picks one of several traits, and
     {chr} in a path stands for each chromosome's file.
     """
+    from mrwald.cli.arguments import stated_source
     from mrwald.cli.display import show_frame, show_warnings
-    from mrwald.cli.flags import stated_source
     from mrwald.output.wording import reason_counts
     from mrwald.reporting.phrases import counted
 
@@ -86,9 +49,9 @@ def inspect(file: str, statements: Mapping[str, str], output: str) -> None:
     FILE is a GWAS file, or a name from `mrwald fetch`. FILE#NAME picks one of several traits, and
     {chr} in a path stands for each chromosome's file.
     """
+    from mrwald.cli.arguments import stated_source
     from mrwald.cli.display import show_notices
-    from mrwald.cli.flags import stated_source
-    from mrwald.cli.one_study import show_as_json, show_counts, show_preview
+    from mrwald.cli.inspections import show_as_json, show_counts, show_preview
     from mrwald.reading.inspecting import inspect_opened, preview
     from mrwald.reading.opening import open_study
 
@@ -135,8 +98,8 @@ def convert(
 
     FILE is a GWAS file. OUT ends in .tsv, .tsv.gz or .parquet; Parquet is the fastest to analyse.
     """
+    from mrwald.cli.arguments import stated_source
     from mrwald.cli.display import show_notices
-    from mrwald.cli.flags import stated_source
 
     plugins = mrwald.PluginManager()
     source = stated_source(file, statements, plugins)

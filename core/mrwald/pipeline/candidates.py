@@ -1,9 +1,7 @@
 """Find the candidate SNPs of each design, and their rows in every study but the outcomes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
 
 import polars as pl
 
@@ -125,11 +123,13 @@ def _chosen(design: Design, protocol: Protocol, studies: Sequence[StudyRows]) ->
     return Candidates(design, protocol, dict.fromkeys(labels, studies[0]), {})
 
 
-def _bridged(found: Candidates, liftover: Liftover) -> Candidates:
-    def variants_in(panel: LDPanel, **keys: Any) -> pl.DataFrame:
-        return as_variants(look_up(panel, **keys))
+def variant_finder(panel: LDPanel) -> Callable[..., pl.DataFrame]:
+    """Return a panel in the form that `Bridge.through` takes."""
+    return lambda **keys: as_variants(look_up(panel, **keys))
 
-    panels = (partial(variants_in, p) for p in dict.fromkeys(found.protocol.ld.panels.values()))
+
+def _bridged(found: Candidates, liftover: Liftover) -> Candidates:
+    panels = map(variant_finder, dict.fromkeys(found.protocol.ld.panels.values()))
     return replace(found, bridge=Bridge(liftover).through(panels, found.chosen.values()))
 
 

@@ -15,6 +15,7 @@ from mrwald.model.arguments import require_progress
 from mrwald.model.columns import STUDY_SCHEMA, VARIANT
 from mrwald.model.study_like import PathLike, PathsByLabel, StudyLike
 from mrwald.output.tables import general_warnings, in_genome_order
+from mrwald.pipeline.candidates import variant_finder
 from mrwald.pipeline.designs import single
 from mrwald.pipeline.instruments import no_candidates
 from mrwald.pipeline.populations import Populations, about_dependence
@@ -88,7 +89,7 @@ def select(
     if panel and is_placed(loaded):
         # A study of positions alone takes its rsIDs from the panel, which may be on another build.
         bridge = Bridge(Liftover.from_files(protocol.settings.chain or ()))
-        loaded, _ = bridge.through([panel], [loaded]).completed(loaded)
+        loaded, _ = bridge.through([variant_finder(panel)], [loaded]).completed(loaded)
 
     usable = pl.col("reason").is_null()
     rows, outside = in_regions(loaded.rows.filter(usable), [loaded], loaded.build, protocol)
