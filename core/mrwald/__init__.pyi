@@ -12,6 +12,7 @@ from .model.effects import Effects as Effects
 from .model.effects import Variants as Variants
 from .model.file_names import chromosome_files as chromosome_files
 from .model.file_names import sidecar_paths as sidecar_paths
+from .model.findings import Check as Check
 from .model.findings import Estimate as Estimate
 from .model.findings import Selection as Selection
 from .model.findings import Statistic as Statistic

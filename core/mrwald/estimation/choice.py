@@ -38,6 +38,7 @@ class MethodChoice:
     options: Mapping[str, Mapping[str, object]]
     seed: int
     registered: Mapping[str, Estimator]
+    primary: str | None = None
 
     @property
     def methods(self) -> tuple[Method, ...]:
@@ -64,15 +65,24 @@ def choose_methods(
     seed: int,
     multivariable: bool = False,
     cis: bool = False,
+    primary: str | None = None,
 ) -> MethodChoice:
-    """Return the methods with these names: the defaults for None, and every one for 'all'."""
+    """Return the methods with these names, and `primary` among them.
+
+    None stands for the defaults, '+NAME' for the defaults and one more, and 'all' for every one.
+    """
+    if primary is not None:
+        if primary.removesuffix(AT_TARGET) not in plugins.estimators:
+            raise unknown_name("method for --primary", primary, plugins.estimators)
+        methods = f"+{primary}" if methods is None else [*listed(methods), primary]
     choice = MethodChoice(
         _pick("method", plugins.estimators, methods, multivariable, cis),
         _pick("diagnostic", plugins.diagnostics, diagnostics, multivariable, cis),
-        frozenset([*listed(methods), *listed(diagnostics)]),
+        frozenset(name.removeprefix("+") for name in (*listed(methods), *listed(diagnostics))),
         options,
         SETTINGS["seed"].parse(seed),
         _with_target_forms(plugins.estimators),
+        primary,
     )
     for method in choice.methods:
         if method.name in choice.named or choice.options_of(method):
@@ -120,12 +130,12 @@ def _pick(
 ) -> tuple[M, ...]:
     known = _with_target_forms(registered)
     suited = [m for m in known.values() if m.multivariable == multivariable and m.region <= cis]
-    if names is None:
-        return tuple(method for method in suited if method.default and method.region == cis)
     picked: dict[str, M] = {}
+    if names is None or any(name.startswith("+") for name in listed(names)):
+        picked = {m.name: m for m in suited if m.default and m.region == cis}
     if "all" in listed(names):
         picked = {m.name: m for m in suited if m.name in registered or m.default}
-    for name in (name for name in listed(names) if name != "all"):
+    for name in (name.removeprefix("+") for name in listed(names) if name != "all"):
         if (method := registered.get(name.removesuffix(AT_TARGET))) is None:
             raise unknown_name(what, name, registered)
         _require_suited(

@@ -2,17 +2,63 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Final, TypeAlias
+from typing import Final, Literal, TypeAlias, get_args
 
 import polars as pl
 from numpy.typing import ArrayLike
 
+from mrwald.errors import PluginError
 from mrwald.model.notice import Notice
 
 Detail: TypeAlias = float | int | str | bool | None
+Assumption: TypeAlias = Literal["relevance", "independence", "exclusion", "samples"]
+Status: TypeAlias = Literal["fail", "pass", "unclear"]
 
 OUTLIER: Final = "outlier"
 """The per-SNP value that marks an outlier."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """A question about an assumption, with a method's answer, for the summary and the report.
+
+    Attributes
+    ----------
+    verdict, evidence
+        The answer in a word or two, and a sentence with the numbers behind it. Both are plain text.
+    meaning
+        A sentence for the report on why the question matters.
+    status
+        Whether the assumption passes or fails, or is `unclear`, as when a test has little power.
+        Checks with one question and a status share a line, whose verdict is that of a `fail`, or
+        else of a `pass`. If an estimate's own check of relevance fails, its confidence set is
+        reported in place of its interval.
+    priority
+        Of the checks with one question, only those with the highest priority are shown.
+    headline
+        Whether the evidence matters so much that it follows the estimate in the headline.
+    """
+
+    assumption: Assumption
+    question: str
+    verdict: str
+    evidence: str = ""
+    meaning: str = ""
+    status: Status | None = None
+    priority: int = 0
+    headline: bool = False
+
+    def __post_init__(self) -> None:
+        allowed = {"assumption": get_args(Assumption), "status": (*get_args(Status), None)}
+        for name, values in allowed.items():
+            if getattr(self, name) not in values:
+                raise PluginError(f"A check's {name} is one of {values}, not {vars(self)[name]!r}")
+        texts = (self.question, self.verdict, self.evidence, self.meaning)
+        if not all(isinstance(text, str) for text in texts):
+            raise PluginError("A check's question, verdict, evidence and meaning must be text")
+        # NumPy's own scalars could not be saved.
+        object.__setattr__(self, "priority", int(self.priority))
+        object.__setattr__(self, "headline", bool(self.headline))
 
 
 @dataclass(frozen=True)
@@ -37,6 +83,8 @@ class Estimate:
         in the estimate's row and marked in the figures.
     details
         Further named values for the results, such as an intercept.
+    checks
+        What the fit says of its own assumptions. They are shown if it is the estimate to report.
     """
 
     beta: float
@@ -51,6 +99,7 @@ class Estimate:
     per_snp: Mapping[str, ArrayLike] = field(default_factory=dict)
     details: Mapping[str, Detail] = field(default_factory=dict)
     warnings: Sequence[Notice] = ()
+    checks: Sequence[Check] = ()
 
 
 @dataclass(frozen=True)
@@ -63,6 +112,8 @@ class Statistic:
         Named arrays with one value per SNP. Each becomes a column of the instruments table.
     warnings
         These also mark the estimates of every method that needs the diagnostic's roles.
+    checks
+        What the statistic says of the assumptions. Without any, only a p-value is mentioned.
     """
 
     statistic: float
@@ -72,6 +123,7 @@ class Statistic:
     per_snp: Mapping[str, ArrayLike] = field(default_factory=dict)
     details: Mapping[str, Detail] = field(default_factory=dict)
     warnings: Sequence[Notice] = ()
+    checks: Sequence[Check] = ()
 
 
 @dataclass(frozen=True)

@@ -32,8 +32,10 @@ class Component:
     name: str
     description: str
     citation: str = ""
+    title: str = ""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "title", str(self.title or self.name))
         if not re.fullmatch(r"[A-Za-z][\w-]*", self._declared_name):
             raise PluginError(
                 f"The {self.kind} name {self.name!r} must start with a letter and hold only "

@@ -61,12 +61,14 @@ class Diagnostic(Method):
             per_snp=self._per_snp(raw.per_snp, n_snps),
             details=self._details(raw.details),
             warnings=self._warnings(raw.warnings),
+            checks=self._checks(raw.checks),
         )
 
 
 def diagnostic(
     name: str | None = None,
     *,
+    title: str = "",
     roles: Sequence[Role] = TWO_SAMPLE,
     exposures: Exposures = "one",
     min_snps: int = 1,
@@ -90,6 +92,7 @@ def diagnostic(
     return declare(
         Diagnostic,
         name,
+        title=title,
         roles=tuple(roles),
         exposures=exposures,
         min_snps=min_snps,

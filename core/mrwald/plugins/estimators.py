@@ -79,6 +79,7 @@ class Estimator(Method):
             per_snp=self._per_snp(raw.per_snp, n_snps),
             details=self._details(raw.details),
             warnings=self._warnings(raw.warnings),
+            checks=self._checks(raw.checks),
         )
 
     def _limit(self, value: float, pieces: Pieces | None) -> float:
@@ -111,6 +112,7 @@ def _wald_test(beta: float, se: float, df: float | None) -> tuple[float, float]:
 def estimator(
     name: str | None = None,
     *,
+    title: str = "",
     roles: Sequence[Role] = TWO_SAMPLE,
     exposures: Exposures = "one",
     min_snps: int = 1,
@@ -136,6 +138,8 @@ def estimator(
     ----------
     name
         The name for `--method`; the function's by default.
+    title
+        What a paper calls it, as written in mid-sentence: `weighted median`, `MR-Egger`.
     roles
         The studies that it needs.
     exposures
@@ -169,6 +173,7 @@ def estimator(
     return declare(
         Estimator,
         name,
+        title=title,
         roles=tuple(roles),
         exposures=exposures,
         min_snps=min_snps,

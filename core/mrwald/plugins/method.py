@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mrwald.errors import EstimationError, InputError, PluginError
 from mrwald.model.columns import ROLES, Role
-from mrwald.model.findings import OUTLIER, Detail
+from mrwald.model.findings import OUTLIER, Check, Detail
 from mrwald.model.summary_data import MultivariableData, SummaryData
 from mrwald.plugins.component import Component
 
@@ -130,6 +130,11 @@ class Method(Component):
             raise PluginError(f"{self.name} returned a p-value of {p_value}")
         return p_value
 
+    def _checks(self, checks: Sequence[Check]) -> tuple[Check, ...]:
+        if not isinstance(checks, Sequence) or not all(isinstance(c, Check) for c in checks):
+            raise PluginError(f"{self.name} must give its checks as a list of mrwald.Check")
+        return tuple(checks)
+
     def _details(self, details: Mapping[str, Any]) -> dict[str, Detail]:
         plain = {str(k): v.item() if isinstance(v, np.generic) else v for k, v in details.items()}
         for key, value in plain.items():
@@ -153,6 +158,7 @@ def at_target(method: M) -> M:
     return replace(
         method,
         name=method.name + AT_TARGET,
+        title=f"{method.title} on the target pair",
         description=f"{method.name}, with the target exposure as its exposure.",
         roles=("target_exposure", "outcome"),
         exposures="any",

@@ -45,6 +45,7 @@ class Selector(Component):
 def selector(
     name: str | None = None,
     *,
+    title: str = "",
     citation: str = "",
     columns: Sequence[str] = (),
     files: Files | None = None,
@@ -57,7 +58,7 @@ def selector(
 
     Parameters
     ----------
-    name, citation
+    name, title, citation
         As for `mrwald.estimator`.
     columns
         Further columns of the GWAS files that it needs. With `["info"]` the frame has the exposure
@@ -68,4 +69,4 @@ def selector(
         before it scans any study, and redoes a batch when one of them changes.
     """
     asked = extra_columns(columns, name)
-    return declare(Selector, name, citation=citation, columns=asked, files=files)
+    return declare(Selector, name, title=title, citation=citation, columns=asked, files=files)

@@ -48,7 +48,7 @@ def limits_of(row: Row) -> Limits:
     """Return an estimate's confidence set if its ordinary interval cannot be trusted."""
     ordinary = [(row["ci_low"], row["ci_high"])]
     pieces = _confidence_set(row)
-    if pieces and (len(pieces) > 1 or pieces == ordinary or _WEAK & set(codes_of(row))):
+    if pieces and (len(pieces) > 1 or _WEAK & set(codes_of(row))):
         return Limits(pieces, is_set=True)
     return Limits(ordinary, is_set=False)
 

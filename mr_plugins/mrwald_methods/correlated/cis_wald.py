@@ -7,6 +7,7 @@ import numpy as np
 
 import mrwald
 from mrwald import Estimate, EstimationError, Option, SummaryData
+from mrwald_methods import checks
 from mrwald_methods.correlated.instruments import (
     Indices,
     as_flags,
@@ -34,6 +35,7 @@ _ROUNDING: Final = 1e-9
 
 
 @mrwald.estimator(
+    title="cis MR-Wald",
     roles=("exposure", "target_exposure", "outcome"),
     ld=True,
     priority=110,
@@ -89,6 +91,7 @@ def mr_wald_cis(
         per_snp={"used": as_flags(snps, len(data)), "weight": every_weight},
         details={"f": f, "score": "lead SNP" if source_ld is None else "stepwise"},
         warnings=[] if is_bounded(pieces) else [weak],
+        checks=[checks.strength("score's F", f)],
     )
 
 

@@ -6,7 +6,16 @@ from typing import Annotated, Final, TypeAlias
 import numpy as np
 
 import mrwald
-from mrwald import Effects, EstimationError, Notice, Option, Statistic, SummaryData, WarningKind
+from mrwald import (
+    Check,
+    Effects,
+    EstimationError,
+    Notice,
+    Option,
+    Statistic,
+    SummaryData,
+    WarningKind,
+)
 from mrwald_methods.numerics import Floats
 
 TraitSD: TypeAlias = Annotated[
@@ -48,6 +57,7 @@ TRAIT_SD_ASSUMED: Final = WarningKind(
 
 
 @mrwald.diagnostic(
+    title="colocalisation (H4)",
     region=True,
     min_snps=2,
     citation="Giambartolomei C, Vukcevic D, Schadt EE, Franke L, Hingorani AD, Wallace C, Plagnol "
@@ -116,7 +126,29 @@ def coloc(
             "prior_sd_outcome": outcome_prior,
         },
         warnings=warnings,
+        checks=[_sharing(posteriors)],
     )
+
+
+def _sharing(posteriors: Floats) -> Check:
+    is_distinct, is_shared = posteriors[3:] >= _CONVINCING
+    h0, h1, h2, h3, h4 = map(_chance, posteriors)
+    return Check(
+        assumption="independence",
+        question="Do the traits share a causal variant?",
+        verdict="Probably." if is_shared else "Probably not." if is_distinct else "Unclear.",
+        status="pass" if is_shared else "fail" if is_distinct else "unclear",
+        evidence=f"The posterior probability is {h4} for one shared variant (H4) and {h3} for two "
+        f"distinct ones (H3). It is {h0} for none (H0), {h1} for the exposure's alone (H1) and "
+        f"{h2} for the outcome's (H2).",
+        meaning="LD between two distinct variants can mimic a causal effect.",
+    )
+
+
+def _chance(probability: float) -> str:
+    if 0.01 <= probability <= 0.99:
+        return f"{probability:.2f}"
+    return "under 0.01" if probability < 0.01 else "over 0.99"
 
 
 def _require_one_region(data: SummaryData) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import mrwald
-from mrwald import Effects, Notice, Statistic, SummaryData, WarningKind
+from mrwald import Check, Effects, Notice, Statistic, SummaryData, WarningKind
 from mrwald_methods.correlated.instruments import Indices, strongest_first
 from mrwald_methods.numerics import Floats
 
@@ -35,7 +35,7 @@ _UNSIGNED: Final = LD_CONTRADICTED(
 )
 
 
-@mrwald.diagnostic(ld=True, min_snps=2)
+@mrwald.diagnostic(title="misfit of z-scores to LD", ld=True, min_snps=2)
 def ld_consistency(data: SummaryData) -> Statistic:
     """How badly the z-scores fit the LD: over 0.6 suggests a wrong panel or a flipped allele."""
     suspect, warnings = np.zeros(len(data), dtype=bool), []
@@ -54,11 +54,22 @@ def ld_consistency(data: SummaryData) -> Statistic:
             warnings.append(_warning(data, role, found, misfits[role]))
         if _seems_unsigned(study, ld, order[:_STRONGEST]):
             warnings.append(_UNSIGNED)
+    count = int(suspect.sum())
+    snps = "1 SNP" if count == 1 else f"{count:,} SNPs"
+    check = Check(
+        assumption="samples",
+        question="Does the LD fit the studies?",
+        verdict="Not everywhere." if warnings else "Yes.",
+        status="fail" if warnings else "pass",
+        evidence=f"The z-scores of {snps} contradict it." if count else "",
+        meaning="A misfit means a panel of the wrong ancestry, or a flipped allele.",
+    )
     return Statistic(
         max(misfits.values()),
         per_snp={"contradicts_ld": suspect},
-        details={**misfits, "n_suspects": suspect.sum()},
+        details={**misfits, "n_suspects": count},
         warnings=list(dict.fromkeys(warnings)),
+        checks=[check],
     )
 
 

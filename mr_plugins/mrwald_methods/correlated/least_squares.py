@@ -7,6 +7,7 @@ import numpy as np
 
 import mrwald
 from mrwald import Estimate, EstimationError, Notice, Option, SummaryData, WarningKind
+from mrwald_methods import checks
 from mrwald_methods.correlated import instruments
 from mrwald_methods.correlated.instruments import MOST_SNPS, Indices, as_flags, target_ld
 from mrwald_methods.numerics import Floats
@@ -28,7 +29,6 @@ Model: TypeAlias = Annotated[
 _DEFAULT_R2: Final = 0.4
 _REDUNDANT: Final = 0.95
 _ROUNDING: Final = 1e-10
-_WEAK_F: Final = 10
 _GLS: Final = (
     "Burgess S, Dudbridge F, Thompson SG (2016). Combining information on multiple instrumental "
     "variables in Mendelian randomization: comparison of allele score and summarized data methods. "
@@ -45,8 +45,8 @@ SINGULAR_LD: Final = WarningKind(
 WEAK_REGION: Final = WarningKind(
     "weak_region",
     severity="warning",
-    meaning=f"The SNPs' joint F is under {_WEAK_F}. Noise in their effects on the exposure draws a "
-    "two-sample estimate towards zero, here by over half a standard error.",
+    meaning=f"The SNPs' joint F is under {checks.WEAK_F}. Noise in their effects on the exposure "
+    "draws a two-sample estimate towards zero, here by over half a standard error.",
     remedy="Keep fewer SNPs with a smaller --clump-r2, or fewer components of pc_ivw with "
     "`--option pc_ivw.variance=0.9`. With a target exposure, report mr_wald_cis.",
 )
@@ -68,7 +68,7 @@ class _Fit(NamedTuple):
         return {"q": self.q, "q_p": chi_square_p(self.q, self.df) if self.df else None}
 
 
-@mrwald.estimator(ld=True, priority=55, citation=_GLS)
+@mrwald.estimator(title="correlated IVW", ld=True, priority=55, citation=_GLS)
 def ivw_correlated(data: SummaryData, *, r2: MaxR2 = None, model: Model = "random") -> Estimate:
     """IVW that allows for the LD between SNPs, by generalised least squares."""
     snps, warnings = _invertible(data, instruments.significant(data), r2)
@@ -83,10 +83,11 @@ def ivw_correlated(data: SummaryData, *, r2: MaxR2 = None, model: Model = "rando
         per_snp={"used": as_flags(snps, len(data))},
         details={**fit.heterogeneity, "f": f},
         warnings=[*warnings, *_about_strength(beta, se, f)],
+        checks=[checks.strength("joint F", f)],
     )
 
 
-@mrwald.estimator(ld=True, min_snps=3, priority=42, citation=_GLS)
+@mrwald.estimator(title="correlated MR-Egger", ld=True, min_snps=3, priority=42, citation=_GLS)
 def egger_correlated(data: SummaryData, *, r2: MaxR2 = None) -> Estimate:
     """MR-Egger that allows for the LD between SNPs, by generalised least squares."""
     candidates = instruments.significant(data)
@@ -113,6 +114,7 @@ def egger_correlated(data: SummaryData, *, r2: MaxR2 = None) -> Estimate:
 
 
 @mrwald.estimator(
+    title="principal-components IVW",
     ld=True,
     priority=52,
     citation="Burgess S, Zuber V, Valdes-Marquez E, Sun BB, Hopewell JC (2017). Mendelian "
@@ -154,6 +156,7 @@ def pc_ivw(
         per_snp={"used": as_flags(snps, len(data))},
         details={"components": count, **fit.heterogeneity, "f": f},
         warnings=_about_strength(beta, beta_se, f),
+        checks=[checks.strength("joint F", f)],
     )
 
 
@@ -183,7 +186,7 @@ def _joint_f(effects: Floats, covariance: Floats) -> float:
 
 def _about_strength(beta: float, se: float, f: float) -> list[Notice]:
     # One part in F of the exposure effects' sum of squares is noise.
-    if f >= _WEAK_F or abs(beta) <= (f - 1) * se / 2:
+    if f >= checks.WEAK_F or abs(beta) <= (f - 1) * se / 2:
         return []
     share = min(1 / f, 1)
     return [

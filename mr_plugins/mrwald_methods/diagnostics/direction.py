@@ -1,16 +1,14 @@
 """Whether the instruments act on the exposure first."""
 
 import math
-from typing import Final
 
 import numpy as np
 
 import mrwald
-from mrwald import Effects, EstimationError, Statistic, SummaryData, WarningKind
+from mrwald import Check, Effects, EstimationError, Statistic, SummaryData, WarningKind
+from mrwald_methods import checks
 from mrwald_methods.estimators import citations
 from mrwald_methods.numerics.tails import normal_p
-
-_LEVEL: Final = 0.05
 
 REVERSE_DIRECTION = WarningKind(
     "reverse_direction",
@@ -21,7 +19,7 @@ REVERSE_DIRECTION = WarningKind(
 )
 
 
-@mrwald.diagnostic(citation=citations.STEIGER, default_on_target=True)
+@mrwald.diagnostic(title="Steiger's z", citation=citations.STEIGER, default_on_target=True)
 def steiger(data: SummaryData) -> Statistic:
     """Steiger's z: positive when the SNPs explain more of the exposure than of the outcome."""
     known = (data.exposure.n > 3) & (data.outcome.n > 3)
@@ -40,7 +38,7 @@ def steiger(data: SummaryData) -> Statistic:
     by_chance = float((1 / (data.outcome.n - 1) - 1 / (data.exposure.n - 1)).sum())
     excess = _fisher_z(max(r2_outcome - max(by_chance, 0), 0)) - _fisher_z(r2_exposure)
     warnings = []
-    if excess > 0 and normal_p(excess / se) < _LEVEL:
+    if excess > 0 and normal_p(excess / se) < checks.LEVEL:
         finding = (
             f"The SNPs explain more of the outcome ({100 * r2_outcome:.2g}%) than of the exposure "
             f"({100 * r2_exposure:.2g}%), so the effect may run the other way."
@@ -51,6 +49,23 @@ def steiger(data: SummaryData) -> Statistic:
         p_value=normal_p(z),
         details={"r2_exposure": r2_exposure, "r2_outcome": r2_outcome, "n_snps": len(data)},
         warnings=warnings,
+        checks=[_direction(z, r2_exposure, r2_outcome)],
+    )
+
+
+def _direction(z: float, r2_exposure: float, r2_outcome: float) -> Check:
+    is_clear = normal_p(z) < checks.LEVEL
+    exposure, outcome = (
+        f"{100 * r2:.2g}%" if r2 < 0.1 else f"{r2:.0%}" for r2 in (r2_exposure, r2_outcome)
+    )
+    return Check(
+        assumption="exclusion",
+        question="Is the direction right?",
+        verdict="Unclear." if not is_clear else "Yes." if z > 0 else "No.",
+        status="unclear" if not is_clear else "pass" if z > 0 else "fail",
+        evidence=f"The SNPs explain {exposure} of the exposure's variance and {outcome} of the "
+        "outcome's.",
+        meaning="Valid instruments explain more of the cause than of its effect (Steiger's test).",
     )
 
 

@@ -5,7 +5,8 @@ from typing import Final
 import numpy as np
 
 import mrwald
-from mrwald import Statistic, SummaryData, WarningKind
+from mrwald import Check, Statistic, SummaryData, WarningKind
+from mrwald_methods import checks
 from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.least_squares import egger_line, ivw_line
 from mrwald_methods.estimators.preparation import shared_noise
@@ -26,7 +27,10 @@ POSSIBLE_OVERLAP = WarningKind(
 
 
 @mrwald.diagnostic(
-    roles=("exposure", "target_exposure"), winners_curse=True, citation=citations.MR_WALD
+    title="population heterogeneity",
+    roles=("exposure", "target_exposure"),
+    winners_curse=True,
+    citation=citations.MR_WALD,
 )
 def population_heterogeneity(data: SummaryData) -> Statistic:
     """Test whether the SNPs' effects on the exposure differ between the two populations.
@@ -51,10 +55,30 @@ def population_heterogeneity(data: SummaryData) -> Statistic:
         p_value=p_value,
         per_snp={"population_heterogeneity_term": terms},
         warnings=warnings,
+        checks=[_populations(p_value, data)],
     )
 
 
-@mrwald.diagnostic(min_snps=2, citation=citations.COCHRAN_Q)
+def _populations(p_value: float, data: SummaryData) -> Check:
+    differ = p_value < checks.LEVEL
+    cursed = ", as can choosing SNPs on the exposure study, which was done here"
+    return Check(
+        assumption="samples",
+        question="Do the populations differ?",
+        verdict="Yes." if differ else "No evidence that they do.",
+        status="fail" if differ else "pass",
+        evidence=f"The SNPs' effects on the exposure differ ({checks.p_equals(p_value)}), which "
+        "can bias IVW, but not MR-Wald."
+        if differ
+        else f"The test has {checks.p_equals(p_value)}.",
+        meaning="Measuring the exposure in different units would also show as a difference"
+        f"{cursed if data.sampling.selected_on == 'exposure' else ''}."
+        if differ
+        else "",
+    )
+
+
+@mrwald.diagnostic(title="Cochran's Q", min_snps=2, citation=citations.COCHRAN_Q)
 def cochran_q(data: SummaryData) -> Statistic:
     """Cochran's Q: whether the SNPs scatter about the two-sample IVW line by more than chance.
 
@@ -64,18 +88,29 @@ def cochran_q(data: SummaryData) -> Statistic:
     line = ivw_line(data)
     terms = np.square(line.residuals)
     total = terms.sum()
+    p_value = chi_square_p(total, line.df)
     return Statistic(
-        total, df=line.df, p_value=chi_square_p(total, line.df), per_snp={"cochran_q_term": terms}
+        total,
+        df=line.df,
+        p_value=p_value,
+        per_snp={"cochran_q_term": terms},
+        # Where the estimate uses the target exposure, `residual_q` describes it and this does not.
+        checks=[checks.scatter(total, line.df, p_value, priority=-1)],
     )
 
 
-@mrwald.diagnostic(min_snps=3, citation=citations.EGGER, default_on_target=True)
+@mrwald.diagnostic(
+    title="MR-Egger intercept", min_snps=3, citation=citations.EGGER, default_on_target=True
+)
 def egger_intercept(data: SummaryData) -> Statistic:
     """Test for directional pleiotropy: whether MR-Egger's line misses the origin."""
     line, _ = egger_line(data)
+    p_value = student_p(line.intercept / line.intercept_se, line.df)
+    evidence = f"MR-Egger's intercept has {checks.p_equals(p_value)}."
     return Statistic(
         line.intercept,
         df=line.df,
-        p_value=student_p(line.intercept / line.intercept_se, line.df),
+        p_value=p_value,
         details={"se": line.intercept_se, "residual_q": np.square(line.residuals).sum()},
+        checks=[checks.pleiotropy(evidence, is_found=p_value < checks.LEVEL)],
     )

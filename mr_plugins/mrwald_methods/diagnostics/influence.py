@@ -7,7 +7,7 @@ from typing import Annotated, Final
 import numpy as np
 
 import mrwald
-from mrwald import Estimate, EstimationError, InputError, Option, Statistic, SummaryData
+from mrwald import Check, Estimate, EstimationError, InputError, Option, Statistic, SummaryData
 from mrwald_methods.diagnostics.reported import Estimators
 from mrwald_methods.estimators.preparation import without_null_effects
 from mrwald_methods.numerics import Floats
@@ -18,7 +18,7 @@ from mrwald_methods.numerics.tails import normal_p, two_sided_p
 _REFIT_BUDGET: Final = 20_000
 
 
-@mrwald.diagnostic()
+@mrwald.diagnostic(title="median SNP ratio")
 def snp_ratios(data: SummaryData) -> Statistic:
     """Each SNP's own Wald ratio. The statistic is their median."""
     usable, _ = without_null_effects(data, 1)
@@ -34,7 +34,7 @@ def snp_ratios(data: SummaryData) -> Statistic:
     )
 
 
-@mrwald.diagnostic(exposures="any", min_snps=3)
+@mrwald.diagnostic(title="leave-one-out shift", exposures="any", min_snps=3)
 def leave_one_out(
     data: SummaryData,
     estimators: Estimators,
@@ -83,14 +83,24 @@ def leave_one_out(
     if np.isnan(beta).all():
         raise EstimationError(f"{name} has no answer once any SNP is left out")
     shift = np.nanmax(np.abs(beta - whole.beta))
+    shift = shift / whole.se if shift else 0.0
+    check = Check(
+        assumption="exclusion",
+        question="Does one SNP decide it?",
+        verdict="It may." if shift > 1 else "No.",
+        status="unclear" if shift > 1 else "pass",
+        evidence=f"None moves it by more than {shift:.2f} SE.",
+        meaning="That is the largest shift on leaving out one SNP, in standard errors.",
+    )
     return Statistic(
-        shift / whole.se if shift else 0.0,
+        shift,
         per_snp={"leave_one_out_beta": beta, "leave_one_out_se": se, "leave_one_out_p": p},
         details={
             "method": name,
             "failed_refits": int(np.isnan(beta[snps]).sum()),
             "n_snps": int(np.isfinite(beta).sum()),
         },
+        checks=[check],
     )
 
 

@@ -6,24 +6,27 @@ import numpy as np
 
 import mrwald
 from mrwald import Option, Statistic, SummaryData
+from mrwald_methods import checks
 from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.debiased_ivw import condition_number, mean_f_statistic
 from mrwald_methods.numerics.scaling import norm, relative_weights
 
 
-@mrwald.diagnostic(citation=citations.WEAK_INSTRUMENTS)
+@mrwald.diagnostic(title="mean F", citation=citations.WEAK_INSTRUMENTS)
 def mean_f(data: SummaryData) -> Statistic:
     """The instruments' mean F statistic. IVW is drawn towards zero by about one part in F."""
-    return Statistic(mean_f_statistic(data.exposure))
+    f = mean_f_statistic(data.exposure)
+    # An F that describes the reported fit itself comes first.
+    return Statistic(f, checks=[checks.strength("mean F", f, priority=-1)])
 
 
-@mrwald.diagnostic(citation=citations.DIVW)
+@mrwald.diagnostic(title="dIVW condition number", citation=citations.DIVW)
 def divw_condition(data: SummaryData) -> Statistic:
     """The condition number of dIVW, whose interval needs it to be 20 or more."""
     return Statistic(condition_number(data.exposure))
 
 
-@mrwald.diagnostic(min_snps=3, citation=citations.I2_GX)
+@mrwald.diagnostic(title="I²GX", min_snps=3, citation=citations.I2_GX)
 def i2_gx(
     data: SummaryData,
     *,

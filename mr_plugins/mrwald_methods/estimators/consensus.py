@@ -35,7 +35,7 @@ _mode_estimator = partial(
 )
 
 
-@_median_estimator(priority=35)
+@_median_estimator(title="weighted median", priority=35)
 def weighted_median(
     data: SummaryData,
     rng: np.random.Generator,
@@ -47,7 +47,7 @@ def weighted_median(
     return _median(_Ratios(data, weights), rng, bootstrap)
 
 
-@_median_estimator(priority=15, default=False)
+@_median_estimator(title="simple median", priority=15, default=False)
 def simple_median(
     data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
 ) -> Estimate:
@@ -55,7 +55,7 @@ def simple_median(
     return _median(_Ratios(data, "equal"), rng, bootstrap)
 
 
-@_mode_estimator(priority=20, default_on_target=True)
+@_mode_estimator(title="weighted mode", priority=20, default_on_target=True)
 def weighted_mode(
     data: SummaryData,
     rng: np.random.Generator,
@@ -68,7 +68,7 @@ def weighted_mode(
     return _mode(_Ratios(data, weights), smoothing, rng, bootstrap)
 
 
-@_mode_estimator(priority=10)
+@_mode_estimator(title="simple mode", priority=10)
 def simple_mode(
     data: SummaryData,
     rng: np.random.Generator,

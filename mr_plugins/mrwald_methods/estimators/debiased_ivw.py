@@ -32,7 +32,9 @@ def condition_number(exposure: Effects, screen: float = 0) -> float:
     return (mean_f_statistic(exposure) - 1) * math.sqrt(exposure.beta.size) / max(1, screen**2)
 
 
-@mrwald.estimator(min_snps=2, priority=30, default=False, citation=citations.DIVW)
+@mrwald.estimator(
+    title="debiased IVW", min_snps=2, priority=30, default=False, citation=citations.DIVW
+)
 def divw(
     data: SummaryData,
     *,

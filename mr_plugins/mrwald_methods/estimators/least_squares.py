@@ -28,14 +28,22 @@ def egger_line(data: SummaryData) -> tuple[Line, list[Notice]]:
     return line._replace(slope_se=slope_se, intercept_se=intercept_se), left_out
 
 
-@mrwald.estimator(max_snps=1, priority=45, citation=citations.WALD_RATIO, default_on_target=True)
+@mrwald.estimator(
+    title="Wald ratio",
+    max_snps=1,
+    priority=45,
+    citation=citations.WALD_RATIO,
+    default_on_target=True,
+)
 def wald_ratio(data: SummaryData) -> Estimate:
     """Wald ratio: a single SNP's effect on the outcome over its effect on the exposure."""
     line = ivw_line(data)
     return Estimate(line.slope, line.slope_se)
 
 
-@mrwald.estimator(min_snps=2, priority=50, citation=citations.IVW, default_on_target=True)
+@mrwald.estimator(
+    title="IVW", min_snps=2, priority=50, citation=citations.IVW, default_on_target=True
+)
 def ivw(
     data: SummaryData,
     *,
@@ -63,7 +71,7 @@ def ivw(
     return Estimate(line.slope, line.slope_se * float(inflation(line.dispersion)), per_snp=per_snp)
 
 
-@mrwald.estimator(min_snps=3, priority=40, citation=citations.EGGER)
+@mrwald.estimator(title="MR-Egger", min_snps=3, priority=40, citation=citations.EGGER)
 def egger(data: SummaryData) -> Estimate:
     """MR-Egger: weighted regression with an intercept that absorbs directional pleiotropy."""
     line, left_out = egger_line(data)

@@ -43,7 +43,7 @@ SEVERAL_ROOTS = WarningKind(
 )
 
 
-@mrwald.estimator(min_snps=3, priority=25, default=False, citation=citations.RAPS)
+@mrwald.estimator(title="MR-RAPS", min_snps=3, priority=25, default=False, citation=citations.RAPS)
 def raps(
     data: SummaryData,
     *,

@@ -55,7 +55,7 @@ _member = partial(
 )
 
 
-@_member(priority=80)
+@_member(title="MR-Wald", priority=80)
 def mr_wald(
     data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
 ) -> Estimate:
@@ -63,7 +63,7 @@ def mr_wald(
     return _ratio_of_slopes(data, Regression.origin_slopes, rng, bootstrap)
 
 
-@_member(priority=70)
+@_member(title="MR-Wald-R", priority=70)
 def mr_wald_r(
     data: SummaryData,
     rng: np.random.Generator,
@@ -78,7 +78,7 @@ def mr_wald_r(
     return _ratio_of_slopes(data, slopes, rng, bootstrap)
 
 
-@_member(priority=60, default=False)
+@_member(title="MR-Wald-D", priority=60, default=False)
 def mr_wald_d(
     data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
 ) -> Estimate:

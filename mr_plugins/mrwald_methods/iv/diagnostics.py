@@ -6,7 +6,8 @@ from typing import Final
 import numpy as np
 
 import mrwald
-from mrwald import EstimationError, Notice, Statistic, SummaryData, WarningKind
+from mrwald import Check, EstimationError, Notice, Statistic, SummaryData, WarningKind
+from mrwald_methods import checks
 from mrwald_methods.diagnostics.heterogeneity import population_heterogeneity
 from mrwald_methods.estimators import citations
 from mrwald_methods.iv.equation import MIN_SNPS, NO_FIRST_STAGE, ROUNDING, coefficient
@@ -22,16 +23,14 @@ from mrwald_methods.numerics.scaling import norm
 from mrwald_methods.numerics.tails import chi_square_p, student_p
 
 _ROLES: Final = ("exposure", "target_exposure", "outcome")
-_WEAK_F: Final = 10
-_LEVEL: Final = 0.05
 # Studies whose instruments differ by less than this are one study, given twice.
 _COLLINEAR: Final = 1e-8
 
 WEAK_FIRST_STAGE = WarningKind(
     "weak_first_stage",
     severity="warning",
-    meaning=f"The first-stage F is below {_WEAK_F}: the exposure studies barely predict the SNPs' "
-    "effects in the target population, so MR-Wald's ordinary interval cannot be trusted.",
+    meaning=f"The first-stage F is below {checks.WEAK_F}: the exposure studies barely predict the "
+    "SNPs' effects in the target population, so MR-Wald's ordinary interval cannot be trusted.",
     remedy="Report the confidence set of mr_wald_iv_robust, or use more SNPs or a larger exposure "
     "study.",
 )
@@ -52,7 +51,7 @@ SOURCES_DISAGREE = WarningKind(
 )
 
 
-@mrwald.diagnostic(roles=_ROLES, exposures="any", min_snps=MIN_SNPS)
+@mrwald.diagnostic(title="first-stage F", roles=_ROLES, exposures="any", min_snps=MIN_SNPS)
 def first_stage_f(data: SummaryData) -> Statistic:
     """The F statistic of the target exposure effects on those that the exposure studies predict.
 
@@ -63,13 +62,15 @@ def first_stage_f(data: SummaryData) -> Statistic:
     if len(data.exposures) > 1:
         t = max(t, 0.0)  # Pooling has already turned each study to face the target.
     warnings = _opposite_effects(data)
-    if t * t < _WEAK_F:
+    if t * t < checks.WEAK_F:
         message = (
             f"The exposure effects barely predict the target exposure's (first-stage F "
-            f"{t * t:.2g}, below {_WEAK_F}), so MR-Wald's estimates and intervals are unstable."
+            f"{t * t:.2g}, below {checks.WEAK_F}), so MR-Wald's estimates and intervals are "
+            "unstable."
         )
         warnings.append(WEAK_FIRST_STAGE(message))
-    return Statistic(t * t, df=df, p_value=student_p(t, df), warnings=warnings)
+    check = checks.strength("first-stage F", t * t)
+    return Statistic(t * t, df=df, p_value=student_p(t, df), warnings=warnings, checks=[check])
 
 
 def _first_stage_t(instrument: Instrument, data: SummaryData) -> tuple[float, int]:
@@ -91,7 +92,7 @@ def _opposite_effects(data: SummaryData) -> list[Notice]:
     notices = []
     for label, h in separate_instruments(data).items():
         t, df = _first_stage_t(h, data)
-        if t < 0 and (p_value := student_p(t, df)) < _LEVEL:
+        if t < 0 and (p_value := student_p(t, df)) < checks.LEVEL:
             study = f"exposure study {label}" if len(data.exposures) > 1 else "the exposure study"
             message = (
                 f"Alleles that raise the exposure in {study} lower it in the target exposure "
@@ -101,7 +102,13 @@ def _opposite_effects(data: SummaryData) -> list[Notice]:
     return notices
 
 
-@mrwald.diagnostic(roles=_ROLES, exposures="many", min_snps=MIN_SNPS, citation=citations.HANSEN_J)
+@mrwald.diagnostic(
+    title="agreement of sources",
+    roles=_ROLES,
+    exposures="many",
+    min_snps=MIN_SNPS,
+    citation=citations.HANSEN_J,
+)
 def source_agreement(data: SummaryData) -> Statistic:
     """Test whether every exposure study leads to the same causal effect.
 
@@ -114,13 +121,21 @@ def source_agreement(data: SummaryData) -> Statistic:
     statistic, df = _hansens_j(data)
     p_value = chi_square_p(statistic, df)
     warnings = _overlap_of_any_source(data)
-    if p_value < _LEVEL:
+    if differ := p_value < checks.LEVEL:
         message = (
             f"The exposure studies lead to different causal effects (p = {p_value:.2g}), which "
             "suggests pleiotropy or a study that overlaps the target cohort."
         )
         warnings.append(SOURCES_DISAGREE(message))
-    return Statistic(statistic, df=df, p_value=p_value, warnings=warnings)
+    check = Check(
+        assumption="samples",
+        question="Do the exposure studies agree?",
+        verdict="No." if differ else "Yes, within chance.",
+        status="fail" if differ else "pass",
+        evidence=f"The test of their causal effects has {checks.p_equals(p_value)}.",
+        meaning=SOURCES_DISAGREE.remedy if differ else "",
+    )
+    return Statistic(statistic, df=df, p_value=p_value, warnings=warnings, checks=[check])
 
 
 def _hansens_j(data: SummaryData) -> tuple[float, int]:

@@ -45,7 +45,7 @@ _member = partial(
 )
 
 
-@_member(priority=90, min_snps=MIN_SNPS)
+@_member(title="MR-Wald-IV", priority=90, min_snps=MIN_SNPS)
 def mr_wald_iv(
     data: SummaryData, *, intercept: Intercept = False, shrink: Shrink = True
 ) -> Estimate:
@@ -53,7 +53,7 @@ def mr_wald_iv(
     return _for_the_design(data, solve_linear, intercept, shrink)
 
 
-@_member(priority=100, min_snps=5)
+@_member(title="robust MR-Wald-IV", priority=100, min_snps=5)
 def mr_wald_iv_robust(
     data: SummaryData,
     *,
@@ -65,7 +65,7 @@ def mr_wald_iv_robust(
     return _for_the_design(data, partial(solve_robust, loss=loss), intercept, shrink)
 
 
-@_member(priority=85, min_snps=5, default=False)
+@_member(title="efficient MR-Wald", priority=85, min_snps=5, default=False)
 def mr_wald_efficient(
     data: SummaryData,
     *,

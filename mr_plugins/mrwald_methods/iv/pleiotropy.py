@@ -7,6 +7,7 @@ import numpy as np
 
 import mrwald
 from mrwald import EstimationError, Statistic, SummaryData, WarningKind
+from mrwald_methods import checks
 from mrwald_methods.diagnostics.reported import Estimators, target_fit
 from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.debiased_ivw import mean_f_statistic
@@ -31,7 +32,13 @@ MODE_DISAGREES = WarningKind(
 )
 
 
-@mrwald.diagnostic(roles=_ROLES, exposures="any", min_snps=MIN_SNPS, citation=citations.EXTENSION)
+@mrwald.diagnostic(
+    title="Q of MR-Wald's residuals",
+    roles=_ROLES,
+    exposures="any",
+    min_snps=MIN_SNPS,
+    citation=citations.EXTENSION,
+)
 def residual_q(data: SummaryData, estimators: Estimators, reported: str | None) -> Statistic:
     """Test whether the SNPs scatter about the reported line in the target pair by more than chance.
 
@@ -50,20 +57,28 @@ def residual_q(data: SummaryData, estimators: Estimators, reported: str | None) 
     errors = np.hypot(y.se - correlation * from_g, math.sqrt(1 - correlation**2) * from_g)
     terms = np.square(residuals / errors)
     total = float(terms.sum())
+    p_value = chi_square_p(total, df)
     return Statistic(
         total,
         df=df,
-        p_value=chi_square_p(total, df),
+        p_value=p_value,
         per_snp={"residual_q_term": terms},
         details={
             "method": method,
             "i_squared": 1 - df / max(total, df),
             "outcome_correlation": correlation,
         },
+        checks=[checks.scatter(total, df, p_value)],
     )
 
 
-@mrwald.diagnostic(roles=_ROLES, exposures="any", min_snps=5, citation=citations.EXTENSION)
+@mrwald.diagnostic(
+    title="difference from the mode",
+    roles=_ROLES,
+    exposures="any",
+    min_snps=5,
+    citation=citations.EXTENSION,
+)
 def mode_agreement(data: SummaryData, estimators: Estimators, reported: str | None) -> Statistic:
     """Test whether the reported estimate agrees with the weighted mode on the target pair.
 
@@ -93,9 +108,12 @@ def mode_agreement(data: SummaryData, estimators: Estimators, reported: str | No
                 "biases the mode itself."
             )
         warnings.append(MODE_DISAGREES(finding))
+    test = checks.p_equals(normal_p(z))
+    evidence = f"The weighted mode is {mode.beta:.3g} ({test} for the difference)."
     return Statistic(
         z,
         p_value=normal_p(z),
         details={"method": method, "mode": mode.beta, "difference": difference, "se": se},
         warnings=warnings,
+        checks=[checks.pleiotropy(evidence, is_found=bool(warnings))],
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 import mrwald
 from mrwald import Estimate, EstimationError, MultivariableData, Statistic, WarningKind
+from mrwald_methods import checks
 from mrwald_methods.iv.equation import ROUNDING
 from mrwald_methods.multivariable import citations
 from mrwald_methods.multivariable.correlations import CorrelationFile, error_correlations
@@ -29,20 +30,21 @@ from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.scaling import norm
 from mrwald_methods.numerics.tails import chi_square_p
 
-_WEAK_F: Final = 10
 _WALD: Final = (mv_mr_wald_robust.name, mv_mr_wald.name)
 
 WEAK_CONDITIONAL_F = WarningKind(
     "weak_conditional_f",
     severity="warning",
-    meaning=f"A trait's conditional F is below {_WEAK_F}: given the other traits, the SNPs say "
-    "little about it. MR-Wald's estimates are then unstable, and two-sample ones can be biased in "
-    "either direction.",
+    meaning=f"A trait's conditional F is below {checks.WEAK_F}: given the other traits, the SNPs "
+    "say little about it. MR-Wald's estimates are then unstable, and two-sample ones can be biased "
+    "in either direction.",
     remedy="Leave out a trait that is closely related to this one, or use larger studies.",
 )
 
 
-@mrwald.diagnostic(multivariable=True, min_snps=2, citation=citations.CONDITIONAL_F)
+@mrwald.diagnostic(
+    title="conditional F", multivariable=True, min_snps=2, citation=citations.CONDITIONAL_F
+)
 def conditional_f(
     data: MultivariableData, reported: str | None, *, correlations: CorrelationFile = None
 ) -> dict[str, Statistic]:
@@ -60,13 +62,16 @@ def conditional_f(
         strengths = _two_sample_strengths(data, correlation)
     found = {}
     for trait, f, entry in zip(traits, strengths, details, strict=True):
-        finding = f"The conditional F of {trait} is {f:.2g}, below {_WEAK_F}."
-        warnings = [WEAK_CONDITIONAL_F(finding)] if f < _WEAK_F else []
-        found[trait] = Statistic(f, details=entry, warnings=warnings)
+        finding = f"The conditional F of {trait} is {f:.2g}, below {checks.WEAK_F}."
+        warnings = [WEAK_CONDITIONAL_F(finding)] if f < checks.WEAK_F else []
+        check = checks.strength(f"conditional F of {trait}", f)
+        found[trait] = Statistic(f, details=entry, warnings=warnings, checks=[check])
     return found
 
 
-@mrwald.diagnostic(multivariable=True, min_snps=3, citation=citations.CONDITIONAL_F)
+@mrwald.diagnostic(
+    title="multivariable Q", multivariable=True, min_snps=3, citation=citations.CONDITIONAL_F
+)
 def mv_q(
     data: MultivariableData,
     estimators: Mapping[str, Callable[[MultivariableData], Mapping[str, Estimate]]],
@@ -88,7 +93,12 @@ def mv_q(
         details |= {"two_sample_q": other.statistic, "two_sample_p": other.p_value}
     q, df = float(terms.sum()), len(data) - len(g.traits)
     return Statistic(
-        q, df=df, p_value=chi_square_p(q, df), per_snp={"mv_q_contribution": terms}, details=details
+        q,
+        df=df,
+        p_value=chi_square_p(q, df),
+        per_snp={"mv_q_contribution": terms},
+        details=details,
+        checks=[checks.scatter(q, df, chi_square_p(q, df))],
     )
 
 
@@ -155,4 +165,5 @@ def _two_sample_q(data: MultivariableData, correlation: Floats) -> Statistic:
         p_value=chi_square_p(q, df),
         per_snp={"mv_q_contribution": terms} if count == len(data) else {},
         details={"fit": "two-sample", "cochran_q": plain, "cochran_p": chi_square_p(plain, df + 1)},
+        checks=[checks.scatter(q, df, chi_square_p(q, df))],
     )

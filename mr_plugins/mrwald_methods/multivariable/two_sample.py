@@ -41,7 +41,13 @@ def least_squares(design: Floats, response: Floats, names: list[str]) -> Plane:
     return Plane(slopes, inflation * np.array([norm(row) for row in inverse]), residuals)
 
 
-@mrwald.estimator(multivariable=True, min_snps=2, priority=50, citation=citations.MV_IVW)
+@mrwald.estimator(
+    title="multivariable IVW",
+    multivariable=True,
+    min_snps=2,
+    priority=50,
+    citation=citations.MV_IVW,
+)
 def mv_ivw(data: MultivariableData) -> dict[str, Estimate]:
     """Multivariable inverse-variance weighted regression, with multiplicative random effects."""
     x, left_out = exposure_matrices(data)
@@ -52,7 +58,13 @@ def mv_ivw(data: MultivariableData) -> dict[str, Estimate]:
     }
 
 
-@mrwald.estimator(multivariable=True, min_snps=3, priority=40, citation=citations.MV_EGGER)
+@mrwald.estimator(
+    title="multivariable MR-Egger",
+    multivariable=True,
+    min_snps=3,
+    priority=40,
+    citation=citations.MV_EGGER,
+)
 def mv_egger(
     data: MultivariableData,
     *,
@@ -91,7 +103,13 @@ def mv_egger(
     return estimates
 
 
-@mrwald.estimator(multivariable=True, min_snps=2, priority=35, citation=citations.MV_MEDIAN)
+@mrwald.estimator(
+    title="multivariable median",
+    multivariable=True,
+    min_snps=2,
+    priority=35,
+    citation=citations.MV_MEDIAN,
+)
 def mv_median(
     data: MultivariableData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
 ) -> dict[str, Estimate]:

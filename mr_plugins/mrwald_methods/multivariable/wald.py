@@ -19,14 +19,14 @@ _member = partial(
 )
 
 
-@_member(priority=90, min_snps=3)
+@_member(title="multivariable MR-Wald", priority=90, min_snps=3)
 def mv_mr_wald(data: MultivariableData, *, shrink: Shrink = True) -> dict[str, Estimate]:
     """Multivariable MR-Wald as an instrumental-variable fit."""
     equations = Equations(data, shrink=shrink)
     return _estimates(equations, equations.solve_linear(), {})
 
 
-@_member(priority=100, min_snps=5)
+@_member(title="robust multivariable MR-Wald", priority=100, min_snps=5)
 def mv_mr_wald_robust(
     data: MultivariableData,
     *,

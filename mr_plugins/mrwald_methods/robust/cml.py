@@ -32,6 +32,7 @@ class _Models(NamedTuple):
 
 
 @mrwald.estimator(
+    title="MR-cML",
     min_snps=3,
     default=False,
     priority=5,

@@ -28,6 +28,7 @@ NO_SINGLE_EFFECT: Final = WarningKind(
 
 
 @mrwald.estimator(
+    title="contamination mixture",
     min_snps=3,
     default=False,
     priority=4,

@@ -20,6 +20,7 @@ _PATH: Final = np.logspace(-4, 0, 100)
 
 
 @mrwald.estimator(
+    title="MR-Lasso",
     min_snps=3,
     default=False,
     priority=3,

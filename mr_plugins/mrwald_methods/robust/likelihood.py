@@ -16,6 +16,7 @@ NO_PEAK: Final = "the likelihood has no clear peak, because the instruments are 
 
 
 @mrwald.estimator(
+    title="maximum likelihood",
     min_snps=2,
     default=False,
     priority=7,

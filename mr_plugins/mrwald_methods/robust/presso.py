@@ -16,6 +16,7 @@ _FEWEST_VALID: Final = 2
 
 
 @mrwald.estimator(
+    title="MR-PRESSO",
     min_snps=4,
     default=False,
     priority=8,

@@ -20,6 +20,7 @@ _TOLERANCE: Final = 1e-12
 
 
 @mrwald.estimator(
+    title="radial IVW",
     min_snps=3,
     default=False,
     priority=6,

@@ -11,7 +11,7 @@ from mrwald_methods.estimators import citations
 from mrwald_methods.numerics.tails import normal_p
 
 
-@mrwald.selector(citation=citations.STEIGER)
+@mrwald.selector(title="Steiger filtering", citation=citations.STEIGER)
 def steiger_filter(
     candidates: pl.DataFrame,
     *,

@@ -27,7 +27,7 @@ NO_POSITION = mrwald.WarningKind(
 )
 
 
-@mrwald.selector()
+@mrwald.selector(title="clumping by distance")
 def distance_clump(candidates: pl.DataFrame, *, kb: Kilobases = 10000) -> mrwald.Selection:
     """Keep the strongest variant of each region, whatever its LD with the others."""
     ranked = by_strength(candidates)

@@ -8,7 +8,7 @@ import polars as pl
 import mrwald
 
 
-@mrwald.selector()
+@mrwald.selector(title="p-value threshold")
 def p_value(
     candidates: pl.DataFrame,
     *,
@@ -29,7 +29,7 @@ def p_value(
     return mrwald.Selection(candidates.with_columns(reason=reason)["reason"])
 
 
-@mrwald.selector()
+@mrwald.selector(title="list of SNPs")
 def snp_list(
     candidates: pl.DataFrame,
     *,

@@ -22,6 +22,7 @@ _UNJUDGED = (pl.col("reason") != "clumped").fill_null(False)
 
 
 @mrwald.selector(
+    title="LD clumping",
     citation="Chang CC et al. (2015). Second-generation PLINK: rising to the challenge of larger "
     "and richer datasets. GigaScience 4:7. doi:10.1186/s13742-015-0047-8",
     files=lambda options: mrwald.LDPanel(options["panel"]).files,
