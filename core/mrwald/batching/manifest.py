@@ -14,9 +14,8 @@ from mrwald.errors import InputError
 from mrwald.model.source import Source
 from mrwald.pipeline.designs import label_of
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.inputs import Input, InputRole
+from mrwald.reading.inputs import Input, InputRole, with_statements
 from mrwald.reading.opening import read_table
-from mrwald.reading.stating import with_statements
 from mrwald.settings.declarations import SETTINGS
 from mrwald.settings.kinds import Switch
 

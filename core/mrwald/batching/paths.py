@@ -15,7 +15,7 @@ from mrwald.model.file_names import EACH_CHROMOSOME, SIDECAR_SUFFIX, chromosome_
 from mrwald.model.source import Source
 from mrwald.plugins.component import Component, option_specs
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.formats import reader_for
+from mrwald.reading.files import reader_for
 
 _COMPANIONS = (SIDECAR_SUFFIX, ".tbi", ".csi")
 _CHROMOSOME = re.compile(r"(?<!\d)(?:0?[1-9]|1\d|2[0-3])(?!\d)|X")

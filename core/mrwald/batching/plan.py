@@ -15,8 +15,7 @@ from mrwald.errors import InputError, unknown_name
 from mrwald.model.arguments import as_path
 from mrwald.pipeline.designs import distinct
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.inputs import Input
-from mrwald.reading.stating import with_scoped_statements
+from mrwald.reading.inputs import Input, with_scoped_statements
 from mrwald.settings.declarations import SETTINGS
 
 _PATH: Final = ("a path", (str, os.PathLike))

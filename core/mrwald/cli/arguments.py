@@ -8,8 +8,7 @@ from mrwald.model.file_names import chromosome_files
 from mrwald.model.source import Source
 from mrwald.pipeline.designs import distinct, label_of
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.inputs import Input, InputRole
-from mrwald.reading.stating import with_scoped_statements
+from mrwald.reading.inputs import Input, InputRole, with_scoped_statements
 
 
 def stated_source(file: str, statements: Mapping[str, str], plugins: PluginManager) -> Source:

@@ -1,30 +1,32 @@
-"""`mrwald.convert`: a study as standard columns, laid out as docs/how-to/convert.md specifies."""
+"""`mrwald.convert`: a study as standard columns, on its own genome build or another."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Final
 
 import polars as pl
 
-from mrwald.conversion.builds import BuildChange
-from mrwald.conversion.parquet import RS_NUMBER, ParquetCopy
-from mrwald.conversion.text import TextCopy
+from mrwald.conversion.layouts import RS_NUMBER, ParquetCopy, TextCopy
 from mrwald.errors import InputError, describe
+from mrwald.harmonisation.liftover import UNLIFTED, Liftover, lift
 from mrwald.model.arguments import as_path, require_progress, require_type
-from mrwald.model.columns import EXTRA
+from mrwald.model.columns import EXTRA, PROBLEM
 from mrwald.model.file_names import SIDECAR_SUFFIX, without_compression
-from mrwald.model.source import Source, as_source
+from mrwald.model.notice import WarningKind
+from mrwald.model.source import Source, as_source, standard_build
 from mrwald.model.study import Study
 from mrwald.model.study_like import PathLike, StudyLike
 from mrwald.plugins.manager import PluginManager, given_or_installed
-from mrwald.reading.checks.stage import RECURRING
+from mrwald.reading.checks.row_checks import RECURRING
 from mrwald.reading.inputs import Progress
 from mrwald.reading.inspecting import Inspection, survey
 from mrwald.reading.opening import files_of, open_study
-from mrwald.reading.standardise import ROW_SCHEMA
+from mrwald.reading.rows import ROW_SCHEMA
 from mrwald.settings.declarations import SETTINGS
 
 
@@ -158,3 +160,67 @@ def _stamp(source: Source, study: Study, found: Inspection, further: list[str]) 
             if notice.code not in RECURRING  # Reading the copy finds these afresh.
         ],
     }
+
+
+_NOT_LIFTED: Final = WarningKind(
+    "variants_not_lifted",
+    severity="warning",
+    meaning="Some variants have no position on the build that a study was converted to.",
+    remedy="Those that have an rsID can still be matched by it; the others are marked as unusable.",
+)
+
+
+class BuildChange:
+    """Lifts batches of rows, and counts those that lose their position."""
+
+    def __init__(
+        self, source: Source, build: str | None, to_build: str, chains: Sequence[PathLike]
+    ) -> None:
+        if build is None:
+            raise InputError(
+                f"{source}: it does not state its genome build, so it cannot be lifted. State the "
+                "build that it is on, as in `--set build=GRCh37`."
+            )
+        self._build = standard_build(to_build)
+        is_there = build == self._build
+        self._chain = None if is_there else Liftover.from_files(chains).chain(build, self._build)
+        self._reasons: Counter[str] = Counter()
+        self._newly_unusable = 0
+
+    def lifted(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Return the rows on the new build."""
+        if self._chain is None:
+            return rows
+        had_site = rows["chromosome"].is_not_null() & rows["base_pair_location"].is_not_null()
+        moved = lift(rows, self._chain).with_columns(pl.when(had_site).then(UNLIFTED))
+        self._reasons.update(dict(moved[UNLIFTED].drop_nulls().value_counts().iter_rows()))
+        lost = pl.when(pl.col("rsid").is_null()).then("not lifted: " + pl.col(UNLIFTED))
+        marked = moved.with_columns(pl.coalesce(PROBLEM, lost)).drop(UNLIFTED)
+        self._newly_unusable += marked[PROBLEM].count() - rows[PROBLEM].count()
+        return marked
+
+    def of_copy(self, found: Inspection) -> Inspection:
+        """Return what was found in the original as it holds for the copy."""
+        if self._chain is None:
+            return found
+        reasons, lost = sorted(self._reasons.items()), self._newly_unusable
+        finding = "; ".join(f"for {count:,}, {reason}" for reason, count in reasons)
+        total = self._reasons.total()
+        warning = _NOT_LIFTED(f"{total:,} variant(s) were not lifted to {self._build}: {finding}.")
+        how = f", lifted from {found.build}"
+        return replace(
+            found,
+            build=self._build,
+            columns={
+                name: origin + how * (name in ("chromosome", "base_pair_location"))
+                for name, origin in found.columns.items()
+            },
+            counts={
+                **found.counts,
+                "with_position": found.counts["with_position"] - total,
+                "unusable": min(found.counts["unusable"] + lost, found.counts["rows"]),
+            },
+            unusable={**found.unusable, **({"not lifted": lost} if lost else {})},
+            warnings=(*found.warnings, *([warning] if total else [])),
+            first_rows=self.lifted(found.first_rows),
+        )

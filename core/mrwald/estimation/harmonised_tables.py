@@ -24,7 +24,7 @@ from mrwald.estimation.twosamplemr import from_twosamplemr
 from mrwald.model.columns import MEASURES, ROLES, VARIANT, VARIANT_SCHEMA
 from mrwald.model.notice import WarningKind
 from mrwald.model.source import Source
-from mrwald.reading.checks.stage import check_table
+from mrwald.reading.checks.row_checks import check_table
 from mrwald.reading.screening import Rule, variant_key, verdict
 from mrwald.settings.declarations import Settings
 

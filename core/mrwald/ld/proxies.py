@@ -18,8 +18,8 @@ from mrwald.model.choices import Palindromes
 from mrwald.model.columns import VARIANT
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.reading.inputs import StudyRows
+from mrwald.reading.rows import standardise
 from mrwald.reading.screening import judge
-from mrwald.reading.standardise import standardise
 
 WINDOW: Final = 500_000
 """How far a proxy may lie from the SNP that it stands for, in bases."""

@@ -16,8 +16,8 @@ from mrwald.pipeline.proxies import ProxiesByPanel, proxies_of
 from mrwald.pipeline.regions import require_a_region, within_regions, without_excluded
 from mrwald.pipeline.scans import Scanner, scan_together
 from mrwald.reading.inputs import Input, StudyRows
+from mrwald.reading.rows import standardise
 from mrwald.reading.screening import screen
-from mrwald.reading.standardise import standardise
 
 
 @dataclass(frozen=True)

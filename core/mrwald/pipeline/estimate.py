@@ -27,9 +27,9 @@ from mrwald.pipeline.outcomes import (
 from mrwald.pipeline.populations import with_populations
 from mrwald.pipeline.protocol import protocol_for
 from mrwald.plugins.manager import PluginManager, given_or_installed
+from mrwald.reading.files import parts_of
 from mrwald.reading.inputs import describe_source
 from mrwald.reading.opening import read_table
-from mrwald.reading.places import parts_of
 from mrwald.reading.split_studies import missing_autosomes
 from mrwald.result import Result
 from mrwald.settings.declarations import (

@@ -1,6 +1,7 @@
-"""A study in its role: check that it can fill the role, and load the rows an analysis needs."""
+"""A study in its role: what is stated of it, whether it can fill the role, and its checked rows."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -9,20 +10,21 @@ from typing import Any, Literal, TypeAlias
 
 import polars as pl
 
-from mrwald.errors import InputError
+from mrwald.errors import InputError, unknown_name
 from mrwald.model.columns import Role
 from mrwald.model.notice import Notice
 from mrwald.model.source import Source
 from mrwald.model.study import Query, Study
+from mrwald.plugins.component import option_specs
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.checked_rows import checked_rows
-from mrwald.reading.checks.repeats import REPEATED_ROWS
-from mrwald.reading.opening import OpenedStudy, open_study
-from mrwald.reading.places import is_file, located
-from mrwald.reading.queries import under_asked_names, wanted
-from mrwald.reading.remedies import gravest_first, scope_of, scoped
-from mrwald.reading.screening import screen, variant_key
-from mrwald.reading.standardise import ROW_SCHEMA, standardise
+from mrwald.reading.checks.repeats import REPEATED_ROWS, RepeatCheck, refuse_long_table
+from mrwald.reading.checks.row_checks import RowChecks
+from mrwald.reading.checks.z_scores import SIGNIFICANT_Z
+from mrwald.reading.files import is_file, located
+from mrwald.reading.opening import OpenedStudy, advice, gathered, open_study, stream
+from mrwald.reading.remedies import StatedSource, gravest_first, scope_of, scoped
+from mrwald.reading.rows import ROW_SCHEMA, for_repeats, standardise, under_asked_names, wanted
+from mrwald.reading.screening import judge, screen, variant_key
 
 InputRole: TypeAlias = Role | Literal["selection"]
 Progress: TypeAlias = Callable[[str, float], None]
@@ -202,3 +204,85 @@ def _advising(study_input: Input) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(scoped(str(error), study_input.scope)) from error
+
+
+def checked_rows(
+    source: Source, study: Study, query: Query, *, needs_effects: bool, find_repeats: bool
+) -> tuple[pl.DataFrame, list[Notice]]:
+    """Return one screened row for each wanted variant, and the warnings of reader and checks."""
+    checks, repeats = RowChecks(), RepeatCheck()
+    has_threshold = query.max_p is not None and not query.wants_all
+    asked = replace(query, min_z=SIGNIFICANT_Z) if has_threshold else query
+    rows, notices = gathered(stream(source, study, asked, checks), query)
+    if find_repeats and has_threshold and rows.height:
+        rows = pl.concat([rows, _weaker_repeats(source, study, query, rows)])
+    repeats.add(judge(rows, needs_effects=needs_effects).filter(pl.col("reason").is_null()))
+    notices += [*checks.notices(partial(advice, study)), *repeats.notices()]
+    refuse_long_table(source, notices)
+    if checks.ranges.doubts_all_frequencies:
+        rows = rows.with_columns(effect_allele_frequency=pl.lit(None, pl.Float64))
+    screened = screen(rows, needs_effects=needs_effects)
+    return screened.filter(wanted(screened, query)) if has_threshold else screened, notices
+
+
+def _weaker_repeats(
+    source: Source, study: Study, query: Query, found: pl.DataFrame
+) -> pl.DataFrame:
+    """Return the other rows of the variants that passed a p-value threshold."""
+    look_up = for_repeats(found, query)
+    rows, _ = gathered(stream(source, study, look_up), look_up)
+    missed = rows.filter(~wanted(rows, query))
+    return missed.filter(variant_key().is_in(found.select(variant_key()).to_series().implode()))
+
+
+_FIELDS = ("trait", "format", "build", "effect_scale")
+
+
+def with_statements(
+    source: Source, statements: Mapping[str, object], plugins: PluginManager
+) -> Source:
+    """Return the source with each key as a field of its own, a reader's option, or a column."""
+    known_options = {name for reader in plugins.readers.values() for name in option_specs(reader)}
+    fields: dict[str, Any] = {}
+    options, columns = dict(source.options), dict(source.columns)
+    for key, value in statements.items():
+        if key in _FIELDS:
+            fields[key] = str(value)
+        elif key in known_options:
+            options[key] = value
+        else:
+            columns[key] = str(value)
+    return replace(source, **fields, options=options, columns=columns)
+
+
+def with_scoped_statements(
+    inputs: Sequence[Input], statements: Mapping[str, object], plugins: PluginManager
+) -> list[Input]:
+    """Return the inputs with each `[SCOPE.]KEY` applied to the studies that its scope names.
+
+    A scope is a role, a label, or `ROLE.LABEL` where two roles share a label. The narrower
+    statement wins. Each source remembers the scope that singles it out, for remedies.
+    """
+    by_scope: dict[str, dict[str, object]] = {}
+    for dotted, value in statements.items():
+        scope, _, key = dotted.rpartition(".")
+        by_scope.setdefault(scope, {})[key] = value
+    named = Counter(name for study in inputs for name in set(_scopes(study)))
+    for scope in by_scope:
+        if scope and scope not in named:
+            choices = {name for study in inputs for name in (study.role, study.label)}
+            raise unknown_name("label in --set", scope, choices)
+
+    def stated(study: Input) -> Input:
+        role, label, both = _scopes(study)
+        said = {k: v for name in ("", role, label, both) for k, v in by_scope.get(name, {}).items()}
+        own = next((name for name in (label, role) if named[name] == 1), both)
+        fields: dict[str, Any] = dict(vars(with_statements(study.source, said, plugins)))
+        fields["scope"] = own if len(inputs) > 1 else ""
+        return replace(study, source=StatedSource(**fields))
+
+    return [stated(study) for study in inputs]
+
+
+def _scopes(study: Input) -> tuple[str, str, str]:
+    return study.role, study.label, f"{study.role}.{study.label}"

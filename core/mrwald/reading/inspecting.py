@@ -17,14 +17,13 @@ from mrwald.model.study import Query, Study
 from mrwald.model.study_like import StudyLike
 from mrwald.model.variant_names import RSID
 from mrwald.plugins.manager import PluginManager, given_or_installed
-from mrwald.reading.batches import stream
 from mrwald.reading.checks.repeats import RepeatCheck, refuse_long_table
-from mrwald.reading.checks.stage import RowChecks
+from mrwald.reading.checks.row_checks import RowChecks
 from mrwald.reading.inputs import Progress, has_effects
-from mrwald.reading.opening import advice, open_study
+from mrwald.reading.opening import advice, open_study, stream
 from mrwald.reading.remedies import gravest_first
+from mrwald.reading.rows import ROW_SCHEMA, with_names_joined
 from mrwald.reading.screening import is_plain, judge
-from mrwald.reading.standardise import ROW_SCHEMA, with_names_joined
 
 _FIRST_ROWS = 5
 _MOST_REASONS = 30

@@ -12,9 +12,8 @@ from mrwald.errors import InputError
 from mrwald.model.source import Source
 from mrwald.model.study import Query
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.batches import gathered, stream
-from mrwald.reading.opening import open_study
-from mrwald.reading.standardise import tidy_rsid
+from mrwald.reading.opening import gathered, open_study, stream
+from mrwald.reading.rows import tidy_rsid
 
 _HEADERS = {"rsid", "rsids", "snp", "snps", "id", "markername", "variant_id", "x"}
 _PLAIN_LIST_BYTES = 1 << 27

@@ -19,10 +19,9 @@ from mrwald.model.columns import PROBLEM, STUDY_SCHEMA
 from mrwald.model.source import Source, as_source
 from mrwald.model.study import Query
 from mrwald.plugins.readers import Reader
+from mrwald.reading.files import is_file, is_file_or_object
 from mrwald.reading.opening import fetch
-from mrwald.reading.places import is_file, is_file_or_object
-from mrwald.reading.queries import rsids_of, under_asked_names, wanted
-from mrwald.reading.standardise import standardise, with_names_joined
+from mrwald.reading.rows import rsids_of, standardise, under_asked_names, wanted, with_names_joined
 from mrwald.testing.cases import as_cases, for_all, leaving_no_trace, require, through_pickle
 from mrwald.testing.reader_trial import ReaderTrial
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import mrwald
-from mrwald.reading.checks.stage import RowChecks, check_table
+from mrwald.reading.checks.row_checks import RowChecks, check_table
 from mrwald.reading.checks.z_scores import z_of_p
-from mrwald.reading.standardise import as_stated
+from mrwald.reading.rows import as_stated
 from tests.core.reading.mistakes import BETA, MISTAKES, SE, coherent, genome, with_p
 from tests.made_up import changed
 from tests.registering import plugins_with

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import mrwald
-from mrwald.reading.checks.stage import RECURRING
+from mrwald.reading.checks.row_checks import RECURRING
 from tests.core.cli.running import invoke
 from tests.core.reading.mistakes import BETA, MISTAKES, SE, coherent
 from tests.made_up import EFFECT, written

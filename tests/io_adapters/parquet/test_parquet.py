@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 
 import mrwald
 from mrwald import InputError, Query, Source, Study
-from mrwald.conversion import parquet as written
+from mrwald.conversion import layouts as written
 from mrwald.reading.opening import fetch, open_study
 from mrwald_io import parquet
 from mrwald_io.tables.sources import frames

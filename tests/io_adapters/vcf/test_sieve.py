@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 from mrwald import InputError, Query, Source
 from mrwald.reading.opening import fetch, open_study
-from mrwald.reading.standardise import standardise
+from mrwald.reading.rows import standardise
 from mrwald_io.streams import blocks
 from mrwald_io.vcf import reader
 from mrwald_io.vcf.header import read_header

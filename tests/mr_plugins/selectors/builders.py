@@ -6,7 +6,7 @@ import polars as pl
 import pysam
 
 from mrwald.model.columns import VARIANT_SCHEMA
-from mrwald.reading.standardise import standardise
+from mrwald.reading.rows import standardise
 
 MISSING = -1
 _CALLS = ["1/1", "0|1", "0/0", "./."]

@@ -9,7 +9,7 @@ import polars as pl
 from mrwald.errors import InputError
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.source import Source
-from mrwald.reading.checks.suspects import rows_of
+from mrwald.reading.checks.z_scores import rows_of
 from mrwald.reading.screening import coded_beta, is_unnamed_insertion
 
 REPEATED_ROWS = WarningKind(

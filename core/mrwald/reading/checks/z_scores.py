@@ -1,4 +1,4 @@
-"""The two z-scores of a row: that of its effect and standard error, and that of its p-value."""
+"""What the checks share: each row's two z-scores, and a tally of the rows that fail."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.model.columns import PROBLEM
-from mrwald.reading.standardise import P_IS_BOUND
+from mrwald.reading.rows import P_IS_BOUND
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -129,3 +129,42 @@ def _is_cap(log_p: Floats) -> Flags:
     is_floor = (np.abs(log_p[:, None] - _FLOORS) < 2e-3).any(axis=1)
     capped: Flags = is_round | is_floor | (log_p >= _DOUBLES_END)
     return capped
+
+
+_MOST_NAMED: Final = 5
+_NAME: Final = pl.coalesce(
+    "rsid", pl.format("{}:{}", "chromosome", "base_pair_location"), pl.lit("an unnamed variant")
+)
+
+
+class Suspects:
+    """How many rows fail a check, and the worst few, whatever order the rows come in."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._worst: list[tuple[float, str]] = []
+
+    def add(self, rows: pl.DataFrame, badness: pl.Expr, evidence: pl.Expr) -> None:
+        """Count these rows. `evidence` is the text that follows a row's name in brackets."""
+        if rows.is_empty():
+            return
+        self.count += rows.height
+        worst = rows.filter(badness >= badness.top_k(_MOST_NAMED).min())
+        described = worst.select(rank=-badness, text=pl.format("{} ({})", _NAME, evidence))
+        first = described.sort("rank", "text").head(_MOST_NAMED)
+        self._worst = sorted([*self._worst, *first.rows()])[:_MOST_NAMED]
+
+    def __str__(self) -> str:
+        named = ", ".join(text for _, text in self._worst)
+        rest = self.count - len(self._worst)
+        return f"{named} and {rest:,} more" if rest else named
+
+
+def rows_of(count: int) -> str:
+    """Return '1 row' or '1,234 rows'."""
+    return "1 row" if count == 1 else f"{count:,} rows"
+
+
+def shown(value: pl.Expr) -> pl.Expr:
+    """Return a number with three significant digits, as text."""
+    return value.round_sig_figs(3).cast(pl.String).str.strip_suffix(".0")

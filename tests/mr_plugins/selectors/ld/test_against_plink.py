@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from mrwald.reading.standardise import standardise
+from mrwald.reading.rows import standardise
 from mrwald_methods.selectors import ld_clump, p_value
 from tests.mr_plugins.selectors.builders import candidates, kept, linked_genotypes, write_panel
 from tests.shared_data import shared

@@ -1,19 +1,25 @@
-"""The Parquet layout, as docs/how-to/convert.md specifies it."""
+"""Write the Parquet and the text layout, as docs/how-to/convert.md specifies them."""
 
 import json
 import os
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from io import BufferedIOBase
 from pathlib import Path
 from typing import Any, Final, Self
 
 import polars as pl
-from isal import isal_zlib
+import yaml
+from isal import igzip, isal_zlib
+
+from mrwald.model.columns import PROBLEM
+from mrwald.model.file_names import SIDECAR_SUFFIX
+from mrwald.output.tsv import to_tsv
 
 RS_NUMBER: Final = "rs_number"
 
-_VERSION: Final = 2
+_PARQUET_VERSION: Final = 2
 _GROUP_ROWS: Final = 1 << 18
 _POSITION: Final = "base_pair_location"
 _CHECKSUM_KEY: Final = "mrwald_crc32"
@@ -61,7 +67,7 @@ class ParquetCopy:
         if any(map(len, self._waiting)):
             self._write_group()
         self._writing.result()
-        stamped = json.dumps({"version": _VERSION, **stamp})
+        stamped = json.dumps({"version": _PARQUET_VERSION, **stamp})
         self._writer.add_key_value_metadata({"mrwald": stamped, _CHECKSUM_KEY: _BLANK_CHECKSUM})
         self._stack.close()
         _fill_in_checksum(self._path)
@@ -93,3 +99,42 @@ def _fill_in_checksum(path: Path) -> None:
         before, _, after = file.read().rpartition(_BLANK_CHECKSUM.encode())
         file.seek(-len(after) - len(_BLANK_CHECKSUM), os.SEEK_END)
         file.write(b"%08x" % isal_zlib.crc32(before + after, checksum))
+
+
+_TEXT_VERSION: Final = 1
+_GWAS_SSF_ORDER: Final = (
+    *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta"),
+    *("standard_error", "effect_allele_frequency", "neg_log_10_p_value", "rsid", "n", PROBLEM),
+)
+
+
+class TextCopy:
+    """Writes batches of rows in the columns of `no_rows`, and then a stamp in a sidecar."""
+
+    def __init__(self, path: Path, no_rows: pl.DataFrame) -> None:
+        standard = [name for name in _GWAS_SSF_ORDER if name in no_rows.columns]
+        self._columns = list(dict.fromkeys([*standard, *no_rows.columns]))
+        self._path, self._header = path, to_tsv(no_rows[self._columns])
+        self._file = _opened(path)
+        self._file.write(self._header.encode())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._file.close()
+
+    def append(self, rows: pl.DataFrame) -> None:
+        self._file.write(to_tsv(rows[self._columns]).removeprefix(self._header).encode())
+
+    def finish(self, stamp: Mapping[str, Any]) -> None:
+        sidecar = yaml.safe_dump(
+            {"version": _TEXT_VERSION, **stamp}, sort_keys=False, allow_unicode=True
+        )
+        self._path.with_name(self._path.name + SIDECAR_SUFFIX).write_text(sidecar, encoding="utf-8")
+
+
+def _opened(path: Path) -> BufferedIOBase:
+    if path.suffix.lower() == ".gz":
+        return igzip.IGzipFile(path, "wb", mtime=0)  # type: ignore[no-untyped-call]
+    return path.open("wb")
