@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,11 +26,26 @@ Stated = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Group:
-    """The name is empty for the studies at a plan's top level."""
+    """The studies of one exposure, and how they are analysed.
+
+    Attributes
+    ----------
+    name
+        It is empty for the studies at a plan's top level.
+    outcomes
+        The places in the plan of the outcomes that it meets, unless it meets them all.
+    failure
+        Why it cannot be analysed, if so. None of its files is then read.
+    recorded
+        What the record of each of its analyses gains.
+    """
 
     name: str
     design: Design
     protocol: Protocol
+    outcomes: tuple[int, ...] | None = None
+    failure: str | None = None
+    recorded: Mapping[str, Any] = field(default_factory=dict)
 
 
 def stated_in(table: Mapping[str, object], folder: Path, plugins: PluginManager) -> dict[str, Any]:

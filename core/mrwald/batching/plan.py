@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Final
@@ -13,6 +13,7 @@ from mrwald.batching.manifest import GROUP_ROLES, manifest_rows, statements_from
 from mrwald.batching.paths import from_folder
 from mrwald.errors import InputError, unknown_name
 from mrwald.model.arguments import as_path
+from mrwald.model.notice import Notice
 from mrwald.pipeline.designs import distinct
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Input, with_scoped_statements
@@ -20,19 +21,40 @@ from mrwald.settings.declarations import SETTINGS
 
 _PATH: Final = ("a path", (str, os.PathLike))
 _TABLE: Final = ("a table", (Mapping,))
-_OWN_KEYS: Final = {"out": _PATH, "manifest": _PATH, "group": _TABLE, "set": _TABLE}
+_OWN_KEYS: Final = {
+    "out": _PATH,
+    "manifest": _PATH,
+    "group": _TABLE,
+    "set": _TABLE,
+    "screen": ("true or false", (bool,)),
+}
 # A result records one seed.
 _GROUP_KEYS: Final = (*GROUP_ROLES, *(name for name in SETTINGS if name != "seed"))
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Every group is analysed against every outcome."""
+    """The groups and outcomes of a batch. `notices` are the warnings about the plan itself."""
 
     groups: tuple[Group, ...]
     outcomes: tuple[Input, ...]
     plugins: PluginManager
     out: Path | None
+    screen: bool = False
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def has_populations(self) -> bool:
+        """Whether its roles were worked out from its studies' populations."""
+        return any("design" in group.recorded for group in self.groups)
+
+    def outcomes_of(self, group: Group) -> Sequence[int]:
+        """Return the places of the outcomes that a group is analysed against."""
+        return range(len(self.outcomes)) if group.outcomes is None else group.outcomes
+
+    def recorded(self, group: Group, outcome: int) -> dict[str, Any]:
+        """Return what the record of each analysis of a group and an outcome gains."""
+        return {"group": group.name, **group.recorded}
 
 
 def read_plan(
@@ -86,7 +108,8 @@ def _parse(
     if not by_group or not outcomes:
         raise InputError('a plan needs an exposure and an outcome, such as outcome = "*.tsv.gz".')
     out = folder / as_path("out", entries["out"]) if "out" in entries else None
-    return Plan(groups_of(by_group, own, shared, plugins), distinct(outcomes), plugins, out)
+    groups = groups_of(by_group, own, shared, plugins)
+    return Plan(groups, distinct(outcomes), plugins, out, entries.get("screen", False))
 
 
 def _studies_and_settings(
