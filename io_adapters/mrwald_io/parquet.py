@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Final
@@ -12,10 +12,27 @@ import polars as pl
 from isal import isal_zlib
 
 import mrwald
-from mrwald import Dialect, InputError, Query, Source, Study
-from mrwald_io.converted import carried_metadata, carried_warnings, require_known_version
+from mrwald import Dialect, InputError, Notice, Query, Source, Study
 from mrwald_io.streams import container
 from mrwald_io.streams.compression import damaged
+
+
+def require_known_version(stamp: Mapping[str, Any], latest: int = 1) -> None:
+    """Refuse a layout that this release might misread."""
+    if stamp.get("version") not in range(1, latest + 1):
+        raise InputError(
+            f"its layout has version {stamp.get('version')}, and this mrwald reads up to version "
+            f"{latest}. Upgrade mrwald, or convert the original file again."
+        )
+
+
+def carried_warnings(stamp: Mapping[str, Any]) -> tuple[Notice, ...]:
+    """Return the warnings that reading the original gave."""
+    return tuple(
+        Notice(notice["code"], notice["message"], notice.get("severity", "warning"))
+        for notice in stamp.get("warnings", ())
+    )
+
 
 _LATEST_VERSION: Final = 2
 _RS_NUMBER, _POSITION = "rs_number", "base_pair_location"
@@ -109,7 +126,7 @@ def mrwald_parquet(source: Source) -> Study:
         build=stamp["genome_assembly"],
         effect_scale=stamp["effect_scale"],
         warnings=carried_warnings(stamp),
-        metadata=carried_metadata(stamp),
+        metadata=dict(stamp.get("study") or {}),
     )
 
 

@@ -19,7 +19,7 @@ from mrwald_io.sieving.criteria import (
     escaped,
     figure_pattern,
 )
-from mrwald_io.streams.columns import read_columns
+from mrwald_io.streams.blocks import read_columns
 
 _MISSING: Final = ["", ".", "NA", "nan", "NaN", "#NA"]
 _LINE: Final = pl.col("line")

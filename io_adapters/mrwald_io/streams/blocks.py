@@ -2,15 +2,53 @@
 
 import codecs
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import cache, partial
 from pathlib import Path
-from typing import Final
+from types import MappingProxyType
+from typing import Final, TypeAlias, TypeVar
+
+import polars as pl
 
 from mrwald import InputError
 from mrwald_io.streams.compression import inflated
 from mrwald_io.streams.decoding import decoded, valid_utf8
-from mrwald_io.streams.threads import Progress, ahead
+
+T = TypeVar("T")
+Progress: TypeAlias = Callable[[float], None]
+
+
+def ahead(
+    stage: Callable[[Progress], Generator[T]], progress: Progress, depth: int
+) -> Generator[T]:
+    """Yield a stage's items, of which up to `depth` are made in advance.
+
+    Its errors and its progress reach the caller in order, on the caller's own thread. The stage's
+    thread ends when this generator does.
+    """
+    latest: deque[float] = deque(maxlen=1)
+    items = stage(latest.append)
+
+    def step() -> tuple[T | None, list[float]]:
+        return next(items, None), [latest.pop()] if latest else []
+
+    with closing(items), ThreadPoolExecutor(1, thread_name_prefix="mrwald-reading") as thread:
+        coming = deque(thread.submit(step) for _ in range(depth))
+        try:
+            while True:
+                item, fractions = coming.popleft().result()
+                coming.append(thread.submit(step))
+                for fraction in fractions:
+                    progress(fraction)
+                if item is None:
+                    return
+                yield item
+        finally:
+            thread.shutdown(cancel_futures=True)
+
 
 BLOCK_SIZE: Final = 1 << 20
 LINE_LIMIT: Final = 16 << 20
@@ -116,3 +154,29 @@ def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
     # DOS programs end a file with Ctrl-Z.
     if last := unfinished.removesuffix(b"\x1a"):
         yield last + b"\n"
+
+
+def read_columns(
+    lines: bytes,
+    separator: str,
+    places: Mapping[str, int],
+    types: Mapping[str, pl.DataType] = MappingProxyType({}),
+) -> pl.DataFrame:
+    """Return the cells at these places, from 0: a row for each line, with null where empty.
+
+    A column is text unless it has one of `types`. It must then hold only such numbers, or NA.
+    """
+    # Polars takes a table's width from its first line, which here may be blank or ragged.
+    header = [f"c{place}" for place in range(max(places.values()) + 1)]
+    typed = {header[places[name]]: dtype for name, dtype in types.items()}
+    cells = pl.scan_csv(
+        f"{separator.join(header)}\n".encode() + lines,
+        separator=separator,
+        quote_char=None,
+        schema={name: typed.get(name, pl.String()) for name in header},
+        null_values=dict.fromkeys(typed, "NA") or None,
+        truncate_ragged_lines=True,
+        encoding="utf8-lossy",
+    )
+    read = cells.select(header[place] for place in sorted(set(places.values()))).collect()
+    return pl.DataFrame([read[header[place]].alias(name) for name, place in places.items()])

@@ -5,6 +5,16 @@ from typing import Final, Literal, TypeAlias
 
 import polars as pl
 
+from mrwald import WarningKind
+
+UNPARSEABLE_VALUES: Final = WarningKind(
+    "unparseable_values",
+    severity="warning",
+    meaning="Some cells of a numeric column hold no valid number for it, and count as missing.",
+    remedy="Check how the file was written.",
+)
+
+
 DecimalMark: TypeAlias = Literal[".", ","]
 
 PADDING: Final = " \t\r'\u00a0\u202f\u200b\ufeff"
@@ -24,12 +34,9 @@ _AS_ASCII = {
 
 def text(cells: pl.Series) -> pl.Series:
     """Return cells without padding, and null where they are marked as missing."""
-    return cells.to_frame("cell").select(_text(pl.col("cell"))).to_series().alias(cells.name)
-
-
-def _text(cells: pl.Expr) -> pl.Expr:
-    bare = cells.cast(pl.String).str.strip_chars(PADDING)
-    return pl.when(~bare.is_in(MISSING)).then(bare)
+    bare = pl.col("cell").cast(pl.String).str.strip_chars(PADDING)
+    known = pl.when(~bare.is_in(MISSING)).then(bare)
+    return cells.to_frame("cell").select(known).to_series().alias(cells.name)
 
 
 def all_text(cells: pl.DataFrame) -> pl.DataFrame:

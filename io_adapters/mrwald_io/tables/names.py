@@ -1,11 +1,14 @@
-"""Finding a column by name, whatever its letter case and punctuation."""
+"""Finding a column by its name: in any case and punctuation, or as a stem with an affix."""
 
 import fnmatch
 import re
 import shlex
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from typing import Final, NamedTuple
+
+from mrwald_io.tables import synonyms
 
 TRAIT = "{trait}"
 _REPEAT = re.compile(r" \(\d+\)$")
@@ -88,3 +91,134 @@ def listing(names: Sequence[str], limit: int = 30) -> str:
     shown = [name if len(name) <= 60 else f"{name[:57]}..." for name in names[:limit]]
     text = ", ".join(name if name.isprintable() else ascii(name) for name in shown)
     return text if len(names) <= limit else f"{text} and {len(names) - limit:,} more"
+
+
+# Where capitals meet small letters, `HRCFreq` and `CEUaf` break at different places.
+_WORDS = (
+    re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+"),
+    re.compile(r"[A-Z]{2,}|[A-Z]?[a-z]+|[A-Z]|\d+"),
+)
+_EFFECT_WORDS = "effect size beta b coef estimate slope"
+_STATISTIC_WORDS = f"{_EFFECT_WORDS} log ln or hr odds hazard ratio of"
+_BOUND_WORDS = f"{_STATISTIC_WORDS} ci 95 bound limit conf confidence interval"
+
+
+class _Stems(NamedTuple):
+    """A field's stems, and the words that may go with them without being an affix."""
+
+    stems: str
+    filler: str = ""
+
+
+def _usual(field: str, more: str = "") -> str:
+    return f"{synonyms.SYNONYMS[field]}|{more}"
+
+
+# The first field that accounts for a heading has it, so `beta_se` is no effect.
+_FIELDS: Final = {
+    "effect_allele_frequency": _Stems(synonyms.EFFECT_FREQUENCY),
+    **{
+        f"frequency of {owner}": _Stems(stems)
+        for owner, stems in synonyms.FREQUENCY_OF.items()
+        if owner != synonyms.EFFECT_ALLELE
+    },
+    "minor_allele_frequency": _Stems(_usual("minor_allele_frequency")),
+    "frequency": _Stems(synonyms.ANY_FREQUENCY),
+    "other_allele": _Stems(synonyms.OTHER_ALLELE),
+    "effect_allele": _Stems(synonyms.EFFECT_ALLELE),
+    "ci_lower": _Stems("lower|low|lo|lci|lcl|l95|95l|ci_l|lb", _BOUND_WORDS),
+    "ci_upper": _Stems("upper|up|high|hi|uci|ucl|u95|95u|ci_u|ub", _BOUND_WORDS),
+    "ci": _Stems("ci", _BOUND_WORDS),
+    "standard_error": _Stems("standard_error|se|stderr|std_error|sebeta", _STATISTIC_WORDS),
+    "neg_log_10_p_value": _Stems(_usual("neg_log_10_p_value"), "value val"),
+    "log_10_p_value": _Stems(_usual("log_10_p_value"), "value val"),
+    "p_value": _Stems("p_value|p|pval", _EFFECT_WORDS),
+    "z": _Stems("z|z_score|z_stat|z_value"),
+    "chromosome": _Stems("chromosome|chr|chrom", "snp variant marker"),
+    "base_pair_location": _Stems("base_pair_location|bp|pos|position", "snp variant marker bp"),
+    "odds_ratio": _Stems("odds_ratio|or", "effect"),
+    "hazard_ratio": _Stems("hazard_ratio|hr", "effect"),
+    "beta": _Stems(
+        "beta|b|effect|estimate|coef|coeff|coefficient|slope|log_or|ln_or|log_odds|log_odds_ratio"
+        "|log_hr|ln_hr",
+        _EFFECT_WORDS,
+    ),
+    "n_cases": _Stems("n_cases|n_case|num_cases"),
+    "n_controls": _Stems("n_controls|n_control|n_ctrl|num_controls"),
+    "n": _Stems("n|sample_size|n_sample|n_samples", "total sum analysed analyzed"),
+}
+
+# Words that make a heading another quantity than its stem: `p_het`, `FreqSE`, `abs_beta`.
+_OTHER_QUANTITY: Final = re.compile(
+    r"het\w*|int|interaction|ia|gxe|dom\w*|rec|recessive|hwe|q|t|fdr|bonf\w*|perm\w*|diff\w*"
+    r"|abs|min|max|var|variance|sq|squared|log|ln|sign|dir|direction|prior|posterior|intercept"
+    r"|minor|major|allele|non|thresh\w*|origin|text|se|p|z|or|beta|ci|af|maf|eaf|fre?q\w*|proxy"
+)
+# A method and a unit, whose words alone would name another quantity.
+_HARMLESS: Final = re.compile(r"\b(inv(erse)? var(iance)?|per allele)\b")
+
+
+VOCABULARY: Final = frozenset(
+    key(name)
+    for pattern in (
+        *(
+            synonyms.IDENTIFIERS,
+            synonyms.EFFECT_ALLELE,
+            synonyms.OTHER_ALLELE,
+            synonyms.EFFECT_FREQUENCY,
+            synonyms.ANY_FREQUENCY,
+        ),
+        *synonyms.SYNONYMS.values(),
+        *(side for pair in synonyms.PAIRS for side in pair),
+    )
+    for name in pattern.split("|")
+)
+"""Every usual name, by which a header line is told from a title."""
+
+
+class Heading(NamedTuple):
+    """A column's name, the field that its stem stands for, and what else the name says."""
+
+    name: str
+    field: str
+    affix: str
+
+
+@lru_cache(maxsize=4096)
+def parse_heading(name: str) -> Heading | None:
+    """Return what a name is made of, if it has a known stem and means nothing else."""
+    bare = without_repeat(name).replace("β", "beta")
+    splits = [list(pattern.finditer(bare)) for pattern in _WORDS]
+    for field, (stems, filler) in _FIELDS.items():
+        for words in splits:
+            for rest in _without_stem(words, _keys(stems)):
+                affix = [word for word in rest if word[0].lower() not in filler.split()]
+                said = _HARMLESS.sub("", " ".join(word[0].lower() for word in affix))
+                if not any(map(_OTHER_QUANTITY.fullmatch, said.split())):
+                    return Heading(name, field, _spelt(affix))
+    return None
+
+
+def words_of(name: str) -> list[str]:
+    """Return a name's words in lower case."""
+    return [word.lower() for word in _WORDS[0].findall(name)]
+
+
+@lru_cache
+def _keys(stems: str) -> frozenset[str]:
+    return frozenset(map(key, stems.split("|")))
+
+
+def _without_stem(
+    words: list[re.Match[str]], stems: frozenset[str]
+) -> Iterator[list[re.Match[str]]]:
+    """Yield what is left once a run of words that spells a stem is taken out, longest first."""
+    for size in range(len(words), 0, -1):
+        for start in range(len(words) - size + 1):
+            if "".join(word[0] for word in words[start : start + size]).lower() in stems:
+                yield words[:start] + words[start + size :]
+
+
+def _spelt(words: list[re.Match[str]]) -> str:
+    ends = {word.end() for word in words}
+    return "".join(("" if word.start() in ends else "_") + word[0] for word in words).lstrip("_")

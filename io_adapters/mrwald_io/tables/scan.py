@@ -1,5 +1,6 @@
 """Answering a query: screen a table's rows by their keys, then parse those that pass."""
 
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
@@ -8,15 +9,21 @@ import polars as pl
 
 from mrwald import InputError, Notice, Query, WarningKind
 from mrwald_io.streams import ahead
-from mrwald_io.tables.cells import text
-from mrwald_io.tables.long_tables import TraitWatch, several_row_traits
+from mrwald_io.tables.cells import UNPARSEABLE_VALUES, text
+from mrwald_io.tables.meaning import traits
 from mrwald_io.tables.meaning.fields import ESSENTIAL
 from mrwald_io.tables.meaning.plan import Plan
-from mrwald_io.tables.names import listing
-from mrwald_io.tables.shortcuts import numeric_columns, plain_columns, standard_column
-from mrwald_io.tables.sieve import criteria, indexed, roots, wanted_rows
+from mrwald_io.tables.names import listing, setting
+from mrwald_io.tables.shortcuts import (
+    criteria,
+    indexed,
+    numeric_columns,
+    plain_columns,
+    roots,
+    standard_column,
+    wanted_rows,
+)
 from mrwald_io.tables.sources.table import FAULT, Screen, Table
-from mrwald_io.unparseable import UNPARSEABLE_VALUES
 
 _TRAIT = "trait_column"
 _EXAMPLES = 3
@@ -69,7 +76,7 @@ class Scan:
             choices = listing([f"#{group}" for group in plan.open_groups])
             raise InputError(f"it holds several traits. Pick one as FILE#NAME from: {choices}.")
         if plan.row_trait is None and len(plan.row_traits) > 1:
-            raise several_row_traits(plan, plan.row_traits)
+            raise _several_traits(plan, plan.row_traits)
         screen = self._screen()
         further = [*plan.unusable, *self._extras.columns, *self._watch.columns]
         columns = list(dict.fromkeys([*self._columns([*self._plain, *self._fields]), *further]))
@@ -154,7 +161,7 @@ class Scan:
                 )
                 known = list(dict.fromkeys(filter(None, [self._trait, *seen])))
                 if len(known) > 1:
-                    raise several_row_traits(self._plan, known)
+                    raise _several_traits(self._plan, known)
                 self._trait = next(iter(known), None)
         if "test" in columns:
             tests = text(cells[columns["test"]]).str.to_uppercase()
@@ -211,3 +218,66 @@ def _is_variant(rows: pl.DataFrame) -> pl.Series:
     if "effect_allele" in rows:
         tests.append(pl.col("effect_allele").str.contains("^[ACGTDI]+$").fill_null(False))
     return rows.select(pl.any_horizontal(tests)).to_series()
+
+
+_MOST_ROWS = 200_000
+
+
+class TraitWatch:
+    """Refuses a table if the rows of a scan turn out to repeat variants under several labels.
+
+    To bound its memory it keeps every row of some variants, and halves their share when full.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.columns = plan.labels
+        self._kept: list[pl.DataFrame] = []
+        self._one_in = 1
+
+    def see(self, cells: pl.DataFrame, rows: pl.DataFrame) -> None:
+        """Take note of a batch, as the table's own cells and as standard columns."""
+        if not self.columns or rows.is_empty():
+            return
+        seen = traits.keyed(rows).hstack(cells.select(cells[name] for name in self.columns))
+        for name, first in () if self._plan.row_trait else self._plan.steady_labels.items():
+            labels = text(cells[name])
+            if len(others := labels.filter(labels != first).unique(maintain_order=True)):
+                raise _several_traits(self._plan, [first, *others], name)
+        self._kept.append(self._thinned(seen))
+        while sum(map(len, self._kept)) > _MOST_ROWS:
+            kept = pl.concat(self._kept).unique(maintain_order=True)
+            self._one_in *= 2
+            self._kept = [self._thinned(kept)]
+
+    def finish(self) -> None:
+        """Raise if the rows seen are those of several traits."""
+        if not self._kept:
+            return
+        rows = pl.concat(self._kept)
+        rows = rows.with_columns(text(rows[name]) for name in self.columns)
+        column = traits.telling_column(rows, self.columns, fewest=2)
+        if column is None:
+            return
+        names = rows[column].drop_nulls().unique(maintain_order=True).to_list()
+        if self._plan.row_trait:
+            raise InputError(
+                f"the rows of {self._plan.row_trait} are still several studies, which differ in "
+                f"{column}: {listing(names)}. Save the rows of one as a file of their own."
+            )
+        raise _several_traits(self._plan, names, column)
+
+    def _thinned(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.filter(pl.col(traits.VARIANT) % self._one_in == 0)
+
+
+def _several_traits(plan: Plan, names: Sequence[str], unstated: str | None = None) -> InputError:
+    """Return the refusal of a long table; `unstated` is its trait column, if the plan has none."""
+    prefix = f"{plan.group}:" if len(plan.groups) > 1 else ""
+    stating = f", and add {setting(_TRAIT, unstated)}" if unstated else ""
+    return InputError(
+        f"its column {unstated or plan.fields.columns[_TRAIT]} holds several traits, among them: "
+        f"{listing([f'#{prefix}{name}' for name in names])}. Pick one after the file's name, as in "
+        f"{shlex.quote(f'FILE#{prefix}{names[0]}')}{stating}. If the rows are one study after all, "
+        f"add {setting(_TRAIT, '')}."
+    )

@@ -2,8 +2,6 @@
 
 from typing import Final
 
-from mrwald_io.tables.names import key
-
 IDENTIFIERS: Final = (
     "rsid|rsids|rs_number|rs|dbsnp|dbsnp_id|dbsnp_rs_id|snp_rsid|snp|snp_id|snps|snp_name"
     "|variant_id|markername|marker|marker_id|variant|variant_name|varid|id|name|chr_pos|chr_bp"
@@ -105,14 +103,3 @@ EXTRAS: Final = {
     "|imp_rsq|rsq|mach_r2|info_all|all_info|frequentist_add_info"
 }
 """The usual names of the further columns that methods ask for."""
-
-VOCABULARY: Final = frozenset(
-    key(name)
-    for pattern in (
-        *(IDENTIFIERS, EFFECT_ALLELE, OTHER_ALLELE, EFFECT_FREQUENCY, ANY_FREQUENCY),
-        *SYNONYMS.values(),
-        *(side for pair in PAIRS for side in pair),
-    )
-    for name in pattern.split("|")
-)
-"""Every name above, by which a header line is told from a title."""

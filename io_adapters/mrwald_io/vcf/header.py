@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from mrwald import InputError, Source
+from mrwald_io.tables.names import listing
 
 FIXED: Final = ("CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 
@@ -84,10 +85,9 @@ class Header:
         ]
         if len(found) == 1:
             return found[0]
-        names = [trait.name for trait in self.traits]
-        listing = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-        fault = f"it holds {len(names)} traits" if found else f"it has no trait {name!r}"
-        raise InputError(f"{fault}. Pick one as FILE#NAME from: {listing}.")
+        fault = f"it holds {len(self.traits)} traits" if found else f"it has no trait {name!r}"
+        choices = listing([trait.name for trait in self.traits])
+        raise InputError(f"{fault}. Pick one as FILE#NAME from: {choices}.")
 
 
 def read_header(blocks: Iterator[bytes]) -> tuple[Header, bytes]:

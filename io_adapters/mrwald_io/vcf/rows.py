@@ -8,7 +8,7 @@ from typing import Final
 import polars as pl
 
 from mrwald import InputError, Notice, rsids_in
-from mrwald_io.unparseable import UNPARSEABLE_VALUES
+from mrwald_io.tables.cells import UNPARSEABLE_VALUES
 from mrwald_io.vcf.header import FIXED, Header, Trait
 
 _NUMBERS: Final = ("ES", "SE", "EZ", "LP", "AF", "SS", "NS")

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from mrwald_io.tables import synonyms
-from mrwald_io.tables.affixes import Heading, words_of
-from mrwald_io.tables.meaning.assignment import ALLELES, FREQUENCIES, Assignment
+from mrwald_io.tables.meaning.assignment import Assignment
+from mrwald_io.tables.meaning.fields import ALLELES, FREQUENCIES
 from mrwald_io.tables.meaning.variants import TWO_ALLELES, WITH_ALLELES
-from mrwald_io.tables.names import find, key
+from mrwald_io.tables.names import Heading, find, key, words_of
 
 _EITHER_WAY = "Programs differ on this, and the wrong choice reverses the sign of every effect."
 _WHOSE = "Its name does not say which allele it counts."

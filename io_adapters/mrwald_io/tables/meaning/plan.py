@@ -2,25 +2,59 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Final
 
 import polars as pl
 
 from mrwald import Dialect, InputError, Notice, Source, WarningKind
-from mrwald_io.tables.meaning import checks, effects
-from mrwald_io.tables.meaning.assignment import Assignment
-from mrwald_io.tables.meaning.description import describe
-from mrwald_io.tables.meaning.doubts import doubts
-from mrwald_io.tables.meaning.evidence import Evidence
-from mrwald_io.tables.meaning.extras import Extras, find_extras
-from mrwald_io.tables.meaning.fields import Fields, Rule
-from mrwald_io.tables.meaning.mapping import map_columns
-from mrwald_io.tables.meaning.metadata import Metadata, hinted_build
-from mrwald_io.tables.meaning.recognition import column_groups, recognise
-from mrwald_io.tables.meaning.rules import make_rules
+from mrwald_io.tables import synonyms
+from mrwald_io.tables.cells import DecimalMark, respelt, text
+from mrwald_io.tables.meaning import checks, effects, variants
+from mrwald_io.tables.meaning.assignment import Assignment, doubts
+from mrwald_io.tables.meaning.checks import unread
+from mrwald_io.tables.meaning.fields import EFFECTS, P_IS_BOUND, Evidence, Fields, Rule
+from mrwald_io.tables.meaning.mapping import column_groups, map_columns, recognise
+from mrwald_io.tables.meaning.metadata import Metadata, describe, hinted_build
 from mrwald_io.tables.meaning.traits import find_trait_column, label_columns, steady_labels
-from mrwald_io.tables.meaning.unread import unread
-from mrwald_io.tables.names import TRAIT, find, listing
+from mrwald_io.tables.names import TRAIT, find, listing, matches
 from mrwald_io.tables.sources.table import Table
+
+
+@dataclass(frozen=True)
+class Extras:
+    """The table's column for each name that was asked for and that it has."""
+
+    sources: Mapping[str, str]
+    decimal: DecimalMark
+
+    @property
+    def columns(self) -> list[str]:
+        """The table's columns that `values` needs."""
+        return list(dict.fromkeys(self.sources.values()))
+
+    def values(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """Return the columns under the asked names, as text with numbers plainly spelt."""
+        return pl.DataFrame({name: self._spelt(cells[own]) for name, own in self.sources.items()})
+
+    def _spelt(self, cells: pl.Series) -> pl.Series:
+        written = text(cells)
+        number = respelt(written, self.decimal)
+        return number.zip_with(number.cast(pl.Float64, strict=False).is_not_null(), written)
+
+
+def find_extras(
+    asked: Iterable[str], names: Sequence[str], stated: Mapping[str, str | None], affix: str
+) -> dict[str, str]:
+    """Return the column of each name: as stated, else the chosen trait's, else by its own name."""
+    found = {}
+    for name in sorted(asked):
+        spellings = synonyms.EXTRAS.get(name.lower(), name).split("|")
+        own = [f"{a}_{b}" for s in spellings for a, b in ((s, affix), (affix, s))] if affix else []
+        candidates = [*matches("|".join(own), names), *matches("|".join([name, *spellings]), names)]
+        if column := stated.get(name, next(iter(candidates), None)):
+            found[name] = column
+    return found
+
 
 ADDITIVE = "ADD"
 
@@ -202,10 +236,7 @@ def _test(sample: pl.DataFrame) -> str | None:
 
 def _ratio_read(sample: pl.DataFrame) -> str | None:
     """Return the ratio field that the effects come from, if they do."""
-    filled = (
-        f for f in ("beta", *effects.RATIO_SCALES) if f in sample.columns and sample[f].count()
-    )
-    first = next(filled, None)
+    first = next((f for f in EFFECTS if f in sample.columns and sample[f].count()), None)
     return None if first == "beta" else first
 
 
@@ -221,3 +252,43 @@ def _effect_scale(
     if [units.lower() for units in _values(own, "units")] == ["log odds"]:
         return "log_odds"
     return dialect.effect_scale if dialect else None
+
+
+STANDARD: Final = Dialect.fields[: Dialect.fields.index("n") + 1]
+"""The columns of a study. Any other rule is for the host's checks."""
+
+
+def make_rules(
+    columns: Mapping[str, str], table: Table, dialect: Dialect | None, about: Metadata
+) -> tuple[Fields, pl.DataFrame, dict[str, Rule], list[Notice]]:
+    """Return the parser, the first rows as it reads them, the rules, and what they assume."""
+    cells = table.sample
+    if name := columns.get("p_value"):
+        columns = {**columns, P_IS_BOUND: name}
+    fields = Fields(columns, table.decimal)
+    sample = fields.parse(cells, columns)
+    codes = dialect.chromosomes if dialect else {}
+    rules = variants.identity_rules(columns, sample, codes, int(about.zero_based))
+    if "rsid" not in rules and not {"chromosome", "base_pair_location"} <= set(rules):
+        raise InputError(
+            f"no column names the variants; it has: {listing(cells.columns)}. State one with "
+            "`--set rsid=COLUMN`, or two with `--set chromosome=COLUMN` and "
+            "`--set base_pair_location=COLUMN`."
+        )
+    rules |= variants.allele_rules(columns, sample)
+    size = about.sample_size
+    whole_study = Rule(f"{size:.0f} for every variant", pl.lit(size, pl.Float64)) if size else None
+    if n := effects.size_rule(columns, cells.columns, whole_study):
+        rules["n"] = n
+    if p := effects.p_rule(columns):
+        rules["neg_log_10_p_value"] = p
+    found, notices = effects.effect_rules(columns, sample, rules)
+    error = found.get("standard_error")
+    gives_z = "beta" in found and error and "p_value" not in error.value.meta.root_names()
+    if "z" in columns and not (p and gives_z):
+        rules["neg_log_10_p_value"] = effects.with_fallback(p, effects.p_from_z(columns["z"]))
+    if P_IS_BOUND in columns:
+        rules[P_IS_BOUND] = Rule(columns[P_IS_BOUND], pl.col(P_IS_BOUND))
+        only_source = set(rules["neg_log_10_p_value"].value.meta.root_names()) == {"p_value"}
+        fields = replace(fields, bounds_zero=only_source and not gives_z)
+    return fields, sample, rules | found | effects.interval_rules(columns, error), notices

@@ -5,19 +5,15 @@ rows apart. That column may have any name. An annotation, such as the nearest ge
 """
 
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from typing import Final
 
 import polars as pl
 
-from mrwald import InputError
 from mrwald_io.tables import synonyms
-from mrwald_io.tables.affixes import parse_heading, words_of
 from mrwald_io.tables.meaning.assignment import Assignment
-from mrwald_io.tables.meaning.evidence import MOST_EXAMINED
-from mrwald_io.tables.meaning.fields import Rule
-from mrwald_io.tables.names import find, listing, matches, setting
+from mrwald_io.tables.meaning.fields import ALLELES, MOST_EXAMINED, Rule
+from mrwald_io.tables.names import find, matches, parse_heading, words_of
 from mrwald_io.tables.sources.table import SAMPLE_ROWS
 
 VARIANT: Final = "\0variant"
@@ -81,7 +77,7 @@ def keyed(rows: pl.DataFrame) -> pl.DataFrame:
     is_known = pl.any_horizontal(pl.col(n).is_not_null() for n in names if n != "chromosome")
     parts = [pl.col(name) for name in names]
     # As written: an insertion and a deletion at one site differ only in the order.
-    parts += [pl.col(name) for name in ("effect_allele", "other_allele") if name in rows.columns]
+    parts += [pl.col(name) for name in ALLELES if name in rows.columns]
     results = [pl.col(n).abs() for n in ("beta", "neg_log_10_p_value") if n in rows.columns]
     if len(parts) == len(names) + 2:
         alleles = parts[-2:]
@@ -161,17 +157,3 @@ def find_trait_column(
             return name
     # The picked trait may start further down, or be in another chromosome's file.
     return next(iter([*filter(_sounds_measured, labels), *steady]), None) if picked else None
-
-
-def several_traits(
-    column: str, traits: Sequence[str], *, prefix: str = "", must_state: bool = False
-) -> InputError:
-    """Return the refusal of a long table from which no trait is picked."""
-    choices = listing([f"#{prefix}{trait}" for trait in traits])
-    example = shlex.quote(f"FILE#{prefix}{traits[0]}")
-    stating = f", and add {setting('trait_column', column)}" if must_state else ""
-    return InputError(
-        f"its column {column} holds several traits, among them: {choices}. Pick one after the "
-        f"file's name, as in {example}{stating}. If the rows are one study after all, add "
-        "`--set trait_column=`."
-    )

@@ -7,7 +7,7 @@ from typing import Final
 import polars as pl
 
 from mrwald import rsids_in, standard_chromosome
-from mrwald_io.tables.meaning.fields import Rule
+from mrwald_io.tables.meaning.fields import ALLELES, Rule
 
 RSID: Final = r"(?i)(?:^|[^a-z0-9])(rs[0-9]+)(?:$|[^a-z0-9])"
 _CHROMOSOME = r"(?i)^(?:chr)?([0-9]{1,2}|XY?|Y|MT?)"
@@ -60,7 +60,7 @@ def _rsid_rule(columns: Mapping[str, str], fields: list[str], *, keep_others: bo
 
 def has_numbered_bases(sample: pl.DataFrame) -> bool:
     """Say whether alleles are coded 1 to 4. With only 1 and 2 they may be mere labels."""
-    fields = [field for field in ("effect_allele", "other_allele") if field in sample.columns]
+    fields = [field for field in ALLELES if field in sample.columns]
     seen = {allele for field in fields for allele in sample[field].drop_nulls()}
     return seen <= set(_NUMBERED_BASES) and bool(seen & {"3", "4"})
 
@@ -84,7 +84,7 @@ def allele_rules(columns: Mapping[str, str], sample: pl.DataFrame) -> dict[str, 
     elif "variant_id" in columns and sample["variant_id"].str.contains(WITH_ALLELES).any():
         ref, alt = (allele("variant_id").str.extract(_REF_ALT, part) for part in (2, 3))
         pair = f"the alleles in {columns['variant_id']}"
-    for field, partner in permutations(("effect_allele", "other_allele")):
+    for field, partner in permutations(ALLELES):
         if field in columns:
             found = _alleles_in(columns[field], allele(field), sample[field])
             rules[field] = found[0]

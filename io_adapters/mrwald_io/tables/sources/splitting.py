@@ -11,7 +11,7 @@ from typing import Final
 import numpy as np
 import polars as pl
 
-from mrwald_io.streams.columns import read_columns
+from mrwald_io.streams.blocks import read_columns
 from mrwald_io.tables.sources.table import Numeric
 
 WHITESPACE: Final = "whitespace"
