@@ -15,10 +15,9 @@ import mrwald
 from benchmarks.paper_tables import time_taken
 from mrwald.cli.terminal import print_table, progress_bars
 from mrwald.model.choices import DEFAULT_SEED
-from mrwald.simulation.methods import choose
 from mrwald.simulation.replicates import Setting
-from mrwald.simulation.scenarios import SCENARIOS, Scenario
-from mrwald.simulation.simulating import measure
+from mrwald.simulation.scenarios import SCENARIOS, AnyScenario
+from mrwald.simulation.simulating import choose, measure
 
 Row = dict[str, Any]
 
@@ -60,7 +59,11 @@ class Trial:
         self._plugins = plugins or mrwald.PluginManager()
 
     def rows(
-        self, name: str, methods: Sequence[str], scenario: Scenario | None = None, **settings: Any
+        self,
+        name: str,
+        methods: Sequence[str],
+        scenario: AnyScenario | None = None,
+        **settings: Any,
     ) -> list[Row]:
         """Return `mrwald.simulate`'s rows for a scenario of that name, or for the one given.
 

@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 import subprocess
 import sys
 from collections import defaultdict
@@ -88,7 +89,7 @@ def test_sub_packages__import_one_way():
             needs[part(module)].add(part(name))
     graphlib.TopologicalSorter(needs).prepare()  # A CycleError lists the cycle.
     assert needs["mrwald.model"] == {"mrwald.errors"}
-    assert needs["mrwald.plugins"] == {"mrwald.errors", "mrwald.model"}
+    assert needs["mrwald.plugins"] == {"mrwald.errors", "mrwald.model", "mrwald.settings"}
 
 
 def test_modules__form_no_import_circle():
@@ -129,3 +130,25 @@ def test_start_up__loads_only_the_heavy_libraries_that_it_needs(arguments, neede
     loaded = {package(line.rpartition("|")[2].strip()) for line in timings.splitlines()}
     assert "mrwald" in loaded
     assert loaded & HEAVY == needed
+
+
+def test_host__names_no_method_and_none_of_their_warnings(plugins):
+    codes = {
+        call.args[0].value
+        for module, tree in PLUGINS.items()
+        for call in ast.walk(tree)
+        if package(module) == "mrwald_methods"
+        and isinstance(call, ast.Call)
+        and ast.unparse(call.func).endswith("WarningKind")
+    }
+    # The host's own settings are carried out by these four selectors.
+    selectors = plugins.selectors.keys() - {"p_value", "snp_list", "distance_clump", "ld_clump"}
+    names = {*plugins.estimators, *plugins.diagnostics, *selectors, *codes}
+    assert {"ivw", "coloc", "steiger_filter", "weak_first_stage"} <= names
+
+    def named_in(file):
+        return names & set(re.findall(r"\w+", file.read_text(encoding="utf-8")))
+
+    files = (file for kind in ("py", "html") for file in (ROOT / "core").rglob(f"*.{kind}"))
+    found = {file.name: named for file in files if (named := named_in(file))}
+    assert list(found) == ["released.py"], found

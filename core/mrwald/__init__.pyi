@@ -38,6 +38,10 @@ from .plugins.diagnostics import diagnostic as diagnostic
 from .plugins.dialect import Dialect as Dialect
 from .plugins.estimators import Estimator as Estimator
 from .plugins.estimators import estimator as estimator
+from .plugins.figures_and_scenarios import Figure as Figure
+from .plugins.figures_and_scenarios import Scenario as Scenario
+from .plugins.figures_and_scenarios import figure as figure
+from .plugins.figures_and_scenarios import scenario as scenario
 from .plugins.hookspecs import hookimpl as hookimpl
 from .plugins.manager import PluginManager as PluginManager
 from .plugins.options import Option as Option
@@ -48,6 +52,7 @@ from .plugins.selectors import selector as selector
 from .reading.inspecting import Inspection as Inspection
 from .reading.inspecting import inspect as inspect
 from .reading.opening import read as read
+from .reporting.figures.kinds import AnalysisView as AnalysisView
 from .reporting.plotting import plot as plot
 from .result import Result as Result
 from .simulation.simulating import simulate as simulate

@@ -12,7 +12,7 @@ from mrwald.errors import InputError, describe, unknown_name
 from mrwald.estimation.twosamplemr import to_twosamplemr
 from mrwald.model.arguments import as_path
 from mrwald.output.folder import RECORD, publish
-from mrwald.output.formats import FORMAT_VERSION, upgraded
+from mrwald.output.formats import FORMAT_VERSION, upgraded, upgraded_plugins
 from mrwald.output.provenance import with_checksum
 from mrwald.output.result_tables import ResultTables
 from mrwald.output.tables import SCHEMAS
@@ -39,7 +39,7 @@ class Result(ResultTables):
     exclusions
         Every other candidate SNP, with the reason.
     warnings
-        A `code`, a `message` and a `severity`, with any analysis and method that it concerns.
+        A `code`, a `message` and a `severity`, with its `scope` and what it concerns.
     provenance
         The settings, seed, versions and inputs.
     """
@@ -83,8 +83,9 @@ class Result(ResultTables):
                 tables = {n: from_tsv(Path(folder, f"{n}.tsv"), SCHEMAS[n]) for n in _SAVED_AS_TSV}
                 tables["warnings"] = pl.DataFrame(warnings, schema=SCHEMAS["warnings"])
                 if version < FORMAT_VERSION:
-                    tables = upgraded(tables, record["analyses"])
-                return cls(**tables, provenance=record)
+                    tables = upgraded(tables, record["analyses"], version)
+                    record["plugins"] = upgraded_plugins(record["plugins"])
+                return cls(**tables, provenance=record, _plugins=None)
         except (OSError, ValueError, KeyError, TypeError, pl.exceptions.PolarsError) as error:
             raise InputError(
                 f"{folder}: not a whole mrwald result ({describe(error)}). Give a folder that "

@@ -118,7 +118,7 @@ def mrwald_parquet(source: Source) -> Study:
     if not {*stamp["columns"], _RS_NUMBER} <= set(rows.collect_schema()):
         raise InputError(
             "its columns were changed after `mrwald convert` wrote it. Convert the original again, "
-            "or read it as any table: `--set format=parquet_table`."
+            "or read it as any table: `--set LABEL.format=parquet_table`."
         )
     return Study(
         scan=partial(_scan, rows, stamp.get("further_columns", [])),

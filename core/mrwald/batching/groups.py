@@ -140,6 +140,6 @@ def _design(name: str, studies: Sequence[Input], settings: Settings) -> Design:
         distinct(exposures),
         distinct(targets) if targets else (),
         next(iter(selections), None),
-        prefix=prefix,
+        group=name,
         multivariable=settings.multivariable,
     )

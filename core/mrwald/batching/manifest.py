@@ -12,14 +12,15 @@ from mrwald.batching.paths import options_from, sources_for
 from mrwald.downloads.resources import resource_named
 from mrwald.errors import InputError
 from mrwald.model.source import Source
+from mrwald.model.study_keys import StudyRole
 from mrwald.pipeline.designs import label_of
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.inputs import Input, InputRole, with_statements
+from mrwald.reading.inputs import Input, with_statements
 from mrwald.reading.opening import read_table
 from mrwald.settings.declarations import SETTINGS
 from mrwald.settings.kinds import Switch
 
-GROUP_ROLES: Final[Mapping[str, InputRole]] = {
+GROUP_ROLES: Final[Mapping[str, StudyRole]] = {
     "exposure": "exposure",
     "target_exposure": "target_exposure",
     "select": "selection",
@@ -38,7 +39,7 @@ class ManifestRow:
 
 
 def studies_in(
-    role: InputRole, entry: object, folder: Path, plugins: PluginManager
+    role: StudyRole, entry: object, folder: Path, plugins: PluginManager
 ) -> Iterator[Input]:
     """Expand a path or glob, a list, a table by label, or `{file = ..., KEY = VALUE}`."""
     if isinstance(entry, list | tuple):

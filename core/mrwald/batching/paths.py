@@ -16,6 +16,7 @@ from mrwald.model.source import Source
 from mrwald.plugins.component import Component, option_specs
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.files import reader_for
+from mrwald.settings.kinds import File
 
 _COMPANIONS = (SIDECAR_SUFFIX, ".tbi", ".csi")
 _CHROMOSOME = re.compile(r"(?<!\d)(?:0?[1-9]|1\d|2[0-3])(?!\d)|X")
@@ -39,7 +40,7 @@ def options_from(
         paths = [from_folder(start, value) for start in (folder, Path.cwd())]
         return next((path for path in paths if files_under(path)), paths[0])
 
-    names = {name for name, spec in option_specs(owner).items() if spec.convert is Path}
+    names = {name for name, spec in option_specs(owner).items() if isinstance(spec.kind, File)}
     return {
         name: absolute(value) if name in names and isinstance(value, str | os.PathLike) else value
         for name, value in options.items()

@@ -19,8 +19,8 @@ from mrwald.output.formats import upgraded
 from mrwald.pipeline.outcomes import PartialResult
 from mrwald.reading.inputs import StudyRows
 
-STATE_VERSION: Final = 2
-"""Version 2 gave warnings a severity, holds tables of result format 2, and lists its tables."""
+STATE_VERSION: Final = 3
+"""Each version holds tables of the result format with its number."""
 _ABOUT = "about.json"
 
 
@@ -48,8 +48,8 @@ class State:
         if not (stored := self._read(key)):
             return None
         tables, about = stored
-        if "severity" not in tables["warnings"]:
-            tables = upgraded(tables, about["analyses"])
+        if "scope" not in (warnings := tables["warnings"]):
+            tables = upgraded(tables, about["analyses"], 2 if "severity" in warnings else 1)
         return PartialResult(tables, about["analyses"], about["inputs"])
 
     def save_rows(self, key: str, study: StudyRows) -> None:

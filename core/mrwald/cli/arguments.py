@@ -6,9 +6,10 @@ from pathlib import Path
 
 from mrwald.model.file_names import chromosome_files
 from mrwald.model.source import Source
+from mrwald.model.study_keys import StudyRole
 from mrwald.pipeline.designs import distinct, label_of
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.inputs import Input, InputRole, with_scoped_statements
+from mrwald.reading.inputs import Input, with_scoped_statements
 
 
 def stated_source(file: str, statements: Mapping[str, str], plugins: PluginManager) -> Source:
@@ -17,10 +18,10 @@ def stated_source(file: str, statements: Mapping[str, str], plugins: PluginManag
 
 
 def stated_studies(
-    files: Mapping[InputRole, Sequence[str]],
+    files: Mapping[StudyRole, Sequence[str]],
     statements: Mapping[str, str],
     plugins: PluginManager,
-) -> dict[InputRole, dict[str, Source]]:
+) -> dict[StudyRole, dict[str, Source]]:
     """Return each role's `[LABEL=]FILE` texts as sources by label, with what `--set` says."""
     inputs = [
         study
@@ -28,13 +29,13 @@ def stated_studies(
         if texts
         for study in distinct(_labelled(role, text) for text in texts)
     ]
-    by_role: dict[InputRole, dict[str, Source]] = {}
+    by_role: dict[StudyRole, dict[str, Source]] = {}
     for study in with_scoped_statements(inputs, statements, plugins):
         by_role.setdefault(study.role, {})[study.label] = study.source
     return by_role
 
 
-def _labelled(role: InputRole, text: str) -> Input:
+def _labelled(role: StudyRole, text: str) -> Input:
     """Split LABEL=FILE. Either part may hold an '=', so the file that exists decides."""
     whole = Source(text)
     readings = [Input(role, label_of(whole, role), whole)]

@@ -54,7 +54,7 @@ def batch(
       exposure = { AFR = "bmi_afr.tsv.gz", EAS = "bmi_eas.tsv.gz" }
       target_exposure = "bmi_eur.tsv.gz"
       outcome = "biobank/*.tsv.gz"
-      methods = ["mr_wald_iv_robust", "ivw"]
+      ld_panel = "1kg-EUR"
     """
     from mrwald.cli.display import show_estimates, show_result, show_warnings
     from mrwald.reporting.phrases import counted

@@ -120,14 +120,14 @@ def _estimate_cells(row: Mapping[str, Any]) -> dict[str, str]:
 
 def _show_checks(result: Result) -> None:
     """Print the diagnostics with one column for each exposure, and what became of the SNPs."""
+    named = {plugin["name"]: plugin.get("statistic") for plugin in result.provenance["plugins"]}
     for (outcome,), rows in result.diagnostics.group_by("outcome", maintain_order=True):
         exposures = rows["exposure"].unique(maintain_order=True).to_list()
         cells: dict[str, dict[str, str]] = {}
         for row in rows.filter(status="ok").iter_rows(named=True):
             test = f" (p {wording.p_value(row['p_value'])})" if row["p_value"] is not None else ""
-            cells.setdefault(row["name"], {})[row["exposure"]] = (
-                wording.number(row["statistic"]) + test
-            )
+            value = f"{named.get(row['name']) or ''} {wording.number(row['statistic'])}{test}"
+            cells.setdefault(row["name"], {})[row["exposure"]] = value.strip()
         if cells:
             print_text("")
             lines = (
@@ -146,6 +146,7 @@ def _records(table: pl.DataFrame) -> list[dict[str, Any]]:
         | {
             "warnings": row["warnings"].split(",") if row["warnings"] else [],
             "details": json.loads(row["details"] or "{}"),
+            "checks": json.loads(row["checks"] or "[]"),
         }
         for row in json_rows(table)
     ]

@@ -16,8 +16,8 @@ from mrwald.cli.terminal import print_text
     "--kind",
     "kinds",
     metavar="NAME",
-    help="Only summary, forest, region, target_scatter, leave_one_out, heterogeneity, scatter, "
-    "wald_fits or funnel.",
+    help="Only summary, forest, target_scatter, scatter, funnel, or a figure that `mrwald "
+    "plugins` lists.",
 )
 @flags.option("--exposure", metavar="LABEL", help="Only this exposure.")
 @flags.option("--outcome", metavar="LABEL", help="Only this outcome.")

@@ -65,6 +65,8 @@ def simulate(links: list[str] | None, output: flags.OutputFormat, **settings: An
     \b
     Three traits at once, for the multivariable methods:
       multivariable, multivariable_outliers
+
+    Plugins add more, such as cis for the SNPs of one region. `mrwald plugins` lists them.
     """
     from mrwald.cli.display import show_frame, show_notices
 

@@ -10,11 +10,11 @@ from mrwald.cli.terminal import print_table, print_text, say
 from mrwald.model.notice import SEVERITIES
 from mrwald.output import wording
 from mrwald.output.result_tables import ResultTables
+from mrwald.output.wording import LEVEL
 from mrwald.reporting import phrases
 from mrwald.reporting.accounts import bearing_on_answers, count_proxies
 from mrwald.reporting.answers import answer, basis, is_in_doubt, limits_of
-from mrwald.reporting.assumptions import assumption_checks
-from mrwald.reporting.checks import LEVEL, checks
+from mrwald.reporting.assumptions import across_studies, assumption_checks, other_tests
 from mrwald.reporting.studies import panels, regions
 from mrwald.reporting.views import (
     Row,
@@ -29,7 +29,7 @@ from mrwald.reporting.views import (
 _MOST_ROWS: Final = 20
 _MOST_TRAITS: Final = 4
 _MOST_OF_A_KIND: Final = 3
-_NUMERIC: Final = ("SNPs", "estimate", "p", "FDR p", "two-sample IVW", "alone", "conditional F")
+_WORDS: Final = ("exposure", "outcome", "method", "95% CI")
 
 
 def show_summary(result: ResultTables, *, each_method: bool = False) -> None:
@@ -50,7 +50,7 @@ def show_summary(result: ResultTables, *, each_method: bool = False) -> None:
         _show_methods(views)
     else:
         _show_analyses(views if one_outcome else by_evidence(leading), one_outcome)
-    _show_checks(result, views, sole)
+    _show_checks(views, sole)
     _show_warnings(result, views, leading)
 
 
@@ -120,29 +120,30 @@ def _cells(row: Row | None, labels: dict[str, str]) -> dict[str, str]:
 def _beside(view: View) -> dict[str, str]:
     """What to compare the estimate to report with."""
     if view.trait:
-        strength = view.diagnostics.get("conditional_f", {}).get("statistic")
-        alone = (view.record["univariable"] or {}).get("beta")
-        return {"alone": wording.number(alone), "conditional F": wording.number(strength)}
-    ivw = (row["beta"] for row in view.answers if row["method"] == "ivw" and not row["primary"])
-    return {"two-sample IVW": wording.number(next(ivw, None))}
+        cells = {"alone": wording.number((view.record["univariable"] or {}).get("beta"))}
+        row = view.strength
+        return cells | ({view.title(row["name"]): wording.number(row["statistic"])} if row else {})
+    others = [row for row in view.answers if not view.uses_target(row["method"])]
+    first = max(others, key=lambda row: view.plugin(row["method"])["priority"] or 0, default=None)
+    if not first or first["primary"]:
+        return {}
+    return {f"two-sample {view.title(first['method'])}": wording.number(first["beta"])}
 
 
 def _show_rows(rows: Sequence[dict[str, str]]) -> None:
     names = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
     header = [name for name in names if any(row.get(name) for row in rows)]
     lines = [[row.get(name, "") for name in header] for row in rows]
-    print_table(header, [lines], _NUMERIC, keys=2 if "outcome" in header else 1)
+    print_table(header, [lines], set(header) - set(_WORDS), keys=2 if "outcome" in header else 1)
     if any(cell.endswith("†") for line in lines for cell in line):
         print_text("† A confidence set, which stays valid when the instruments are weak.")
 
 
-def _show_checks(result: ResultTables, views: Sequence[View], sole: View | None) -> None:
-    found = [check for check in checks(result, views) if check.is_tested]
-    found += assumption_checks(sole) if sole else []
-    if found:
-        print_text("")
-    for check in found:
-        line = f"{check.question} {check.verdict} {check.evidence}".strip()
+def _show_checks(views: Sequence[View], sole: View | None) -> None:
+    found = [*across_studies(views, sole), *(assumption_checks(sole) if sole else [])]
+    lines = [f"{check.question} {check.verdict} {check.evidence}".strip() for check in found]
+    lines += filter(None, [other_tests(sole)] if sole else [])
+    for line in lines and ["", *lines]:
         print_text(phrases.plain(line), indent=2)
 
 

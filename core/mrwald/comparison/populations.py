@@ -10,13 +10,13 @@ import numpy as np
 import polars as pl
 
 from mrwald.errors import EstimationError, InputError
-from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.arrays import in_canonical_order, summary_data
 from mrwald.estimation.choice import choose_methods
 from mrwald.model.columns import POOLED
 from mrwald.model.findings import Estimate
 from mrwald.model.summary_data import Floats, Sampling, SummaryData
 from mrwald.output.result_tables import ResultTables
+from mrwald.output.warnings import warnings_on
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.method import declared_name
 
@@ -102,8 +102,7 @@ def population(
     rows = result.instruments.filter(**labels)
     # A table of several analyses has empty columns for the studies of the others.
     snps = in_canonical_order(rows.drop(c.name for c in rows if _is_unused(c)))
-    analysis = Analysis(**labels, sampling=Sampling(**record.get("sampling", {})))
-    data = summary_data(snps, analysis, estimator.columns)
+    data = summary_data(snps, Sampling(**record.get("sampling", {})), estimator.columns)
     try:
         estimate = fit(data)
     except EstimationError as error:
@@ -123,16 +122,9 @@ def population(
 
 
 def _serious_warnings(result: ResultTables, labels: Mapping[str, str], method: str) -> pl.DataFrame:
-    """Leave out those that the result puts on other estimates, and not on this method's."""
-    rows = result.estimates.filter(**labels).select("method", pl.col("warnings").fill_null(""))
-    codes = {name: set(text.split(",")) for name, text in rows.iter_rows()}
-    elsewhere = set().union(*codes.values()) - codes[method] if method in codes else set()
-    return result.warnings.filter(
-        *(pl.col(role).is_null() | (pl.col(role) == label) for role, label in labels.items()),
-        ~pl.col("method").is_in(codes.keys() - {method}).fill_null(False),
-        ~pl.col("code").is_in(elsewhere),
-        severity="serious",
-    )
+    """Return those on the method's row or, if the result has none, on the reported one."""
+    rows = result.estimates.filter(**labels).sort(pl.col("method") != method, ~pl.col("primary"))
+    return warnings_on(result.warnings, rows.row(0, named=True)).filter(severity="serious")
 
 
 def _is_unused(column: pl.Series) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from mrwald.ld.sources import LDSource
-from mrwald.model.columns import ROLES, Role
+from mrwald.model.columns import Role
 from mrwald.model.notice import Notice
+from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.model.summary_data import Sampling
 
 
@@ -25,12 +26,10 @@ class Analysis:
     traits
         In a multivariable analysis, the label of each trait's rows in the results, by its name in
         the columns. `exposure` then labels what the traits have in common.
-    study_notices
-        The warnings about each role's files. Results list them apart, once for all analyses.
+    notices
+        Its warnings and its studies'. One that has no scope is about the analysis.
     ld_sources
-        The panel or matrix of the outcome and of each exposure, by the suffix of their columns.
-    dependence
-        The warnings for the methods that take the instruments to be independent.
+        The panel or matrix of the outcome and of each exposure.
     selection
         For the record: the regions, the selectors, and each panel or matrix that was used.
     failure
@@ -41,23 +40,20 @@ class Analysis:
     outcome: str
     instruments: pl.DataFrame = field(default_factory=pl.DataFrame)
     exclusions: pl.DataFrame = field(default_factory=pl.DataFrame)
-    roles: tuple[Role, ...] = ROLES
-    n_exposures: int = 1
+    studies: StudyKeys = field(default_factory=StudyKeys)
     traits: Mapping[str, str] = field(default_factory=dict)
     scales: Mapping[Role, str | None] = field(default_factory=dict)
     sampling: Sampling = field(default_factory=Sampling)
     notices: tuple[Notice, ...] = ()
-    study_notices: Mapping[Role, tuple[Notice, ...]] = field(default_factory=dict)
     strands: tuple[Mapping[str, str], ...] = ()
-    ld_sources: Mapping[str, LDSource] = field(default_factory=dict)
+    ld_sources: Mapping[StudyKey, LDSource] = field(default_factory=dict)
     is_cis: bool = False
-    dependence: tuple[Notice, ...] = ()
     selection: Mapping[str, object] = field(default_factory=dict)
     failure: str | None = None
 
     @property
     def is_pooled(self) -> bool:
-        return self.n_exposures > 1 and not self.traits
+        return len(self.studies.exposures) > 1 and not self.traits
 
     @property
     def labels(self) -> list[str]:

@@ -7,8 +7,8 @@ import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.arrays import exposure_roles
 from mrwald.model.source import EFFECT_SCALES
+from mrwald.model.study_keys import StudyKey
 from mrwald.model.summary_data import Sampling
 from mrwald.settings.declarations import SETTINGS
 
@@ -33,14 +33,17 @@ def carried_columns(analysis: Analysis) -> dict[str, pl.Expr]:
         "outcome_correlation": sampling.outcome_correlation,
         "multivariable": bool(analysis.traits) or None,
         "cis": analysis.is_cis or None,
-        **{_overlap_column(analysis, key): r for key, r in sampling.overlap.items()},
+        **{
+            _overlap_column(key): sampling.overlap.get(key.entry)
+            for key in analysis.studies.exposures
+        },
     }
     return {name: pl.lit(value) for name, value in values.items() if value is not None}
 
 
 def with_carried(analysis: Analysis, rows: pl.DataFrame) -> Analysis:
     """Return the analysis with what its table's constant columns say."""
-    stated = {key: _setting(rows, _overlap_column(analysis, key)) for key in exposure_roles(rows)}
+    stated = {key.entry: _setting(rows, _overlap_column(key)) for key in analysis.studies.exposures}
     sampling = Sampling(
         selected_on=_setting(rows, "selected_on"),
         p_threshold=_setting(rows, "p_threshold"),
@@ -62,8 +65,8 @@ def _is_true(rows: pl.DataFrame, column: str) -> bool:
     return (_constant(rows, column) or "").lower() == "true"
 
 
-def _overlap_column(analysis: Analysis, key: str) -> str:
-    return f"{_OVERLAP}:{key}" if analysis.is_pooled else _OVERLAP
+def _overlap_column(study: StudyKey) -> str:
+    return _OVERLAP if study.is_alone else f"{_OVERLAP}:{study.label}"
 
 
 def _setting(rows: pl.DataFrame, column: str) -> Any:

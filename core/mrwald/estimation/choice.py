@@ -1,15 +1,18 @@
 """Which estimators and diagnostics a run uses, with which options."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Final, TypeVar
 
 from mrwald.errors import InputError, unknown_name
+from mrwald.model.choices import ORDINARY, AnalysisKind
 from mrwald.model.columns import Role
+from mrwald.model.notice import Notice, WarningKind
 from mrwald.plugins.component import Component, option_specs, settle_options
 from mrwald.plugins.diagnostics import Diagnostic
 from mrwald.plugins.estimators import Estimator
-from mrwald.plugins.manager import PluginManager
+from mrwald.plugins.hookspecs import PROJECT
+from mrwald.plugins.manager import PluginManager, registrations
 from mrwald.plugins.method import (
     AT_TARGET,
     Method,
@@ -24,12 +27,21 @@ from mrwald.settings.declarations import SETTINGS
 M = TypeVar("M", bound=Method)
 Names = str | Sequence[str] | None
 
+PRIMARY_REPLACED: Final = WarningKind(
+    "primary_replaced",
+    severity="warning",
+    meaning="The estimate to report is not the one that you would expect. Either another package's "
+    "estimator has a higher priority than mrwald's own, or that of --primary gave no answer.",
+    remedy="Choose the estimate to report with --primary.",
+)
+
 
 @dataclass(frozen=True)
 class MethodChoice:
     """The methods to run. One that was `named` gets a row even where it does not apply.
 
     `registered` has every estimator that a diagnostic may call, the `@target` forms included.
+    `packages` says where each came from.
     """
 
     estimators: tuple[Estimator, ...]
@@ -39,6 +51,7 @@ class MethodChoice:
     seed: int
     registered: Mapping[str, Estimator]
     primary: str | None = None
+    packages: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def methods(self) -> tuple[Method, ...]:
@@ -48,12 +61,39 @@ class MethodChoice:
         """Return a method's options. `NAME@target` has those of `NAME`, and then its own."""
         return {**self.options.get(declared_name(method), {}), **self.options.get(method.name, {})}
 
+    def reported(self, answered: Sequence[Estimator]) -> Estimator | None:
+        """Return the estimator to report, of those that gave an answer."""
+        return min(answered, key=lambda m: (m.name != self.primary, precedence(m)), default=None)
+
+    def about_reported(self, answered: Sequence[Estimator]) -> Iterator[Notice]:
+        """Say so if the estimate to report is neither the one asked for nor mrwald's own choice."""
+        if not (reported := self.reported(answered)) or reported.name == self.primary:
+            return
+        own = self.reported([m for m in answered if self.packages[declared_name(m)] == PROJECT])
+        if self.primary:
+            finding = f"{self.primary} gave no answer, so {reported.name} is reported."
+            yield PRIMARY_REPLACED(
+                finding, "Check its `status`, and that it takes this many studies."
+            )
+        elif own and own is not reported:
+            package = self.packages[declared_name(reported)]
+            yield PRIMARY_REPLACED(
+                f"{reported.name}, a plugin from {package}, is reported in place of mrwald's own "
+                f"{own.name}, because it declares a higher priority.",
+                f"Choose with `--primary {own.name}` or `--primary {reported.name}`.",
+            )
+
     def pools(self, n_exposures: int, roles: Sequence[Role]) -> bool:
         """Say whether there is a pooled analysis to run."""
         return n_exposures > 1 and any(
             takes_exposures(method, n_exposures) and has_roles(method, roles)
             for method in self.estimators
         )
+
+
+def precedence(method: Estimator) -> tuple[bool, bool, int, str]:
+    """Sort by fitness to be reported: methods for LD first, and the `@target` forms last."""
+    return not method.region, method.name.endswith(AT_TARGET), -method.priority, method.name
 
 
 def choose_methods(
@@ -63,8 +103,7 @@ def choose_methods(
     methods: Names,
     diagnostics: Names = None,
     seed: int,
-    multivariable: bool = False,
-    cis: bool = False,
+    kind: AnalysisKind = ORDINARY,
     primary: str | None = None,
 ) -> MethodChoice:
     """Return the methods with these names, and `primary` among them.
@@ -76,13 +115,18 @@ def choose_methods(
             raise unknown_name("method for --primary", primary, plugins.estimators)
         methods = f"+{primary}" if methods is None else [*listed(methods), primary]
     choice = MethodChoice(
-        _pick("method", plugins.estimators, methods, multivariable, cis),
-        _pick("diagnostic", plugins.diagnostics, diagnostics, multivariable, cis),
+        _pick("method", plugins.estimators, methods, kind),
+        _pick("diagnostic", plugins.diagnostics, diagnostics, kind),
         frozenset(name.removeprefix("+") for name in (*listed(methods), *listed(diagnostics))),
         options,
         SETTINGS["seed"].parse(seed),
         _with_target_forms(plugins.estimators),
         primary,
+        {
+            e.offering.name: e.package
+            for e in registrations(plugins)
+            if e.offering.kind == "estimator"
+        },
     )
     for method in choice.methods:
         if method.name in choice.named or choice.options_of(method):
@@ -126,34 +170,37 @@ def _with_target_forms(registered: Mapping[str, M]) -> dict[str, M]:
 
 
 def _pick(
-    what: str, registered: Mapping[str, M], names: Names, multivariable: bool, cis: bool
+    what: str, registered: Mapping[str, M], names: Names, kind: AnalysisKind
 ) -> tuple[M, ...]:
     known = _with_target_forms(registered)
-    suited = [m for m in known.values() if m.multivariable == multivariable and m.region <= cis]
+    suited = [m for m in known.values() if suits(m, kind)]
     picked: dict[str, M] = {}
     if names is None or any(name.startswith("+") for name in listed(names)):
-        picked = {m.name: m for m in suited if m.default and m.region == cis}
+        picked = {m.name: m for m in suited if m.default and m.region == kind.region}
     if "all" in listed(names):
         picked = {m.name: m for m in suited if m.name in registered or m.default}
     for name in (name.removeprefix("+") for name in listed(names) if name != "all"):
         if (method := registered.get(name.removesuffix(AT_TARGET))) is None:
             raise unknown_name(what, name, registered)
-        _require_suited(
-            method, [m.name for m in suited if m.name in registered], multivariable, cis
-        )
+        _require_suited(method, [m.name for m in suited if m.name in registered], kind)
         picked[name] = known.get(name) or at_target(method)
     return tuple(picked.values())
 
 
-def _require_suited(method: Method, suited: Sequence[str], multivariable: bool, cis: bool) -> None:
-    if method.multivariable and not multivariable:
+def suits(method: Method, kind: AnalysisKind) -> bool:
+    """Say whether a method can run in a kind of analysis."""
+    return method.multivariable == kind.multivariable and method.region <= kind.region
+
+
+def _require_suited(method: Method, suited: Sequence[str], kind: AnalysisKind) -> None:
+    if method.multivariable and not kind.multivariable:
         raise InputError(f"{method.name} analyses several traits at once. Add --multivariable.")
-    if multivariable and not method.multivariable:
+    if kind.multivariable and not method.multivariable:
         raise InputError(
             f"{method.name} takes one trait at a time, so it cannot run with --multivariable. "
             f"Choose from: {', '.join(suited)}."
         )
-    if method.ld and not cis:
+    if method.ld and not kind.region:
         raise InputError(
             f"{method.name} needs the SNPs' LD. Add --cis, and --ld-panel or --ld-matrix."
         )

@@ -1,96 +1,96 @@
-"""Warnings about how an analysis was designed, each for the methods that it concerns."""
+"""Warnings about how an analysis was designed, and the methods that each warning affects."""
 
-from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mrwald.estimation import guards
 from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.linkage import Linked
-from mrwald.model.notice import Notice, WarningKind
-from mrwald.model.summary_data import MultivariableData, SummaryData
+from mrwald.model.notice import Notice, ScopedNotice, WarningKind, with_scope
+from mrwald.model.summary_data import SummaryData
 from mrwald.plugins.estimators import Estimator
-from mrwald.plugins.method import Data, Method
+from mrwald.plugins.method import Method
 
 UNCORRECTED_DESIGN = WarningKind(
     "uncorrected_overlap",
     severity="serious",
     meaning="The exposure study overlaps the target cohort, or the SNPs were chosen in that "
     "cohort, and these methods do not correct for it.",
-    remedy="Report mr_wald_iv_robust or mr_wald_iv, which correct for it given "
+    remedy="Report a method that corrects for it, as the default estimate does given "
     "--outcome-correlation.",
 )
 COLUMN_NOT_FOUND = WarningKind(
     "column_not_found",
     severity="warning",
     meaning="A plugin reads a further column, such as info, and no study has any value for it.",
-    remedy="If a file has it under another name, state that with --set NAME=COLUMN.",
+    remedy="If a file has it under another name, state that with `--set LABEL.NAME=COLUMN`.",
 )
-DERIVED_FROM_INSTRUMENTS = frozenset(
-    kind.code
-    for kind in (
-        UNCORRECTED_DESIGN,
-        guards.SELECTED_ON_TARGET,
-        guards.SAME_STUDY,
-        guards.TARGET_PAIR_DIFFERS,
-    )
-)
-"""The serious warnings that every fit finds for itself, from its table and its own settings."""
 
 
-class DesignWarning(NamedTuple):
-    notice: Notice
-    methods: Sequence[str]
+def earlier_warnings(
+    analysis: Analysis, with_ld: Linked | None, answered: Sequence[Method]
+) -> Iterator[ScopedNotice]:
+    """Yield the warnings that an analysis came with, each for the methods that it affects."""
+    for warning in with_scope("analysis", analysis.notices):
+        if warning.scope == "correlation":
+            affected = [method.name for method in answered if not method.region]
+            if affected and not (with_ld and with_ld.are_independent):
+                yield replace(warning, affects=tuple(affected))
+        elif warning.severity == "serious" and warning.scope != "result":
+            affected = [m.name for m in answered if warning.role in (None, *m.roles)]
+            yield replace(warning, affects=tuple(affected))
+        else:
+            yield warning
 
 
 def design_warnings(
-    data: Data, answered: Sequence[Method], named: Collection[str]
-) -> list[DesignWarning]:
-    """Return the warnings for the methods that gave an answer."""
-    traits = data.traits.values() if isinstance(data, MultivariableData) else [data]
-    found = (warning for trait in traits for warning in _of_one_trait(trait, answered, named))
-    return list({warning.notice: warning for warning in found if warning.methods}.values())
-
-
-def ld_warnings(
-    analysis: Analysis, with_ld: Linked | None, answered: Sequence[Method]
-) -> list[DesignWarning]:
-    """Warn the methods that use LD of its faults, and the others that they ignore it."""
-    users = [method.name for method in answered if method.ld]
-    found = [DesignWarning(notice, users) for notice in (with_ld.notices if with_ld else ())]
-    estimators = (method for method in answered if isinstance(method, Estimator) and method.ld)
-    if with_ld and (biased := [m.name for m in estimators if "target_exposure" not in m.roles]):
-        found += [DesignWarning(notice, biased) for notice in with_ld.differences]
-    others = [method.name for method in answered if not method.region]
-    if others and not (with_ld and with_ld.are_independent):
-        found += [DesignWarning(notice, others) for notice in analysis.dependence]
+    traits: Iterable[SummaryData],
+    with_ld: Linked | None,
+    answered: Sequence[Method],
+    named: Collection[str],
+) -> list[ScopedNotice]:
+    """Return the warnings about the samples and the LD, for the methods that gave an answer."""
+    found = [warning for trait in traits for warning in _of_one_trait(trait, answered, named)]
+    found = [warning for warning in dict.fromkeys(found) if warning.affects]
+    if with_ld:
+        users = [method for method in answered if method.ld]
+        found += affecting((method.name for method in users), *with_ld.notices)
+        estimators = (method for method in users if isinstance(method, Estimator))
+        if biased := [m.name for m in estimators if "target_exposure" not in m.roles]:
+            found += affecting(biased, *with_ld.differences)
     return found
+
+
+def affecting(methods: Iterable[str], *notices: Notice) -> list[ScopedNotice]:
+    """Return warnings about the design, for these methods."""
+    return with_scope("design", notices, affects=tuple(methods))
 
 
 def _of_one_trait(
     data: SummaryData, answered: Sequence[Method], named: Collection[str]
-) -> Iterator[DesignWarning]:
+) -> Iterator[ScopedNotice]:
     sampling = data.sampling
     in_target = sampling.selected_on == "target_exposure"
     for notice in guards.design_faults(data):
         if not (in_target and notice.code == "selected_on_target"):
-            yield DesignWarning(notice, [method.name for method in answered])
+            yield from affecting((method.name for method in answered), notice)
 
     cursed = [method.name for method in answered if method.winners_curse]
     on_exposure = any(guards.was_selected_on(study, data) for study in data.exposures.values())
     if sampling.selected_on == "exposure" or on_exposure:
-        yield DesignWarning(guards.winners_curse(cursed), cursed)
+        yield from affecting(cursed, guards.winners_curse(cursed))
 
     if in_target or sampling.overlap:
         biased = [m.name for m in answered if isinstance(m, Estimator) and not m.corrects_overlap]
         cause = "selection in the target cohort" if in_target else "sample overlap"
         finding = f"These methods are not corrected for {cause}: {', '.join(biased)}."
-        yield DesignWarning(UNCORRECTED_DESIGN(finding), biased)
+        yield from affecting(biased, UNCORRECTED_DESIGN(finding))
 
     for method in (method for method in answered if method.name in named):
         for column in (column for column in method.columns if not _has_values(data, column)):
-            yield DesignWarning(column_not_found(method.name, column), [method.name])
+            yield from affecting([method.name], column_not_found(method.name, column))
 
 
 def column_not_found(plugin: str, column: str) -> Notice:

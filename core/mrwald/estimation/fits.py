@@ -1,29 +1,30 @@
 """Run every chosen method on one analysis. No method's failure stops another."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import polars as pl
 
-from mrwald.errors import EstimationError, describe
+from mrwald.errors import EstimationError, InputError, describe
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.arrays import in_canonical_order, multivariable_data, summary_data
-from mrwald.estimation.choice import MethodChoice
-from mrwald.estimation.design_warnings import DesignWarning, design_warnings, ld_warnings
+from mrwald.estimation.arrays import as_arrays, in_canonical_order
+from mrwald.estimation.choice import MethodChoice, precedence, suits
+from mrwald.estimation.design_warnings import affecting, design_warnings, earlier_warnings
 from mrwald.estimation.guards import TWO_SAMPLE_REPORTED
-from mrwald.estimation.linkage import linked
-from mrwald.model.choices import GENOME_WIDE
+from mrwald.estimation.linkage import Linked, linked
+from mrwald.model.choices import GENOME_WIDE, ORDINARY
+from mrwald.model.columns import ROLES
 from mrwald.model.findings import Estimate, Statistic
-from mrwald.model.notice import Notice
+from mrwald.model.notice import Notice, ScopedNotice, with_scope
 from mrwald.model.summary_data import MultivariableData, SummaryData
 from mrwald.plugins.component import asks_for
 from mrwald.plugins.diagnostics import Diagnostic
 from mrwald.plugins.estimators import Estimator
 from mrwald.plugins.manager import PLUGIN_FAILED
-from mrwald.plugins.method import AT_TARGET, Data, Method, has_roles, takes_exposures
+from mrwald.plugins.method import Data, Method, has_roles, takes_exposures
 
 M = TypeVar("M", bound=Method)
 F = TypeVar("F", Estimate, Statistic)
@@ -52,72 +53,111 @@ class Fit:
     instruments: pl.DataFrame
     estimates: list[Attempt[Estimator, Estimate]]
     diagnostics: list[Attempt[Diagnostic, Statistic]] = field(default_factory=list)
-    design_warnings: list[DesignWarning] = field(default_factory=list)
+    warnings: list[ScopedNotice] = field(default_factory=list)
     univariable: list[Attempt[Estimator, Estimate]] = field(default_factory=list)
-
-    @property
-    def reported(self) -> Estimator | None:
-        """The estimator whose answer is the one to report."""
-        return _reported(self.estimates)
+    reported: Estimator | None = None
 
 
 def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
     """Estimate and diagnose. `has_pooled` says that many-exposure methods run elsewhere."""
-    estimators = [m for m in choice.estimators if _belongs(m, analysis, choice, has_pooled)]
     if failure := analysis.failure:
-        pairs = ((method, label) for label in analysis.labels for method in estimators)
-        return Fit(analysis, analysis.instruments, [Attempt(*p, None, failure) for p in pairs])
+        estimators = _belonging(choice.estimators, analysis, 0, choice, has_pooled)
+        failed = [Attempt(m, label, None, failure) for label in analysis.labels for m in estimators]
+        return Fit(
+            analysis, analysis.instruments, failed, [], [*earlier_warnings(analysis, None, [])]
+        )
 
     instruments = in_canonical_order(analysis.instruments)
     columns = {name for method in choice.methods for name in method.columns}
-    as_arrays = multivariable_data if analysis.traits else summary_data
-    data = as_arrays(instruments, analysis, columns)
+    traits = as_arrays(instruments, analysis, columns)
+    data = MultivariableData(traits) if analysis.traits else traits[""]
     with_ld = linked(instruments, analysis, columns)
+    found = attempt_all(data, analysis, choice, with_ld, has_pooled=has_pooled)
+    attempts: list[Attempt[Any, Any]] = [*found.estimates, *found.diagnostics]
+    answered = list(dict.fromkeys(attempt.method for attempt in attempts if attempt.finding))
+    return replace(
+        found,
+        instruments=instruments.with_columns(with_ld.columns) if with_ld else instruments,
+        warnings=[
+            *earlier_warnings(analysis, with_ld, answered),
+            *_about_reported(data, found, choice),
+            *design_warnings(traits.values(), with_ld, answered, choice.named),
+            *(warning for attempt in attempts for warning in _own_warnings(attempt, answered)),
+        ],
+        univariable=list(_univariable(traits, analysis, choice)),
+    )
+
+
+def attempt_all(
+    data: Data,
+    analysis: Analysis,
+    choice: MethodChoice,
+    with_ld: Linked | None = None,
+    *,
+    has_pooled: bool,
+) -> Fit:
+    """Run the methods on arrays, which a table or a simulation may have given."""
 
     def seen_by(method: Method) -> Data:
         return with_ld.data if with_ld and (method.ld or with_ld.is_known.all()) else data
 
     def attempts_of(method: M, compute: Callable[[Any], Any]) -> list[Attempt[M, Any]]:
-        if with_ld and method.ld:
-            whole = with_ld.for_every_snp
-            return _attempts(method, lambda seen: whole(compute(seen)), with_ld.data, analysis)
-        return _attempts(method, compute, seen_by(method), analysis)
+        def found() -> Any:
+            finding = compute(seen_by(method))
+            return with_ld.for_every_snp(finding) if with_ld and method.ld else finding
 
-    bound = {name: bound_to(m, choice, seen_by(m)) for name, m in choice.registered.items()}
-    estimates: list[Attempt[Estimator, Estimate]] = [
-        attempt for method in estimators for attempt in attempts_of(method, bound[method.name])
-    ]
-    reported = _reported(estimates)
+        return _attempts(method, found, analysis, choice)
+
+    every = {**choice.registered, **{method.name: method for method in choice.estimators}}
+    bound = {name: bound_to(method, choice, seen_by(method)) for name, method in every.items()}
+    estimates: list[Attempt[Estimator, Estimate]] = []
+    for estimator in _belonging(choice.estimators, analysis, len(data), choice, has_pooled):
+        estimates += attempts_of(estimator, bound[estimator.name])
+    reported = choice.reported([attempt.method for attempt in estimates if attempt.finding])
     diagnostics: list[Attempt[Diagnostic, Statistic]] = []
-    for method in choice.diagnostics:
-        if _belongs(method, analysis, choice, has_pooled):
-            services = {"estimators": bound, **_reported_service(method, reported)}
-            compute = partial(method, seed=choice.seed, **services, **choice.options_of(method))
-            diagnostics += attempts_of(method, compute)
-    attempts: list[Attempt[Any, Any]] = [*estimates, *diagnostics]
-    answered = list(dict.fromkeys(attempt.method for attempt in attempts if attempt.finding))
-    return Fit(
-        analysis,
-        instruments.with_columns(with_ld.columns if with_ld else []),
-        estimates,
-        diagnostics,
-        [
-            *_in_place_of_mr_wald(data, estimates),
-            *design_warnings(data, answered, choice.named),
-            *ld_warnings(analysis, with_ld, answered),
-        ],
-        list(_univariable(data, analysis, choice)) if isinstance(data, MultivariableData) else [],
-    )
+    for method in _belonging(choice.diagnostics, analysis, len(data), choice, has_pooled):
+        given: dict[str, Any] = {"estimators": bound, **choice.options_of(method)}
+        if reported and asks_for(method, "reported"):
+            given["reported"] = reported.name
+        diagnostics += attempts_of(method, partial(method, seed=choice.seed, **given))
+    return Fit(analysis, analysis.instruments, estimates, diagnostics, reported=reported)
 
 
-def _belongs(method: Method, analysis: Analysis, choice: MethodChoice, has_pooled: bool) -> bool:
-    if not analysis.traits and not takes_exposures(method, analysis.n_exposures):
-        return method.name in choice.named and not has_pooled
-    if method.name in choice.named:
-        return True
-    max_snps = method.max_snps if isinstance(method, Estimator) else None
-    fits = max_snps is None or 0 < analysis.instruments.height <= max_snps
-    return fits and has_roles(method, analysis.roles)
+def unfitted(analysis: Analysis) -> Fit:
+    """Return an analysis without answers, for a table that goes to an estimator elsewhere."""
+    warnings = with_scope("analysis", analysis.notices)
+    # That estimator may take the SNPs to be independent, which nobody expects of a region.
+    warnings = [one for one in warnings if one.scope != "correlation" or not analysis.is_cis]
+    return Fit(analysis, analysis.instruments, [], warnings=warnings)
+
+
+def _own_warnings(attempt: Attempt[Any, Any], answered: Sequence[Method]) -> Iterator[ScopedNotice]:
+    """A diagnostic's warning also marks each estimator that uses all the studies it looked at."""
+    method = attempt.method
+    for notice in attempt.notices:
+        affected = [method.name] if attempt.finding else []
+        # A diagnostic's note is about that diagnostic, and casts no doubt on an estimate.
+        if affected and isinstance(method, Diagnostic) and notice.severity != "note":
+            estimators = (other for other in answered if isinstance(other, Estimator))
+            affected += [other.name for other in estimators if {*method.roles} <= {*other.roles}]
+        about = {"method": method.name, "trait": attempt.exposure, "affects": tuple(affected)}
+        yield from with_scope("method", [notice], **about)
+
+
+def _belonging(
+    methods: Sequence[M], analysis: Analysis, n_snps: int, choice: MethodChoice, has_pooled: bool
+) -> list[M]:
+    """Return the methods that get a row: those that apply, and those that the user named."""
+    count, roles = len(analysis.studies.exposures), analysis.studies.roles
+
+    def belongs(method: Method) -> bool:
+        if not analysis.traits and not takes_exposures(method, count):
+            return method.name in choice.named and not has_pooled
+        max_snps = method.max_snps if isinstance(method, Estimator) else None
+        applies = (max_snps is None or 0 < n_snps <= max_snps) and has_roles(method, roles)
+        return applies or method.name in choice.named
+
+    return list(filter(belongs, methods))
 
 
 def bound_to(method: Estimator, choice: MethodChoice, whole: Data) -> Callable[[Any], Any]:
@@ -135,44 +175,37 @@ def bound_to(method: Estimator, choice: MethodChoice, whole: Data) -> Callable[[
     return estimate
 
 
-def _reported(estimates: Sequence[Attempt[Estimator, Estimate]]) -> Estimator | None:
-    answered = [attempt.method for attempt in estimates if attempt.finding]
-    return min(answered, key=precedence, default=None)
-
-
-def _in_place_of_mr_wald(
-    data: Data, estimates: Sequence[Attempt[Estimator, Estimate]]
-) -> Iterator[DesignWarning]:
-    """Warn if a two-sample estimate is reported only because MR-Wald has no answer."""
-    reported = _reported(estimates)
-    if not reported or "target_exposure" in reported.roles or "target_exposure" not in data.roles:
+def _about_reported(data: Data, found: Fit, choice: MethodChoice) -> Iterator[ScopedNotice]:
+    """Warn if the estimate to report is not the one that a user would expect."""
+    if not (reported := found.reported):
         return
-    if any(not one.finding and set(one.method.roles) == set(data.roles) for one in estimates):
+    ran = [attempt.method for attempt in found.estimates if attempt.finding]
+    yield from affecting([reported.name], *choice.about_reported(ran))
+    is_chosen = "target_exposure" in reported.roles or reported.name == choice.primary
+    failed = (attempt.method for attempt in found.estimates if not attempt.finding)
+    if (
+        not is_chosen
+        and "target_exposure" in data.roles
+        and any({*m.roles} == {*ROLES} for m in failed)
+    ):
         finding = (
             f"MR-Wald gave no answer, so {reported.name} is reported. It ignores the target "
             "exposure, and assumes that the SNPs' effects are the same in both populations."
         )
-        yield DesignWarning(TWO_SAMPLE_REPORTED(finding), [reported.name])
-
-
-def precedence(method: Estimator) -> tuple[bool, bool, int, str]:
-    """Sort by fitness to be reported: methods for LD first, and the `@target` forms last."""
-    return not method.region, method.name.endswith(AT_TARGET), -method.priority, method.name
-
-
-def _reported_service(method: Diagnostic, reported: Estimator | None) -> dict[str, Any]:
-    return {"reported": reported.name} if reported and asks_for(method, "reported") else {}
+        yield from affecting([reported.name], TWO_SAMPLE_REPORTED(finding))
 
 
 def _attempts(
-    method: M, compute: Callable[[Any], Any], data: Data, analysis: Analysis
+    method: M, compute: Callable[[], Any], analysis: Analysis, choice: MethodChoice
 ) -> list[Attempt[M, Any]]:
     """Return one attempt, or one for each trait."""
     try:
-        found = compute(data)
+        found = compute()
     except EstimationError as error:
         status, notices = describe(error) or "no answer", list[Notice]()
     except (Exception, SystemExit) as error:
+        if isinstance(error, InputError) and choice.options_of(method):
+            raise  # The user's option is at fault, and not the plugin.
         finding = f"The {method.kind} {method.name} failed ({describe(error)}) and has no result."
         status, notices = f"failed: {describe(error)}", [PLUGIN_FAILED(finding)]
     else:
@@ -184,16 +217,17 @@ def _attempts(
 
 
 def _univariable(
-    data: MultivariableData, analysis: Analysis, choice: MethodChoice
+    traits: Mapping[str, SummaryData], analysis: Analysis, choice: MethodChoice
 ) -> Iterator[Attempt[Estimator, Estimate]]:
     """Fit each trait with the estimator that an analysis of it alone would report."""
-    defaults = (m for m in choice.registered.values() if m.default and not m.multivariable)
-    candidates = sorted((method for method in defaults if not method.region), key=precedence)
     for name, label in analysis.traits.items():
+        defaults = (m for m in choice.registered.values() if m.default and suits(m, ORDINARY))
         alone = Analysis(exposure=label, outcome=analysis.outcome)
-        own = _own_instruments(data.traits[name])
-        for method in candidates:
-            (attempt,) = _attempts(method, bound_to(method, choice, own), own, alone)
+        own = _own_instruments(traits[name])
+        for method in sorted(defaults, key=precedence):
+            (attempt,) = _attempts(
+                method, partial(bound_to(method, choice, own), own), alone, choice
+            )
             if attempt.finding:
                 yield attempt
                 break

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 from typing import Final
 
 import numpy as np
 import polars as pl
 
-from mrwald.estimation.arrays import exposure_roles, study_roles, target_role, trait_of
 from mrwald.harmonisation.alleles import Indices
 from mrwald.harmonisation.faults import frequency_fault
 from mrwald.harmonisation.frequencies import Agreement, Frequencies
 from mrwald.harmonisation.sites import site_keys
 from mrwald.model.effects import Effects
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.model.summary_data import SummaryData
 from mrwald.reading.inputs import StudyRows
 from mrwald.settings.declarations import Settings
@@ -223,32 +223,29 @@ def _sites(data: SummaryData) -> Indices:
     )
 
 
-def exposure_is_target(table: pl.DataFrame, studies: str, settings: Settings) -> str | None:
-    """Say why there is no analysis, if an exposure study is the target exposure itself."""
+def exposure_is_target(table: pl.DataFrame, studies: StudyKeys, settings: Settings) -> bool:
+    """Say whether an exposure study is the target exposure itself, and nothing allows for that."""
     is_allowed_for = settings.shared_samples or settings.overlap_correlation
     if is_allowed_for or settings.selected_on == "target_exposure":
-        return None
-    for label, role in exposure_roles(table).items():
-        for target in ("target_exposure", target_role(trait_of(label))):
-            if f"beta_{target}" in table and _are_copies(table, role, target):
-                return same_study_refusal(studies)
-    return None
+        return False
+    pairs = product(studies.exposures, studies.targets)
+    return any(one.trait == other.trait and _are_copies(table, one, other) for one, other in pairs)
 
 
-def traits_share_a_study(table: pl.DataFrame) -> str | None:
+def traits_share_a_study(table: pl.DataFrame, studies: StudyKeys) -> str | None:
     """Say why there is no multivariable analysis, if two traits have one study."""
-    labels = {role: role.partition(":")[2] for role in study_roles(table) if role != "outcome"}
-    for first, second in combinations(labels, 2):
-        traits = trait_of(labels[first]), trait_of(labels[second])
-        if traits[0] != traits[1] and _are_copies(table, first, second):
+    for first, second in combinations((*studies.exposures, *studies.targets), 2):
+        if first.trait != second.trait and _are_copies(table, first, second):
             return (
-                f"The traits {traits[0]} and {traits[1]} were given the same study, so their "
+                f"The traits {first.trait} and {second.trait} were given the same study, so their "
                 "effects cannot be told apart. Give each trait its own GWAS, or leave one out."
             )
     return None
 
 
-def _are_copies(table: pl.DataFrame, first: str, second: str) -> bool:
-    names = [f"{measure}_{role}" for role in (first, second) for measure in ("beta", "se")]
-    both = [column.to_numpy() for column in table.select(names).drop_nulls()]
-    return is_same_study(Effects(both[0], both[1]), Effects(both[2], both[3]))
+def _are_copies(table: pl.DataFrame, *pair: StudyKey) -> bool:
+    first, second = (
+        Effects(*(table[study.column(name)].to_numpy() for name in ("beta", "se")))
+        for study in pair
+    )
+    return is_same_study(first, second)

@@ -7,25 +7,23 @@ import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis, joint_label
-from mrwald.estimation.arrays import (
-    exposure_roles,
-    labels_in,
-    multivariable_data,
-    study_roles,
-    summary_data,
-    trait_of,
-    with_extra_columns,
-)
+from mrwald.estimation.arrays import as_arrays, with_extra_columns
 from mrwald.estimation.carried_columns import with_carried
-from mrwald.estimation.guards import exposure_is_target, frequency_faults, traits_share_a_study
+from mrwald.estimation.guards import (
+    exposure_is_target,
+    frequency_faults,
+    same_study_refusal,
+    traits_share_a_study,
+)
 from mrwald.estimation.overlap import require_stated_studies, with_stated_overlap
-from mrwald.estimation.traits import require_target_for_each
 from mrwald.estimation.twosamplemr import from_twosamplemr
-from mrwald.model.columns import MEASURES, ROLES, VARIANT, VARIANT_SCHEMA
+from mrwald.model.columns import MEASURES, VARIANT, VARIANT_SCHEMA
 from mrwald.model.notice import WarningKind
 from mrwald.model.source import Source
+from mrwald.model.study_keys import StudyKeys
 from mrwald.reading.checks.row_checks import check_table
-from mrwald.reading.screening import Rule, variant_key, verdict
+from mrwald.reading.rows import POSSIBLE_RANGES
+from mrwald.reading.screening import Rule, effect_rules, variant_key, verdict
 from mrwald.settings.declarations import Settings
 
 ROWS_EXCLUDED = WarningKind(
@@ -66,9 +64,9 @@ def analyses_in(
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
         analyses.append(_with_stated_selection(_with_frequency_faults(analysis), settings))
-    labels = [*table["exposure"].unique(), *labels_in(table, "exposure")]
-    has_target = any("target_exposure" in analysis.roles for analysis in analyses)
-    require_stated_studies(settings, labels, has_target=has_target)
+    exposures = [study for analysis in analyses for study in analysis.studies.exposures]
+    has_target = any(analysis.studies.targets for analysis in analyses)
+    require_stated_studies(settings, exposures, has_target=has_target)
     analyses = [with_stated_overlap(analysis, settings) for analysis in analyses]
     return [
         replace(one, failure=one.failure or _copy_in(one, source, settings)) for one in analyses
@@ -103,9 +101,9 @@ def _standard_table(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
 
 def _require_columns(table: pl.DataFrame, source: Source) -> None:
     # A table with only one of a target exposure's two columns lacks the other.
-    targets = (n.partition("_")[2] for n in table.columns if n.startswith("se_target_exposure"))
-    roles = dict.fromkeys([*study_roles(table), *targets])
-    needed = [f"{measure}_{role}" for role in roles for measure in ("beta", "se")]
+    targets = StudyKeys.in_table(table.columns, measure="se").targets
+    studies = dict.fromkeys([*StudyKeys.in_table(table.columns), *targets])
+    needed = [study.column(measure) for study in studies for measure in ("beta", "se")]
     if lacking := [name for name in needed if name not in table]:
         raise InputError(
             f"{source}: found no {', '.join(lacking)} among its columns. A harmonised table needs "
@@ -116,9 +114,9 @@ def _require_columns(table: pl.DataFrame, source: Source) -> None:
 
 def _without_unused_studies(rows: pl.DataFrame) -> pl.DataFrame:
     """Drop the empty columns that a table of several analyses has for the others' studies."""
-    for role in (role for role in study_roles(rows) if role not in _LABELS):
-        if rows[f"beta_{role}"].is_null().all():
-            rows = rows.drop([f"{measure}_{role}" for measure in MEASURES], strict=False)
+    for study in StudyKeys.in_table(rows.columns):
+        if study.suffix not in _LABELS and rows[study.column("beta")].is_null().all():
+            rows = rows.drop(map(study.column, MEASURES), strict=False)
     return rows
 
 
@@ -126,20 +124,23 @@ def _analysis(
     rows: pl.DataFrame, source: Source, settings: Settings, columns: Collection[str]
 ) -> Analysis:
     exposure, outcome = rows.select(_LABELS).row(0)
-    traits = _traits(rows, exposure, settings)
-    studies = study_roles(rows)
-    wanted = [*(f"{measure}_{role}" for role in studies for measure in MEASURES), "p_selection"]
+    studies = StudyKeys.in_table(rows.columns, by_trait=settings.multivariable)
+    studies = studies.labelled(exposure, outcome)
+    traits = _traits(rows, studies, exposure, settings)
+    wanted = [*(study.column(name) for study in studies for name in MEASURES), "p_selection"]
     measures = [name for name in rows.columns if name in wanted]
     numbers = rows.with_columns(map(_numbers, rows.select(measures)))
-    judged = numbers.with_columns(verdict(_rules(rows, traits)))
+    judged = numbers.with_columns(verdict(_rules(rows, studies)))
     usable = pl.col("reason").is_null()
-    instruments = judged.filter(usable).select(*VARIANT, *measures, *_further(rows, columns))
+    instruments = judged.filter(usable).select(
+        *VARIANT, *measures, *_further(rows, studies, columns)
+    )
     exclusions = judged.filter(~usable).select(*VARIANT, "reason", "detail", step=pl.lit("table"))
 
     notices = [
-        replace(notice, message=f"{source}, {role.replace('_', ' ')}: {notice.message}")
-        for role, found in check_table(instruments).items()
-        for notice in found
+        replace(notice, message=f"{source}, {study}: {notice.message}")
+        for study in studies
+        for notice in check_table(instruments, study)
     ]
     if exclusions.height:
         reasons = ", ".join(exclusions["reason"].unique().sort()).replace("_", " ")
@@ -148,14 +149,12 @@ def _analysis(
     if repeats := instruments.select(variant_key().drop_nulls().is_duplicated().sum()).item():
         finding = f"{repeats} rows of {source} share a variant, yet count as independent SNPs."
         notices.append(REPEATED_VARIANTS(finding))
-    has_target = any(role.startswith("target_exposure") for role in studies)
     return Analysis(
         exposure=joint_label(traits) if traits else exposure,
         outcome=outcome,
         instruments=with_extra_columns(_possible(instruments, studies), columns),
         exclusions=exclusions,
-        roles=ROLES if has_target else ("exposure", "outcome"),
-        n_exposures=len(exposure_roles(rows)),
+        studies=studies,
         traits=traits,
         scales={"outcome": source.effect_scale or _stated_scale(rows)},
         notices=tuple(notices),
@@ -165,28 +164,33 @@ def _analysis(
     )
 
 
-def _traits(rows: pl.DataFrame, label: str, settings: Settings) -> dict[str, str]:
-    targets = labels_in(rows, "target_exposure")
+def _traits(
+    rows: pl.DataFrame, studies: StudyKeys, label: str, settings: Settings
+) -> dict[str, str]:
     if not settings.multivariable:
-        if targets:
+        if not all(study.is_alone for study in studies.targets):
             raise InputError(
                 "it has a target exposure for each of its traits. Add --multivariable."
             )
         return {}
-    names = list(dict.fromkeys(map(trait_of, labels_in(rows, "exposure"))))
-    if "beta_target_exposure" in rows:
+    if any(study.is_alone for study in studies.targets):
         raise InputError("say which trait beta_target_exposure is of: beta_target_exposure:TRAIT.")
-    require_target_for_each(names, targets)
+    studies.require_target_for_each()
+    names = sorted(
+        studies.traits,
+        key=lambda name: rows.columns.index(studies.traits[name].exposures[0].column("beta")),
+    )
     # A result's own label lists its traits in their order, with any group's prefix.
     listed = {part.rpartition(":")[2]: part for part in label.split("+")}
     prefix = "" if label == "exposure" or label == "+".join(names) else f"{label}:"
     return listed if listed.keys() == set(names) else {name: prefix + name for name in names}
 
 
-def _possible(instruments: pl.DataFrame, studies: Collection[str]) -> pl.DataFrame:
+def _possible(instruments: pl.DataFrame, studies: StudyKeys) -> pl.DataFrame:
     """Blank the frequencies and sample sizes that cannot be, as reading a file does."""
-    limits = {"eaf": (0, 1), "n": (2, float("inf"))}
-    names = {f"{measure}_{role}": span for measure, span in limits.items() for role in studies}
+    names = {
+        study.column(name): span for name, span in POSSIBLE_RANGES.items() for study in studies
+    }
     return instruments.with_columns(
         pl.when(pl.col(name).is_between(*span)).then(name)
         for name, span in names.items()
@@ -194,12 +198,15 @@ def _possible(instruments: pl.DataFrame, studies: Collection[str]) -> pl.DataFra
     )
 
 
-def _further(rows: pl.DataFrame, columns: Collection[str]) -> list[pl.Expr]:
+def _further(rows: pl.DataFrame, studies: StudyKeys, columns: Collection[str]) -> list[pl.Expr]:
     """The columns that plugins ask for. One without a role in its name is the exposure's."""
     written = {
-        f"{name}_{role}": [f"{name.lower()}_{role}", *([name.lower()] * (role == "exposure"))]
+        study.column(name): [
+            study.column(name.lower()),
+            *[name.lower()] * (study.suffix == "exposure"),
+        ]
         for name in columns
-        for role in study_roles(rows)
+        for study in studies
     }
     found = {ours: [name for name in names if name in rows] for ours, names in written.items()}
     return [pl.col(names[0]).alias(ours) for ours, names in found.items() if names]
@@ -209,10 +216,7 @@ def _with_frequency_faults(analysis: Analysis) -> Analysis:
     """Nothing has harmonised these studies here, so nothing else has compared their frequencies."""
     if analysis.failure:
         return analysis
-    table = analysis.instruments
-    traits = (
-        multivariable_data(table, analysis).traits if analysis.traits else {"": summary_data(table)}
-    )
+    traits = as_arrays(analysis.instruments, analysis)
     faults = dict.fromkeys(notice for data in traits.values() for notice in frequency_faults(data))
     return replace(analysis, notices=(*analysis.notices, *faults))
 
@@ -233,14 +237,15 @@ def _with_stated_selection(analysis: Analysis, settings: Settings) -> Analysis:
 
 def _copy_in(analysis: Analysis, source: Source, settings: Settings) -> str | None:
     table, sampling = analysis.instruments, analysis.sampling
-    if analysis.traits and (shared := traits_share_a_study(table)):
+    if shared := traits_share_a_study(table, analysis.studies):
         return f"{source}: {shared}"
-    if sampling.overlap or sampling.selected_on == "target_exposure":
-        return None
-    return exposure_is_target(table, f"{source}: its exposure and its target exposure", settings)
+    is_allowed_for = sampling.overlap or sampling.selected_on == "target_exposure"
+    if not is_allowed_for and exposure_is_target(table, analysis.studies, settings):
+        return same_study_refusal(f"{source}: its exposure and its target exposure")
+    return None
 
 
-def _rules(written: pl.DataFrame, traits: Collection[str]) -> list[Rule]:
+def _rules(written: pl.DataFrame, studies: StudyKeys) -> list[Rule]:
     is_summary = pl.col("rsid").str.contains(_SUMMARY_ROW).fill_null(False)
     rules: list[Rule] = [(is_summary, "summary_row", "it sums up the other rows")]
     if "mr_keep" in written:
@@ -250,27 +255,21 @@ def _rules(written: pl.DataFrame, traits: Collection[str]) -> list[Rule]:
         theirs = pl.col("effect_allele.outcome").cast(pl.String).str.to_uppercase()
         differs = pl.col("effect_allele").str.to_uppercase() != theirs
         rules.append((differs, "not_harmonised", "its two effect alleles differ"))
-    sources = exposure_roles(written)
-    groups = {"no exposure study has it": list(sources.values())}
-    if traits and not labels_in(written, "target_exposure"):
-        groups = {
-            f"no study of {trait} has it": [r for k, r in sources.items() if trait_of(k) == trait]
-            for trait in traits
-        }
-    for why, roles in groups.items() if len(sources) > 1 else ():
-        absent = pl.all_horizontal(written[f"beta_{role}"].is_null() for role in roles)
+    # Without target exposures, a SNP that a trait lacks has nothing to stand in for it.
+    needed = {"": studies} if studies.targets else studies.traits
+    for trait, own in needed.items() if len(studies.exposures) > 1 else ():
+        absent = pl.all_horizontal(written[s.column("beta")].is_null() for s in own.exposures)
+        why = f"no study of {trait} has it" if trait else "no exposure study has it"
         rules.append((absent, "in_no_exposure", why))
-    for role in study_roles(written):
-        beta, se = written[f"beta_{role}"], written[f"se_{role}"]
+    for study in studies:
+        beta, se = (written[study.column(name)] for name in ("beta", "se"))
         # One of several exposure studies may lack a SNP altogether.
-        expected = pl.lit(beta.is_not_null() | se.is_not_null()) | (
-            not role.startswith("exposure:")
-        )
-        bad_beta = ~pl.lit(_numbers(beta).is_finite().fill_null(False))
-        bad_se = ~pl.lit((_numbers(se).is_finite() & (_numbers(se) > 0)).fill_null(False))
-        rules.append((expected & bad_beta, "missing_beta", _quoted(beta)))
-        rules.append((expected & se.is_null(), "missing_standard_error", _quoted(se)))
-        rules.append((expected & bad_se, "invalid_standard_error", _quoted(se)))
+        may_lack = study.role == "exposure" and not study.is_alone
+        is_expected = pl.lit(beta.is_not_null() | se.is_not_null()) | (not may_lack)
+        for when, reason, _ in effect_rules(pl.lit(_numbers(beta)), pl.lit(_numbers(se))):
+            rules.append(
+                (is_expected & when, reason, _quoted(beta if "beta" in str(reason) else se))
+            )
     return rules
 
 

@@ -9,9 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.arrays import summary_data
+from mrwald.estimation.arrays import as_arrays
 from mrwald.ld.independence import STRICT_R2
-from mrwald.ld.populations import ld_of
+from mrwald.ld.regional import ld_of
 from mrwald.model.findings import OUTLIER, Estimate, Statistic
 from mrwald.model.notice import Notice
 from mrwald.model.summary_data import SummaryData
@@ -53,15 +53,14 @@ class Linked:
 
 def linked(table: pl.DataFrame, analysis: Analysis, columns: Collection[str]) -> Linked | None:
     """Return the table's SNPs with their LD, if the analysis has that of the outcome."""
-    if not (target := analysis.ld_sources.get("outcome")):
+    if analysis.studies.outcome not in analysis.ld_sources:
         return None
-    exposures = {role: source for role, source in analysis.ld_sources.items() if role != "outcome"}
-    ld = ld_of(table, target, exposures)
+    ld = ld_of(table, analysis.studies, analysis.ld_sources)
     is_known = ld.unknown.is_null().to_numpy()
-    data = summary_data(table.filter(is_known), analysis, columns, ld.by_role)
+    (data,) = as_arrays(table.filter(is_known), analysis, columns, ld.by_study).values()
     r2 = np.full(table.height, np.nan)
     if is_known.any():
         z = np.nanmax([np.abs(study.beta / study.se) for study in data.exposures.values()], axis=0)
-        r2[is_known] = ld.by_role["outcome"][np.argmax(z)] ** 2
+        r2[is_known] = ld.by_study[analysis.studies.outcome][np.argmax(z)] ** 2
     added = [ld.unknown.alias(LD_UNKNOWN_COLUMN), pl.Series(R2_COLUMN, r2, nan_to_null=True)]
     return Linked(data, is_known, added, ld.notices, ld.differences)

@@ -1,26 +1,24 @@
 """From what a user states about shared participants to the correlation of sampling errors."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import polars as pl
 
-from mrwald.errors import InputError, unknown_name
+from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.arrays import exposure_roles
+from mrwald.model.study_keys import StudyKey, require_named, stated_for
 from mrwald.settings.declarations import SETTINGS, Settings
-from mrwald.settings.kinds import EVERY_STUDY
-
-T = TypeVar("T")
 
 # A SNP's own sample size falls a little short of its study's.
 _SLACK = 1.1
 _NEED_A_TARGET = ("shared_samples", "overlap_correlation", "outcome_correlation")
 
 
-def require_stated_studies(settings: Settings, labels: Iterable[str], *, has_target: bool) -> None:
+def require_stated_studies(
+    settings: Settings, exposures: Sequence[StudyKey], *, has_target: bool
+) -> None:
     """Refuse a statement about a study that the analysis does not have."""
     about_target = [name for name in _NEED_A_TARGET if name in settings.stated]
     about_target += ["selected_on"] if settings.selected_on == "target_exposure" else []
@@ -29,10 +27,8 @@ def require_stated_studies(settings: Settings, labels: Iterable[str], *, has_tar
             f"{SETTINGS[about_target[0]].flag} describes the target exposure study, and there is "
             "none. Add one, or leave this out."
         )
-    known = {name for label in labels for name in _names_of(label)}
     for name in ("shared_samples", "overlap_correlation"):
-        for label in (getattr(settings, name) or {}).keys() - known:
-            raise unknown_name(f"exposure in {SETTINGS[name].flag}", label, known - {EVERY_STUDY})
+        require_named(SETTINGS[name].flag, getattr(settings, name) or (), exposures)
 
 
 def with_stated_overlap(analysis: Analysis, settings: Settings) -> Analysis:
@@ -41,18 +37,17 @@ def with_stated_overlap(analysis: Analysis, settings: Settings) -> Analysis:
     if analysis.failure or "beta_target_exposure" not in table:
         return analysis
     overlap = dict(sampling.overlap)
-    for key, role in exposure_roles(table).items():
-        label = key if analysis.is_pooled else analysis.exposure
-        shared = _stated_for(label, settings.shared_samples)
-        correlation = _stated_for(label, settings.overlap_correlation)
+    for study in analysis.studies.exposures:
+        shared = stated_for(settings.shared_samples, study)
+        correlation = stated_for(settings.overlap_correlation, study)
         if shared is not None and correlation is not None:
             raise InputError(
-                f"--shared-samples and --overlap-correlation both describe {label}. Give one of "
-                "them for each study, as LABEL=VALUE."
+                f"--shared-samples and --overlap-correlation both describe {study.label}. Give one "
+                "of them for each study, as LABEL=VALUE."
             )
         if shared is not None:
-            correlation = _from_counts(shared, table, role, label) if shared else 0.0
-        overlap |= {} if correlation is None else {key: correlation}
+            correlation = _from_counts(shared, table, study) if shared else 0.0
+        overlap |= {} if correlation is None else {study.entry: correlation}
     stated = settings.outcome_correlation
     sampling = replace(
         sampling,
@@ -62,18 +57,10 @@ def with_stated_overlap(analysis: Analysis, settings: Settings) -> Analysis:
     return replace(analysis, sampling=sampling)
 
 
-def _names_of(label: str) -> list[str]:
-    """From the most exact name to the least. A batch writes its groups' labels as GROUP:LABEL."""
-    return [label, label.partition(":")[2] or label, "exposure", EVERY_STUDY]
-
-
-def _stated_for(label: str, by_label: Mapping[str, T] | None) -> T | None:
-    return next((by_label[n] for n in _names_of(label) if by_label and n in by_label), None)
-
-
-def _from_counts(shared: float | str, table: pl.DataFrame, role: str, label: str) -> float:
+def _from_counts(shared: float | str, table: pl.DataFrame, study: StudyKey) -> float:
     """Return n_shared / sqrt(n_exposure n_target)."""
-    n_exposure, n_target = (_median(table, f"n_{name}") for name in (role, "target_exposure"))
+    label = study.label
+    n_exposure, n_target = (_median(table, n) for n in (study.column("n"), "n_target_exposure"))
     if n_exposure and n_target:
         people = n_target if isinstance(shared, str) else shared
         if people > _SLACK * min(n_exposure, n_target):
@@ -90,7 +77,7 @@ def _from_counts(shared: float | str, table: pl.DataFrame, role: str, label: str
             "square root of the product of the two sample sizes."
         )
     # With the whole cohort inside the exposure study, that is the ratio of their standard errors.
-    ratios = table.select(ratio=pl.col(f"se_{role}") / pl.col("se_target_exposure"))
+    ratios = table.select(ratio=pl.col(study.column("se")) / pl.col("se_target_exposure"))
     ratio = _median(ratios, "ratio") or 0.0
     if ratio > _SLACK:
         raise InputError(

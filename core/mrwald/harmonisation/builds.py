@@ -19,13 +19,13 @@ from mrwald.harmonisation.sites import (
     supplies,
 )
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.source import are_of_one_build
 from mrwald.reading.inputs import StudyRows
 
 PANEL: Final = "the LD panel"
 
-# Indels are placed a base apart by different tools, so one build never agrees on every rsID.
-_SAME_BUILD_SHARE: Final = 0.8
-_ENOUGH_TO_OVERRULE: Final = 5
+# Fewer than this could all be indels, or slips.
+_ENOUGH_SNPS: Final = 5
 # Across builds a variant meets another with its alleles by chance: under 3% in the densest files.
 _BEYOND_CHANCE_SHARE: Final = 0.2
 _CHECK_POSITIONS: Final = (
@@ -118,6 +118,16 @@ def common_build(
     return found or refusals[0]
 
 
+def share_a_build(one: StudyRows, other: StudyRows) -> bool | None:
+    """Say whether two studies place their rsIDs alike, or None if they share too few."""
+    first, second = (
+        study.rows["rsid", "base_pair_location"].drop_nulls() for study in (one, other)
+    )
+    shared = first.join(second, on="rsid")
+    alike = (shared["base_pair_location"] == shared["base_pair_location_right"]).sum()
+    return are_of_one_build(int(alike), shared.height) if shared.height >= _ENOUGH_SNPS else None
+
+
 def _filled(found: CommonBuild, spare: pl.DataFrame) -> CommonBuild:
     assert found.variants is not None
     is_placed = found.variants["base_pair_location"].is_not_null()
@@ -146,9 +156,9 @@ def _judge(
             sites = site_keys(variants)[rows]
             alike, shared = (sites == their_sites).sum(), (sites != NOWHERE).sum()
             counts.append(f"{alike} of {shared} shared rsIDs alike{_after(chain)}")
-            if alike and alike >= _SAME_BUILD_SHARE * shared:
+            if are_of_one_build(alike, shared):
                 return CommonBuild(variants, f"{pair} place {counts[-1]}", chain=chain)
-        if not all(builds) or len(rows) >= _ENOUGH_TO_OVERRULE:
+        if not all(builds) or len(rows) >= _ENOUGH_SNPS:
             return _refusal(ours, theirs, f"{pair} place only {', and '.join(counts)}", chains[-1])
     if all(builds):
         (chain,) = chains
@@ -212,7 +222,7 @@ def _doubts(
     """Test stated builds that no rsID confirms. A sidecar or a `--set` can be wrong."""
     total, count = _count_sites(ours.rows), _matching_sites(placed, theirs.rows)
     enough = _BEYOND_CHANCE_SHARE * total
-    if count >= enough or total < _ENOUGH_TO_OVERRULE or not has_positions(theirs.rows):
+    if count >= enough or total < _ENOUGH_SNPS or not has_positions(theirs.rows):
         return
     finding = f"{stated}, but only {count} of {total} variants match by position and alleles"
     others = {" as they are": ours.rows}

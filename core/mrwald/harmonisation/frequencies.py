@@ -7,6 +7,7 @@ Both unknowns are weighed on a grid, so a few SNPs that agree to two decimals co
 many from different ancestries.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Final, Literal
@@ -20,7 +21,10 @@ BEYOND_DOUBT: Final = 0.99
 
 # Two European cohorts are about 0.01 to 0.05 apart, and two continents 0.15 to 0.25.
 _DRIFTS: Final = np.array([0.01, 0.02, 0.035, 0.055, 0.08, 0.115, 0.16, 0.23, 0.32])
-_OTHER_POPULATION: Final = 0.08
+# Fst is under 0.01 among European populations, and about 0.1 between continents.
+_OTHER_POPULATION_FST: Final = 0.025
+_OTHER_POPULATION: Final = math.sqrt(_OTHER_POPULATION_FST) / 2  # The same, as a drift.
+_FEWEST_FOR_FST: Final = 20
 _OPPOSITE_SHARES: Final = np.array([1e-4, 0.02, 0.1, 0.2, 0.3, 0.5, 0.8, 0.98, 1 - 1e-4])
 _SHARE_PRIOR: Final = np.array([0.9, 0.03, 0.005, 0.005, 0.005, 0.005, 0.005, 0.005, 0.04])
 _DEGREES_OF_FREEDOM: Final = 4
@@ -131,6 +135,23 @@ class Agreement:
         crossed = _OPPOSITE_SHARES[:, None] * (opposite - same)
         known = palindromes.known
         return np.where(known, same + crossed, 1.0), np.where(known, opposite - crossed, 1.0)
+
+
+def frequency_gap(first: Floats, second: Floats, n_second: float = math.inf) -> str | None:
+    """Say how far apart two lists of allele frequencies are, if they are of two ancestries."""
+    is_known = np.isfinite(first) & np.isfinite(second)
+    if is_known.sum() < _FEWEST_FOR_FST:
+        return None
+    # Minor alleles are compared, so that a file that gives only those does not mislead.
+    ours, theirs = (0.5 - np.abs(values[is_known] - 0.5) for values in (first, second))
+    excess = np.sum((ours - theirs) ** 2 - theirs * (1 - theirs) / (2 * n_second - 1))
+    heterozygosity = np.sum(ours + theirs - 2 * ours * theirs)
+    if excess <= _OTHER_POPULATION_FST * heterozygosity:
+        return None
+    return (
+        f"over {is_known.sum():,} SNPs they differ by {np.abs(ours - theirs).mean():.2f} on "
+        f"average (Fst {excess / heterozygosity:.2f})"
+    )
 
 
 def never_passes_half(frequency: Floats) -> bool:

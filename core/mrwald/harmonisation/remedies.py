@@ -5,7 +5,7 @@ from typing import Final
 import polars as pl
 
 from mrwald.reading.inputs import StudyRows
-from mrwald.reading.remedies import scoped, statements
+from mrwald.reading.remedies import statements
 
 INCOMPARABLE: Final = "the variants cannot be looked up"
 """Begins the detail of `not_found` where the studies have no kind of identifier in common."""
@@ -52,4 +52,4 @@ def advice(exclusions: pl.DataFrame) -> str:
 
 def stating(study: StudyRows, **settings: str) -> str:
     """Return the flags that state these things about one study."""
-    return scoped(statements(settings), study.scope or study.label).strip("`")
+    return statements(settings, study.scope or study.label)

@@ -15,8 +15,9 @@ from mrwald.harmonisation.builds import PANEL
 from mrwald.harmonisation.pairs import find_pairs
 from mrwald.harmonisation.sites import SITE, has_positions
 from mrwald.model.choices import Palindromes
-from mrwald.model.columns import OTHER_RSIDS, VARIANT
+from mrwald.model.columns import EXTRA, OTHER_RSIDS, VARIANT
 from mrwald.model.notice import Notice
+from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.screening import variant_key
 
@@ -112,29 +113,18 @@ def _search(selection: StudyRows, anchor: StudyRows, bridge: Bridge) -> _Search:
     return _Search(claims, own_row, placements, matches.notices)
 
 
-_TARGET: Final = "target_exposure"
-_EXTRA: Final = "extra:"
-
-
 @dataclass(frozen=True)
 class _Partner:
-    """The study that each new one is compared with: the target exposure, or else the anchor.
+    """What each new study is compared with: its trait's target exposure, or else the anchor.
 
     Its rows are as it wrote them, one for each candidate. `flipped` marks those whose effect
     allele is the table's other allele. `is_sound` is what the anchor's frequencies say of its own.
     """
 
-    role: str
+    key: StudyKey
     study: StudyRows
     flipped: Mask
     is_sound: bool | None = None
-
-    def shares_population(self, role: str) -> bool:
-        return all(name.startswith((_TARGET, "outcome")) for name in (self.role, role))
-
-    def shares_trait(self, role: str) -> bool:
-        roles = (self.role, role)
-        return _TARGET in roles and any(name.startswith("exposure") for name in roles)
 
 
 @dataclass(frozen=True)
@@ -149,7 +139,7 @@ class Harmonisation:
     reference
         The candidates' names, sites and alleles, with `study`, `reason` and `detail`.
     measures
-        Each role's columns for them.
+        Each study's columns for them.
     placements
         The sites that each study gives them, since the next may be on any of those builds.
     strands
@@ -161,7 +151,7 @@ class Harmonisation:
     reference: StudyRows
     measures: pl.DataFrame
     absent: pl.DataFrame
-    partner: _Partner
+    partners: tuple[_Partner, ...]
     placements: tuple[StudyRows, ...]
     policy: Palindromes
     bridge: Bridge
@@ -174,7 +164,7 @@ class Harmonisation:
         cls,
         selections: Sequence[StudyRows],
         anchor: StudyRows,
-        role: str,
+        key: StudyKey,
         policy: Palindromes,
         bridge: Bridge | None = None,
     ) -> "Harmonisation":
@@ -184,9 +174,9 @@ class Harmonisation:
         found = candidates.found
         begun = cls(
             reference=replace(found, rows=found.rows[[*EXCLUSION, STRENGTH]]),
-            measures=pl.DataFrame(_measures(found.rows, role)),
+            measures=pl.DataFrame(_measures(found.rows, key)),
             absent=candidates.absent,
-            partner=_Partner(role, found, np.zeros(found.rows.height, dtype=bool)),
+            partners=(_Partner(key, found, np.zeros(found.rows.height, dtype=bool)),),
             placements=tuple(candidates.placements),
             policy=policy,
             bridge=bridge,
@@ -195,17 +185,17 @@ class Harmonisation:
         # Several selections may be on several builds, so only a single one lends its positions.
         return begun._placed(candidates.placements) if len(selections) == 1 else begun
 
-    def join(self, study: StudyRows, role: str) -> "Harmonisation":
+    def join(self, study: StudyRows, key: StudyKey) -> "Harmonisation":
         """Add a study that every instrument must be usable in."""
-        joined, alignment = self._with_effects(study, role)
+        joined, alignment = self._with_effects(study, key)
         return joined._excluding(alignment.rows["reason"], alignment.rows["detail"], study.label)
 
-    def join_any(self, studies: Mapping[str, StudyRows]) -> "Harmonisation":
-        """Add studies, by role, of which every instrument must be usable in at least one."""
+    def join_any(self, studies: Mapping[StudyKey, StudyRows]) -> "Harmonisation":
+        """Add studies of which every instrument must be usable in at least one."""
         joined, verdicts = self, []
-        for role, study in studies.items():
-            joined, alignment = joined._with_effects(study, role)
-            verdicts.append((study.label + ": " + alignment.rows["reason"]).alias(role))
+        for key, study in studies.items():
+            joined, alignment = joined._with_effects(study, key)
+            verdicts.append((study.label + ": " + alignment.rows["reason"]).alias(key.suffix))
         # Null as soon as one study has it.
         detail = pl.DataFrame(verdicts).select(pl.concat_str(pl.all(), separator="; ")).to_series()
         reason = pl.Series([None, "in_no_exposure"]).gather(detail.is_not_null().cast(pl.UInt32))
@@ -216,7 +206,10 @@ class Harmonisation:
         """The harmonised table, with the strength that each candidate was chosen on."""
         rows, names = self.reference.rows, self.measures.columns
         shown = [name for name in names if not name.startswith("neg_log_10_p_")]
-        strengths = [self.measures[n] for n in names if n.startswith("neg_log_10_p_exposure")]
+        exposures = StudyKeys.in_table(names).exposures
+        strengths = [
+            self.measures[n] for s in exposures if (n := s.column("neg_log_10_p")) in names
+        ]
         strongest = pl.DataFrame(strengths or [rows[STRENGTH]]).max_horizontal()
         chosen_on = rows[STRENGTH].zip_with(rows[STRENGTH].is_not_null(), strongest)
         table = [*rows[list(VARIANT)], *self.measures[shown], rows[STRENGTH]]
@@ -230,42 +223,45 @@ class Harmonisation:
         rows = self.reference.rows
         return pl.concat([self.absent, rows[EXCLUSION].filter(rows["reason"].is_not_null())])
 
-    def _with_effects(self, study: StudyRows, role: str) -> tuple["Harmonisation", Alignment]:
-        partner, table = self.partner, self.reference.rows
+    def _with_effects(self, study: StudyRows, key: StudyKey) -> tuple["Harmonisation", Alignment]:
+        partner, table = self._partner_of(key), self.reference.rows
         alignment = align(
             _with_all_known(partner.study, table),
             study,
             self.policy,
             placements=self.placements,
             liftover=self.bridge.liftover,
-            same_population=partner.shares_population(role),
-            same_trait=partner.shares_trait(role),
+            same_population=partner.key.in_target_pair and key.in_target_pair,
+            same_trait=partner.key.measures_trait_of(key),
             reference_is_sound=partner.is_sound,
         )
-        if settled := self._settled(study, role, alignment):
-            return settled[0]._with_effects(settled[1], role)
+        if settled := self._settled(study, key, alignment):
+            return settled[0]._with_effects(settled[1], key)
 
         written = replace(study, rows=alignment.written)
         # What the anchor lacks is learnt from the first study that has it, and binds the next.
         learnt = [_filled(table["rsid"], written.rows["rsid"]), other_allele(table, written.rows)]
         placement = replace(study, rows=written.rows[SITE])
-        successor, placements = partner, (*self.placements, placement)
-        if role.startswith(_TARGET) and not partner.role.startswith(_TARGET):
+        partners, placements = self.partners, (*self.placements, placement)
+        if key.role == "target_exposure":
             is_sound = {1: True, -1: False}.get(alignment.agreement.verdict)
-            successor = _Partner(role, written, alignment.flipped, is_sound)
-            placements = (placement, *self.placements)
+            target = _Partner(key, written, alignment.flipped ^ partner.flipped, is_sound)
+            if partner.key.role == key.role:
+                partners += (target,)
+            else:
+                partners, placements = (target,), (placement, *self.placements)
         strand = {
             "studies": f"{partner.study.label} and {study.label}",
             "palindromes": alignment.strand.method,
             "why": alignment.strand.why,
             "positions": alignment.positions,
         }
-        measures = _measures(for_other_allele(alignment.rows, partner.flipped), role)
+        measures = _measures(for_other_allele(alignment.rows, partner.flipped), key)
         joined = replace(
             self,
             reference=replace(self.reference, rows=table.with_columns(learnt)),
             measures=self.measures.hstack(measures),
-            partner=successor,
+            partners=partners,
             placements=placements,
             notices=(*self.notices, *alignment.notices),
             strands=(*self.strands, strand),
@@ -273,14 +269,14 @@ class Harmonisation:
         return joined._placed([placement]), alignment
 
     def _settled(
-        self, study: StudyRows, role: str, alignment: Alignment
+        self, study: StudyRows, key: StudyKey, alignment: Alignment
     ) -> tuple["Harmonisation", StudyRows] | None:
         """If one of the pair has an assumed effect allele that the other settles, reread it."""
-        partner = self.partner
+        partner = self._partner_of(key)
         if bool(assumptions(study)) == bool(assumptions(partner.study)):
             return None
         doubted, witness = (study, partner.study) if assumptions(study) else (partner.study, study)
-        same_trait = partner.shares_trait(role)
+        same_trait = partner.key.measures_trait_of(key)
         ruling = rule_on(doubted, witness.label, partner.study, alignment, same_trait=same_trait)
         if ruling is None:
             return None
@@ -288,9 +284,14 @@ class Harmonisation:
         ruled = replace(self, notices=notices, settled=settled)
         if doubted is study:
             return ruled, ruling.reread(study)
-        measures = ruling.applied(self.measures, f"beta_{partner.role}", f"eaf_{partner.role}")
+        measures = ruling.applied(self.measures, *map(partner.key.column, ("beta", "eaf")))
         reread = replace(partner, study=ruling.reread(doubted))
-        return replace(ruled, measures=measures, partner=reread), study
+        partners = tuple(reread if one is partner else one for one in self.partners)
+        return replace(ruled, measures=measures, partners=partners), study
+
+    def _partner_of(self, key: StudyKey) -> _Partner:
+        own = (partner for partner in self.partners if partner.key.measures_trait_of(key))
+        return next(own, self.partners[0])
 
     def _placed(self, placements: Sequence[StudyRows]) -> "Harmonisation":
         """Give a table without positions those of the first study that has some."""
@@ -331,7 +332,7 @@ def _filled(values: pl.Series, spare: pl.Series) -> pl.Series:
     return values.zip_with(values.is_not_null(), spare)
 
 
-def _measures(rows: pl.DataFrame, role: str) -> list[pl.Series]:
+def _measures(rows: pl.DataFrame, key: StudyKey) -> list[pl.Series]:
     strength = rows["neg_log_10_p_value"]
     columns = {
         "beta": rows["beta"],
@@ -342,6 +343,6 @@ def _measures(rows: pl.DataFrame, role: str) -> list[pl.Series]:
         "neg_log_10_p": strength,
     }
     for name in rows.columns:
-        if name.startswith(_EXTRA):
-            columns.setdefault(name.removeprefix(_EXTRA), rows[name])
-    return [values.alias(f"{measure}_{role}") for measure, values in columns.items()]
+        if name.startswith(EXTRA):
+            columns.setdefault(name.removeprefix(EXTRA), rows[name])
+    return [values.alias(key.column(measure)) for measure, values in columns.items()]

@@ -5,6 +5,7 @@ from typing import Final
 
 import numpy as np
 
+from mrwald.harmonisation.frequencies import frequency_gap
 from mrwald.ld.panels.panel import LDPanel, n_people, panel_name
 from mrwald.ld.sources import LDSource
 from mrwald.model.effects import Floats
@@ -23,13 +24,10 @@ LD_DIFFERS_BETWEEN_STUDIES: Final = WarningKind(
     meaning="The exposure study and the outcome are of populations with different LD, so the same "
     "SNP tags the causal variants differently in each. A method that divides one study's effects "
     "by the other's is then biased, usually towards zero.",
-    remedy="Report mr_wald_cis, which allows for this. It needs a GWAS of the exposure in the "
-    "outcome's population (--target-exposure).",
+    remedy="Report MR-Wald's estimate, which allows for this. It needs a GWAS of the exposure in "
+    "the outcome's population (--target-exposure).",
 )
 
-_FEWEST_SNPS: Final = 20
-# Fst is under 0.01 among European populations, and about 0.1 between continents.
-_OTHER_ANCESTRY_FST: Final = 0.03
 # At one real locus, the r of a pair of SNPs differed by 0.17 or more between continents.
 _OTHER_ANCESTRY_R: Final = 0.1
 # Strong SNPs fall in a few blocks, so chance can move all their pairs at once.
@@ -47,23 +45,6 @@ def about_ancestry(study: str, in_study: Floats, panel: LDPanel, in_panel: Float
         f"{gap}."
     )
     return [LD_PANEL_OF_OTHER_ANCESTRY(finding)]
-
-
-def frequency_gap(first: Floats, second: Floats, n_second: float = math.inf) -> str | None:
-    """Say how far apart two lists of allele frequencies are, if they are of two ancestries."""
-    is_known = np.isfinite(first) & np.isfinite(second)
-    if is_known.sum() < _FEWEST_SNPS:
-        return None
-    # Minor alleles are compared, so that a file that gives only those does not mislead.
-    ours, theirs = (0.5 - np.abs(values[is_known] - 0.5) for values in (first, second))
-    excess = np.sum((ours - theirs) ** 2 - theirs * (1 - theirs) / (2 * n_second - 1))
-    heterozygosity = np.sum(ours + theirs - 2 * ours * theirs)
-    if excess <= _OTHER_ANCESTRY_FST * heterozygosity:
-        return None
-    return (
-        f"over {is_known.sum():,} SNPs they differ by {np.abs(ours - theirs).mean():.2f} on "
-        f"average (Fst {excess / heterozygosity:.2f})"
-    )
 
 
 def ld_gap(matrices: dict[LDSource, Floats]) -> str | None:

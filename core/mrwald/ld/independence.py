@@ -49,7 +49,7 @@ _SERIOUS_SHARE, _NOTABLE_SHARE = 0.5, 0.2
 
 
 def about_independence(
-    instruments: pl.DataFrame, weights: Floats, panel: LDPanel | None, clump_r2: float | None
+    instruments: pl.DataFrame, weights: pl.Expr, panel: LDPanel | None, clump_r2: float | None
 ) -> list[Notice]:
     """Warn if instruments are in LD in a panel, or without one, if they lie close together.
 
@@ -59,7 +59,9 @@ def about_independence(
     if instruments.height < 2 or (gaps.null_count() == 0 and (gaps > NEAR).all()):
         return []
     if panel:
-        return _by_ld(instruments, np.abs(weights), panel, clump_r2)
+        return _by_ld(
+            instruments, instruments.select(weights.abs()).to_series().to_numpy(), panel, clump_r2
+        )
     n_close = int((gaps < _CLOSE).sum())
     if n_close < _NOTABLE_SHARE * instruments.height:
         return []

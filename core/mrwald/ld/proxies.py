@@ -17,6 +17,7 @@ from mrwald.ld.panels.panel import LDPanel, as_variants, look_up
 from mrwald.model.choices import Palindromes
 from mrwald.model.columns import VARIANT
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.study_keys import StudyKeys
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.rows import standardise
 from mrwald.reading.screening import judge
@@ -185,8 +186,10 @@ def with_proxy_columns(table: pl.DataFrame) -> pl.DataFrame:
 def about_shared_proxies(instruments: pl.DataFrame) -> list[Notice]:
     """Warn if a proxy is also an instrument, or stands for two of them."""
     own = pl.coalesce("rsid", pl.concat_str(SITE, separator=":"))
-    roles = (n.removeprefix(PROXY_R2) for n in instruments.columns if n.startswith(f"{PROXY_R2}_"))
-    measured = instruments.select(pl.coalesce(PROXY + role, own) for role in roles)
+    columns = (study.column(PROXY) for study in StudyKeys.in_table(instruments.columns))
+    if not (proxied := [name for name in columns if name in instruments]):
+        return []
+    measured = instruments.select(pl.coalesce(name, own) for name in proxied)
     twice = sorted({snp for used in measured for snp in used.filter(used.is_duplicated())} - {None})
     if not twice:
         return []

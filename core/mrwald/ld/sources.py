@@ -1,22 +1,19 @@
 """Which panel or matrix gives the LD of each study."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Final, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
-from mrwald.errors import InputError, unknown_name
+from mrwald.errors import InputError
 from mrwald.ld.matrices import LDMatrix
 from mrwald.ld.panels.panel import LDPanel, n_people, panel_format, panel_name
-from mrwald.model.columns import ROLES
-from mrwald.settings.kinds import EVERY_STUDY
+from mrwald.model.study_keys import TARGET_PAIR, StudyKey, StudyKeys, require_named, stated_for
 
 LDSource: TypeAlias = LDPanel | LDMatrix
 Paths: TypeAlias = Mapping[str, str | os.PathLike[str]]
 S = TypeVar("S", LDPanel, LDMatrix)
-
-TARGET_PAIR: Final = ("outcome", "target_exposure")
 
 
 @dataclass(frozen=True)
@@ -41,35 +38,25 @@ class LDSources:
         sources: list[LDSource] = [*self.panels.values(), *self.matrices.values()]
         return list(dict.fromkeys(file for source in sources for file in source.files))
 
-    def require_labels(self, labels: Iterable[str]) -> None:
-        """Refuse a panel or matrix that was given for none of these studies and roles."""
-        known = set(labels) - {EVERY_STUDY}
-        for flag, given in (("--ld-panel", self.panels), ("--ld-matrix", self.matrices)):
-            if unknown := sorted(set(given) - known - {EVERY_STUDY}):
-                raise unknown_name(f"study in {flag}", unknown[0], known)
+    def require_named(self, studies: Sequence[StudyKey]) -> None:
+        """Refuse a panel or matrix that was given for none of these studies."""
+        require_named("--ld-panel", self.panels, studies)
+        require_named("--ld-matrix", self.matrices, studies)
 
-    def panel(self, names: Sequence[str]) -> LDPanel | None:
-        """Return the panel of the first of a study's `names_of` that has one."""
-        return next(filter(None, map(self.panels.get, names)), None)
+    def panel(self, *studies: StudyKey) -> LDPanel | None:
+        """Return the panel of a study, or else of its partners from the same population."""
+        return stated_for(self.panels, *studies)
 
-    def source(self, names: Sequence[str]) -> LDSource | None:
-        """Return the matrix or else the panel of the first of a study's `names_of` that has one."""
-        return next(filter(None, (self.matrices.get(n) or self.panels.get(n) for n in names)), None)
+    def source(self, *studies: StudyKey) -> LDSource | None:
+        """Like `panel`, but a matrix that is given under the same name comes first."""
+        either: dict[str, LDSource] = {**self.panels, **self.matrices}
+        return stated_for(either, *studies)
 
-
-def names_of(role: str, label: str, *partners: str) -> tuple[str, ...]:
-    """Return the names that a study's LD may be given under, the most particular first.
-
-    The target exposure and the outcome are of one population, so each answers for the other.
-    """
-
-    def parts(label: str) -> list[str]:
-        # A label may be a batch's GROUP:LABEL, or a multivariable TRAIT:STUDY.
-        return [part for part in (label, *reversed(label.split(":"))) if part not in ("", *ROLES)]
-
-    roles = TARGET_PAIR if role in TARGET_PAIR else (role,)
-    others = (part for partner in partners for part in parts(partner))
-    return tuple(dict.fromkeys((*parts(label), *roles, *others, EVERY_STUDY)))
+    def by_study(self, studies: StudyKeys) -> dict[StudyKey, LDSource]:
+        """Return each exposure's source of signed LD, and the target pair's as the outcome's."""
+        found = {study: self.source(study) for study in studies.exposures}
+        found[studies.outcome] = self.source(*studies.target_pair)
+        return {study: source for study, source in found.items() if source}
 
 
 def _opened(paths: Paths, opener: Callable[[str | os.PathLike[str]], S], flag: str) -> dict[str, S]:

@@ -69,6 +69,15 @@ class Effects:
         self.ld = None if ld is None else _correlations(ld, size)
         self.scale = scale
 
+    @property
+    def variance_explained(self) -> Floats:
+        """The share of the trait's variance that each SNP explains; NaN where `n` is unknown."""
+        # F / (F + n - 2), in a form that holds when F overflows.
+        with np.errstate(all="ignore"):
+            return np.where(
+                self.n > 3, 1 / (1 + (self.n - 2) * np.square(self.se / self.beta)), np.nan
+            )
+
     def __repr__(self) -> str:
         return f"Effects(beta={self.beta.tolist()}, se={self.se.tolist()})"
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from mrwald.errors import PluginError
 from mrwald.model.notice import Notice
 
-Detail: TypeAlias = float | int | str | bool | None
+Cell: TypeAlias = float | int | str | bool | None
+Detail: TypeAlias = Cell | list[dict[str, Cell]]
 Assumption: TypeAlias = Literal["relevance", "independence", "exclusion", "samples"]
 Status: TypeAlias = Literal["fail", "pass", "unclear"]
 
@@ -82,7 +83,8 @@ class Estimate:
         `METHOD_NAME` of the instruments table. The SNPs that are true in `outlier` are also named
         in the estimate's row and marked in the figures.
     details
-        Further named values for the results, such as an intercept.
+        Further named values for the results, such as an intercept. A list of dicts of such
+        values becomes a small table in the report.
     checks
         What the fit says of its own assumptions. They are shown if it is the estimate to report.
     """

@@ -1,13 +1,15 @@
 """A warning as data: the library never prints one."""
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Final, Literal, TypeAlias, get_args
+from typing import Any, Final, Literal, TypeAlias, get_args
 
 from mrwald.errors import PluginError
 
 Severity: TypeAlias = Literal["serious", "warning", "note"]
 SEVERITIES: Final[tuple[Severity, ...]] = get_args(Severity)
 """From the gravest to the mildest."""
+Scope: TypeAlias = Literal["result", "study", "analysis", "correlation", "design", "method"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,39 @@ class Notice:
     def __post_init__(self) -> None:
         if self.severity not in SEVERITIES:
             raise PluginError(f"The severity of {self.code} must be one of {SEVERITIES}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScopedNotice(Notice):
+    """A warning with what it concerns. Plugins give plain notices, and the host scopes them.
+
+    Attributes
+    ----------
+    scope
+        `result`: the settings or the plugins. `study`: a file, in its `role`. `analysis`: the
+        harmonising and choice of one analysis's SNPs. `correlation`: that those SNPs may be in LD.
+        `design`: what a fit finds of the samples or the LD. `method`: one `method`'s finding.
+    trait
+        The label of the one trait of a multivariable analysis that it is about.
+    affects
+        The methods whose rows carry its code. `estimation.design_warnings` decides them.
+    """
+
+    scope: Scope
+    role: str | None = None
+    method: str | None = None
+    trait: str | None = None
+    affects: tuple[str, ...] = ()
+
+
+def with_scope(scope: Scope, notices: Iterable[Notice], **about: Any) -> list[ScopedNotice]:
+    """Give this scope to each warning that has none yet."""
+    return [
+        n
+        if isinstance(n, ScopedNotice)
+        else ScopedNotice(n.code, n.message, n.severity, scope=scope, **about)
+        for n in notices
+    ]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,9 @@ from mrwald.model.file_names import chromosome_files
 
 EFFECT_SCALES: Final = ("log_odds", "log_hazard", "linear")
 _ADDRESS: Final = r"[A-Za-z][\w+.-]+://"
+# Indels are placed a base apart by different tools, so one build never agrees on every variant.
+# Across builds hardly any rsID keeps its place, and a quarter of unrelated alleles agree.
+_SAME_BUILD_SHARE: Final = 0.8
 _BUILDS: Final = {
     "NCBI36": "(ncbi|grch|b)?36|hg18",
     "GRCh37": "(grch|b)?37|hg19",
@@ -40,6 +43,8 @@ class Source:
         The genome build of the positions: GRCh37, hg38 and the like.
     effect_scale
         `log_odds`, `log_hazard` or `linear`. Odds ratios are shown only for `log_odds`.
+    population
+        A name of your choice for its people, such as `EUR`. An LD panel can be given under it.
     options
         Options of the reader, as `mrwald plugins` lists them.
     """
@@ -51,10 +56,11 @@ class Source:
     columns: Mapping[str, str] = field(default_factory=dict)
     build: str | None = None
     effect_scale: str | None = None
+    population: str | None = None
     options: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("trait", "format"):
+        for name in ("trait", "format", "population"):
             require_type(name, getattr(self, name), str | None, "text")
         for name in ("columns", "options"):
             require_type(name, getattr(self, name), Mapping | None, "a mapping")
@@ -92,6 +98,11 @@ def standard_build(name: str) -> str:
         if re.fullmatch(rf"({pattern})(\.p\d+)?", str(name).strip().lower()):
             return build
     raise InputError(f"Unknown genome build {name!r}. Choose from: {', '.join(_BUILDS)}.")
+
+
+def are_of_one_build(alike: float, compared: int) -> bool:
+    """Judge two studies, or a study and a panel, by how many shared variants they place alike."""
+    return bool(alike and alike >= _SAME_BUILD_SHARE * compared)
 
 
 def _is_address(data: object) -> bool:

@@ -10,7 +10,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from mrwald.estimation.arrays import exposure_roles
 from mrwald.estimation.fits import Fit
 from mrwald.output.formats import FORMAT_VERSION
 from mrwald.output.tables import INTERVAL
@@ -43,6 +42,10 @@ def record_run(
             {
                 "kind": component.kind,
                 "name": component.name,
+                "title": component.title,
+                "priority": getattr(component, "priority", None),
+                "corrects_overlap": getattr(component, "corrects_overlap", None),
+                "statistic": getattr(component, "statistic", None),
                 "package": entry.package,
                 "version": entry.version,
                 "description": component.description,
@@ -64,12 +67,11 @@ def record_run(
 def record_analyses(fit: Fit) -> list[dict[str, Any]]:
     """Return what the tables do not show about one analysis, or about each of its traits."""
     analysis = fit.analysis
-    sources = list(exposure_roles(analysis.instruments))
     record = {
         "exposure": analysis.exposure,
         "outcome": analysis.outcome,
-        "roles": analysis.roles,
-        "pools": sources if len(sources) > 1 and not analysis.traits else [],
+        "roles": analysis.studies.roles,
+        "pools": [study.label for study in analysis.studies.exposures if analysis.is_pooled],
         "outcome_scale": analysis.scales.get("outcome"),
         "candidates": analysis.instruments.height + analysis.exclusions.height,
         "instruments": analysis.instruments.height,

@@ -6,6 +6,8 @@ from typing import Any
 
 import polars as pl
 
+from mrwald.plugins.manager import PluginManager
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ResultTables:
@@ -17,3 +19,5 @@ class ResultTables:
     exclusions: pl.DataFrame
     warnings: pl.DataFrame
     provenance: Mapping[str, Any]
+    _plugins: PluginManager | None = None
+    """Those of its run, which draw their own figures. A saved result takes the installed ones."""

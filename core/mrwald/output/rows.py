@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from mrwald.estimation.carried_columns import carried_columns
 from mrwald.estimation.fits import Attempt, Fit
-from mrwald.model.findings import OUTLIER, Detail, Estimate
-from mrwald.model.notice import SEVERITIES, Notice
+from mrwald.model.findings import OUTLIER, Detail, Estimate, Statistic
 from mrwald.output.tables import INTERVAL, ODDS, SCHEMAS, TEST, Tables, in_genome_order
+from mrwald.output.warnings import Row, concerning, warning_row
 from mrwald.plugins.estimators import Estimator
 from mrwald.plugins.method import AT_TARGET
 
@@ -24,13 +24,14 @@ def tabulate(fit: Fit) -> Tables:
     """Return the rows that one analysis adds to each table."""
     labels = {"exposure": fit.analysis.exposure, "outcome": fit.analysis.outcome}
     instruments = _instruments(fit)
+    warnings = [warning_row(warning, **labels) for warning in fit.warnings]
     records = {
-        "estimates": _estimates(fit),
-        "diagnostics": _diagnostics(fit),
-        "warnings": _warnings(fit),
+        "estimates": _estimates(fit, warnings),
+        "diagnostics": _diagnostics(fit, warnings),
+        "warnings": warnings,
     }
     tables = {
-        name: pl.DataFrame([labels | row for row in rows], schema=SCHEMAS[name])
+        name: pl.DataFrame([{**labels, **row} for row in rows], schema=SCHEMAS[name])
         for name, rows in records.items()
     }
     for name, rows in (("instruments", instruments), ("exclusions", fit.analysis.exclusions)):
@@ -40,11 +41,12 @@ def tabulate(fit: Fit) -> Tables:
     return tables
 
 
-def _estimates(fit: Fit) -> list[dict[str, Any]]:
-    rows = []
+def _estimates(fit: Fit, warnings: Sequence[Row]) -> list[Row]:
+    rows: list[Row] = []
     for attempt in sorted(fit.estimates, key=lambda a: fit.analysis.labels.index(a.exposure)):
         row: dict[str, Any] = {
             "exposure": attempt.exposure,
+            "outcome": fit.analysis.outcome,
             "method": attempt.method.name,
             "n_snps": fit.instruments.height,
             "status": attempt.status,
@@ -55,8 +57,7 @@ def _estimates(fit: Fit) -> list[dict[str, Any]]:
             row |= {name: getattr(estimate, name) for name in (*INTERVAL, "n_snps")}
             row |= _odds_ratios(estimate) if is_log_odds else {}
             row |= {
-                "warnings": _codes(fit, attempt, _diagnostics_of(fit, attempt)),
-                "details": _json(estimate.details),
+                **_remarks(estimate, concerning(warnings, row, fit.analysis.exposure)),
                 "confidence_set": _pieces(estimate.confidence_set),
                 "outliers": _outliers(fit.instruments, estimate),
             }
@@ -64,15 +65,13 @@ def _estimates(fit: Fit) -> list[dict[str, Any]]:
     return rows
 
 
-def _diagnostics_of(fit: Fit, estimate: Attempt[Any, Any]) -> list[Attempt[Any, Any]]:
-    """The diagnostics that looked at none but this estimate's studies."""
-    return [
-        diagnostic
-        for diagnostic in fit.diagnostics
-        if diagnostic.finding
-        and set(diagnostic.method.roles) <= set(estimate.method.roles)
-        and diagnostic.exposure in (estimate.exposure, fit.analysis.exposure)
-    ]
+def _remarks(finding: Estimate | Statistic, warnings: Sequence[Row]) -> Row:
+    checks = [vars(check) for check in finding.checks]
+    return {
+        "warnings": ",".join(dict.fromkeys(warning["code"] for warning in warnings)) or None,
+        "details": _json(finding.details),
+        "checks": json.dumps(checks, ensure_ascii=False) if checks else None,
+    }
 
 
 def _odds_ratios(estimate: Estimate) -> dict[str, float]:
@@ -96,14 +95,14 @@ def _outliers(instruments: pl.DataFrame, estimate: Estimate) -> str | None:
     return ",".join(names.to_series())
 
 
-def _diagnostics(fit: Fit) -> list[dict[str, Any]]:
-    rows = []
+def _diagnostics(fit: Fit, warnings: Sequence[Row]) -> list[Row]:
+    rows: list[Row] = []
     for attempt in fit.diagnostics:
         row: dict[str, Any] = {"exposure": attempt.exposure, "name": attempt.method.name}
-        row["status"] = attempt.status
+        row |= {"outcome": fit.analysis.outcome, "status": attempt.status}
         if found := attempt.finding:
             test = {name: getattr(found, name) for name in TEST}
-            row |= test | {"warnings": _codes(fit, attempt, []), "details": _json(found.details)}
+            row |= {**test, **_remarks(found, concerning(warnings, row, fit.analysis.exposure))}
         rows.append(row)
     return rows
 
@@ -137,28 +136,6 @@ def _per_snp(fit: Fit, attempt: Attempt[Any, Any]) -> Iterator[tuple[str, ArrayL
             yield f"{prefix}{name}{suffix}:{attempt.exposure}", values
         elif attempt.finding is findings[0]:
             yield f"{prefix}{name}{suffix}", values
-
-
-def _warnings(fit: Fit) -> list[dict[str, Any]]:
-    attempts: list[Attempt[Any, Any]] = [*fit.estimates, *fit.diagnostics]
-    of_all = [*fit.analysis.notices, *(warning.notice for warning in fit.design_warnings)]
-    return [vars(notice) for notice in of_all] + [
-        {**vars(notice), "exposure": attempt.exposure, "method": attempt.method.name}
-        for attempt in attempts
-        for notice in attempt.notices
-    ]
-
-
-def _codes(fit: Fit, own: Attempt[Any, Any], others: Sequence[Attempt[Any, Any]]) -> str | None:
-    analysis = fit.analysis
-    of_studies = (n for role in own.method.roles for n in analysis.study_notices.get(role, ()))
-    notices: list[Notice] = [n for n in (*of_studies, *analysis.notices) if n.severity == "serious"]
-    notices += [notice for notice, methods in fit.design_warnings if own.method.name in methods]
-    notices += own.notices
-    # A diagnostic's note is about that diagnostic, and casts no doubt on an estimate.
-    notices += [n for attempt in others for n in attempt.notices if n.severity != "note"]
-    notices.sort(key=lambda notice: SEVERITIES.index(notice.severity))
-    return ",".join(dict.fromkeys(notice.code for notice in notices)) or None
 
 
 def _json(details: Mapping[str, Detail]) -> str | None:

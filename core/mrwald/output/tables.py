@@ -6,7 +6,8 @@ from typing import Final
 import polars as pl
 
 from mrwald.model.columns import MEASURES, ROLES, VARIANT_SCHEMA
-from mrwald.model.notice import Notice
+from mrwald.model.notice import Notice, with_scope
+from mrwald.output.warnings import said_once
 
 _TEXT, _NUMBER = pl.String(), pl.Float64()
 _LABELS = {"exposure": _TEXT, "outcome": _TEXT}
@@ -27,12 +28,13 @@ SCHEMAS: Final[Mapping[str, Mapping[str, pl.DataType]]] = {
         "details": _TEXT,
         "confidence_set": _TEXT,
         "outliers": _TEXT,
+        "checks": _TEXT,
     },
     "diagnostics": {
         **_LABELS,
         "name": _TEXT,
         **dict.fromkeys(TEST, _NUMBER),
-        **dict.fromkeys(("status", "warnings", "details"), _TEXT),
+        **dict.fromkeys(("status", "warnings", "details", "checks"), _TEXT),
     },
     "instruments": {
         **_LABELS,
@@ -45,9 +47,10 @@ SCHEMAS: Final[Mapping[str, Mapping[str, pl.DataType]]] = {
         **VARIANT_SCHEMA,
         **dict.fromkeys(("step", "study", "reason", "detail"), _TEXT),
     },
-    "warnings": dict.fromkeys(
-        ("code", "message", "exposure", "outcome", "method", "severity"), _TEXT
-    ),
+    "warnings": {
+        **dict.fromkeys(("code", "message", *_LABELS, "method", "severity"), _TEXT),
+        **dict.fromkeys(("scope", "role", "affects"), _TEXT),
+    },
 }
 
 Tables = dict[str, pl.DataFrame]
@@ -64,12 +67,12 @@ def combine(parts: Iterable[Mapping[str, pl.DataFrame]]) -> Tables:
         )
         for name, schema in SCHEMAS.items()
     }
-    return tables | {"warnings": tables["warnings"].unique(maintain_order=True)}
+    return tables | {"warnings": said_once(tables["warnings"])}
 
 
 def general_warnings(notices: Iterable[Notice]) -> Tables:
     """Return the rows of warnings that belong to no one analysis."""
-    rows = [vars(notice) for notice in notices]
+    rows = [vars(notice) | {"affects": None} for notice in with_scope("result", notices)]
     return {"warnings": pl.DataFrame(rows, schema=SCHEMAS["warnings"])}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+LEVEL = 0.05
 _SMALLEST_P = 1e-300
 _MOST_NAMED = 6
 

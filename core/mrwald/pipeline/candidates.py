@@ -12,9 +12,9 @@ from mrwald.ld.proxies import as_study
 from mrwald.model.study import Query
 from mrwald.pipeline.designs import Design
 from mrwald.pipeline.protocol import Protocol
-from mrwald.pipeline.proxies import ProxiesByPanel, proxies_of
 from mrwald.pipeline.regions import require_a_region, within_regions, without_excluded
 from mrwald.pipeline.scans import Scanner, scan_together
+from mrwald.pipeline.study_ld import ProxiesByPanel, proxies_of
 from mrwald.reading.inputs import Input, StudyRows
 from mrwald.reading.rows import standardise
 from mrwald.reading.screening import screen
@@ -101,7 +101,7 @@ def read_exposures(designs: Sequence[tuple[Design, Protocol]], scan: Scanner) ->
 
 def with_targets(found: Sequence[Candidates], scan: Scanner) -> list[Candidates]:
     """Find the candidates in the target exposures, and any repeats of them that were hidden."""
-    last = _look_up(found, [(*c.design.targets, *_unsettled(c)) for c in found], scan)
+    last = _look_up(found, [(*c.design.targets, *_may_hide_repeats(c)) for c in found], scan)
     return [_without_excluded(_with_targets(c, rows)) for c, rows in zip(found, last, strict=True)]
 
 
@@ -137,8 +137,8 @@ def _with_proxies(found: Candidates) -> Candidates:
     design = found.design
     complete = [study for study in (design.selection, *design.exposures) if study]
     complete = [study for study in complete if study.role == "selection" or not _lacks_rows(found)]
-    names = [name for study in complete for name in (study.label, study.role)]
-    return replace(found, proxies=proxies_of(found.chosen.values(), names, found.protocol))
+    keys = [study.key for study in complete]
+    return replace(found, proxies=proxies_of(found.chosen.values(), keys, found.protocol))
 
 
 def _without_excluded(found: Candidates) -> Candidates:
@@ -159,7 +159,7 @@ def _with_exposures(found: Candidates, rows: Sequence[StudyRows]) -> Candidates:
     return _with_repeats(found, rows) if rows else found
 
 
-def _unsettled(found: Candidates) -> Sequence[Input]:
+def _may_hide_repeats(found: Candidates) -> Sequence[Input]:
     """The studies in which a threshold may have hidden a weaker row for a candidate."""
     design, query = found.design, found.protocol.selection.query
     if query.max_p is None or query.wants_all or (found.joint and not design.selection):

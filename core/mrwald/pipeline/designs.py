@@ -2,18 +2,17 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import PurePath
 
 from mrwald.errors import InputError
-from mrwald.estimation.arrays import trait_of
 from mrwald.estimation.overlap import require_stated_studies
-from mrwald.estimation.traits import require_target_for_each
 from mrwald.model.columns import POOLED, ROLES, Role
 from mrwald.model.source import Source, as_source
+from mrwald.model.study_keys import StudyKey, StudyKeys, StudyRole, trait_of
 from mrwald.pipeline.scans import identity
-from mrwald.reading.inputs import Input, InputRole
+from mrwald.reading.inputs import Input
 from mrwald.settings.declarations import Settings
 
 _SUFFIXES = r"(?i)(\.(b?gz|bz2|xz|zip|zst|[ct]sv|txt|[bv]cf|parquet|xlsx|h))+$"
@@ -25,14 +24,14 @@ class Design:
     """All the studies that an analysis needs but the outcome.
 
     They are of one exposure trait, with at most one target exposure. In a `multivariable` design
-    the labels name traits instead, and each trait may have a target exposure. `prefix` sets the
-    labels of a batch's group apart from the other groups'.
+    the labels name traits instead, and each trait may have a target exposure. A batch's `group`
+    starts its labels, to set them apart from the other groups'.
     """
 
     exposures: tuple[Input, ...]
     targets: tuple[Input, ...]
     selection: Input | None
-    prefix: str = ""
+    group: str = ""
     multivariable: bool = False
 
     def __post_init__(self) -> None:
@@ -43,13 +42,18 @@ class Design:
 
     @property
     def pooled_label(self) -> str:
-        return self.prefix + POOLED
+        return ":".join(filter(None, (self.group, POOLED)))
 
     @property
     def traits(self) -> dict[str, str]:
         """The label of each trait's results, by the trait's name."""
-        names = (trait_of(study.label) for study in self.exposures if self.multivariable)
-        return {name: self.prefix + name for name in names}
+        keys = map(self.key, self.exposures)
+        return {key.trait: key.trait_label for key in keys if key.trait}
+
+    def key(self, study: Input) -> StudyKey:
+        """Return a study's key in an analysis that has no other study in its role."""
+        key = replace(study.key, group=self.group)
+        return key.by_trait() if self.multivariable and study.role != "selection" else key
 
     @property
     def roles(self) -> tuple[Role, ...]:
@@ -60,7 +64,7 @@ class Design:
         return [study for study in (self.selection, *self.exposures, *self.targets) if study]
 
     def _require_traits(self) -> None:
-        require_target_for_each(list(self.traits), [study.label for study in self.targets])
+        StudyKeys.of(map(self.key, (*self.exposures, *self.targets))).require_target_for_each()
         for first, second in combinations((*self.exposures, *self.targets), 2):
             is_one_file = identity(first.source) == identity(second.source)
             if is_one_file and trait_of(first.label) != trait_of(second.label):
@@ -84,8 +88,10 @@ def require_suited(designs: Sequence[Design], settings: Settings) -> None:
                 f"--selected-on {settings.selected_on} says how a list or a selection study was "
                 "made, but here the exposure study chooses the SNPs. Add --snps or --select."
             )
-    labels = (exposure.label for design in designs for exposure in design.exposures)
-    require_stated_studies(settings, labels, has_target=any(design.targets for design in designs))
+    exposures = [exposure.key for design in designs for exposure in design.exposures]
+    require_stated_studies(
+        settings, exposures, has_target=any(design.targets for design in designs)
+    )
 
 
 def labelled(role: Role, studies: object) -> tuple[Input, ...]:
@@ -100,7 +106,7 @@ def labelled(role: Role, studies: object) -> tuple[Input, ...]:
     return distinct(Input(role, label_of(source, f"{role}_{i}"), source) for i, source in sources)
 
 
-def single(role: InputRole, study: object) -> Input:
+def single(role: StudyRole, study: object) -> Input:
     """Return a study under its `{label: study}`, the name of its file, or that of its role."""
     if isinstance(study, Mapping) and len(study) == 1:
         ((label, data),) = study.items()

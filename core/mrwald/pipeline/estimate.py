@@ -9,23 +9,22 @@ from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.carried_columns import CARRIED, carried_switches
 from mrwald.estimation.choice import Names
-from mrwald.estimation.design_warnings import DERIVED_FROM_INSTRUMENTS
 from mrwald.estimation.harmonised_tables import analyses_in
-from mrwald.ld.independence import CORRELATED_INSTRUMENTS
 from mrwald.model.choices import SelectedOn, SharedSamples
-from mrwald.model.notice import Notice
+from mrwald.model.notice import with_scope
 from mrwald.model.source import Source, as_source
 from mrwald.model.study_like import PathLike, PathsByLabel, StudyLike
 from mrwald.output.folder import RECORD, require_usable
 from mrwald.output.tsv import unguarded
+from mrwald.output.warnings import doubts_about
 from mrwald.pipeline.designs import label_of
 from mrwald.pipeline.outcomes import (
     assemble,
     estimate_all,
     require_an_analysis,
 )
-from mrwald.pipeline.populations import with_populations
 from mrwald.pipeline.protocol import protocol_for
+from mrwald.pipeline.study_ld import with_ld
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.reading.files import parts_of
 from mrwald.reading.inputs import describe_source
@@ -55,6 +54,7 @@ def estimate(
     overlap_correlation: float | Mapping[str, float] | None = None,
     outcome_correlation: float | None = None,
     methods: Names = None,
+    primary: str | None = None,
     diagnostics: Names = None,
     seed: int = Settings.seed,
     trait: str | None = None,
@@ -83,14 +83,15 @@ def estimate(
     if source.path:
         cells = cells.with_columns(map(unguarded, cells.select(pl.selectors.string())))
     if earlier := _result_beside(source, cells):
-        cells, settings = _with_what_it_knew(earlier, cells, settings)
+        cells, settings = _with_recorded_facts(earlier, cells, settings)
     if switches := carried_switches(cells):
         settings = parse_settings(settings.recorded("estimate") | switches)
     protocol = protocol_for("estimate", settings, plugins)
     analyses = analyses_in(cells, source, protocol.settings, protocol.columns)
-    analyses = with_populations(analyses, protocol)
+    protocol.ld.require_named([study for analysis in analyses for study in analysis.studies])
+    analyses = [with_ld(analysis, protocol) for analysis in analyses]
     if earlier:
-        analyses = [_with_its_doubts(earlier, analysis) for analysis in analyses]
+        analyses = [_with_saved_warnings(earlier, analysis) for analysis in analyses]
     files = {name: part.path for name, part in parts_of(source).items() if part.path}
     described = {"role": "table", "label": label_of(source, "table")}
     described |= describe_source(source, files.values())
@@ -122,7 +123,7 @@ def _result_beside(source: Source, cells: pl.DataFrame) -> Result | None:
         return None
 
 
-def _with_what_it_knew(
+def _with_recorded_facts(
     earlier: Result, cells: pl.DataFrame, settings: Settings
 ) -> tuple[pl.DataFrame, Settings]:
     """Add the names of the trait and unit, and the columns that format 1 kept in its record."""
@@ -132,23 +133,13 @@ def _with_what_it_knew(
     return cells.with_columns(earlier.instruments.select(lacking)), replace(settings, **named)
 
 
-def _with_its_doubts(earlier: Result, analysis: Analysis) -> Analysis:
+def _with_saved_warnings(earlier: Result, analysis: Analysis) -> Analysis:
     """Keep the serious warnings about the run's files, which the table alone cannot show."""
-    is_own = (pl.col("exposure") == analysis.exposure) & (pl.col("outcome") == analysis.outcome)
-    on_rows = earlier.estimates.filter(
+    rows = earlier.estimates.filter(
         pl.col("exposure").is_in(analysis.labels), outcome=analysis.outcome
-    )["warnings"]
-    codes = {code for codes in on_rows.drop_nulls() for code in codes.split(",")}
-    doubts = earlier.warnings.filter(
-        is_own.fill_null(True),
-        pl.col("method").is_null(),
-        pl.col("code").is_in(codes - DERIVED_FROM_INSTRUMENTS),
-        severity="serious",
     )
-    notices = [Notice(*row) for row in doubts.select("code", "message", "severity").iter_rows()]
-    # That the SNPs are correlated concerns only the methods that do not allow for it.
-    dependence = tuple(notice for notice in notices if notice.code == CORRELATED_INSTRUMENTS.code)
-    others = (notice for notice in notices if notice not in dependence)
-    return replace(
-        analysis, notices=(*analysis.notices, *others), dependence=dependence or analysis.dependence
-    )
+    doubts = doubts_about(earlier.warnings, rows, analysis.exposure)
+    own = with_scope("analysis", analysis.notices)
+    if any(doubt.scope == "correlation" for doubt in doubts):  # The run knew more of the LD.
+        own = [notice for notice in own if notice.scope != "correlation"]
+    return replace(analysis, notices=(*own, *doubts))

@@ -5,20 +5,19 @@ from dataclasses import dataclass, field, replace
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import joint_label
-from mrwald.estimation.arrays import pooled_role, target_role, trait_of
-from mrwald.estimation.guards import exposure_is_target, traits_share_a_study
+from mrwald.estimation.guards import exposure_is_target, same_study_refusal, traits_share_a_study
 from mrwald.harmonisation.bridge import Bridge
 from mrwald.harmonisation.table import Harmonisation
-from mrwald.ld.sources import names_of
+from mrwald.ld.proxies import with_proxies
 from mrwald.model.arguments import require_progress
 from mrwald.model.notice import Notice
+from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.model.study_like import Studies, StudyLike
 from mrwald.pipeline.candidates import Candidates, read_exposures, with_targets
 from mrwald.pipeline.designs import Design, labelled, require_suited, single
-from mrwald.pipeline.populations import Populations, require_populations
 from mrwald.pipeline.protocol import Protocol
-from mrwald.pipeline.proxies import ProxiesByPanel, filled_in
-from mrwald.pipeline.scans import foreseeing, local_scanner
+from mrwald.pipeline.scans import local_scanner, prefetching
+from mrwald.pipeline.study_ld import ProxiesByPanel, require_ld
 from mrwald.reading.inputs import Input, Progress, StudyRows, open_input
 
 
@@ -31,7 +30,9 @@ class Exposure:
     selections
         The rows that made each SNP a candidate.
     studies, targets
-        The exposure and target exposure studies, by the suffix of their columns.
+        The exposure and target exposure studies, by their keys.
+    chooser
+        The selection study, if there is one.
     traits
         As in `Analysis`.
     harmonised
@@ -42,9 +43,9 @@ class Exposure:
     protocol: Protocol
     bridge: Bridge
     selections: Sequence[StudyRows]
-    studies: Mapping[str, StudyRows]
-    targets: Mapping[str, StudyRows]
-    has_selection_study: bool
+    studies: Mapping[StudyKey, StudyRows]
+    targets: Mapping[StudyKey, StudyRows]
+    chooser: StudyKey | None
     traits: Mapping[str, str] = field(default_factory=dict)
     harmonised: Harmonisation | None = None
     failure: str | None = None
@@ -60,68 +61,73 @@ class Exposure:
         """The studies on whose genome build the regions are."""
         return list(self.studies.values()) if self.protocol.settings.snps else self.selections
 
-    def populations(self, outcome: StudyRows) -> Populations:
-        """Return the names that each study's LD may be given under."""
-        exposures = {
-            role: names_of("exposure", study.label) for role, study in self.studies.items()
-        }
-        target = names_of("outcome", outcome.label, *(s.label for s in self.targets.values()))
-        choosers = list(exposures.values())
-        if self.has_selection_study:
-            choosers = [names_of("selection", self.selections[0].label)]
-        elif self.protocol.settings.selected_on == "target_exposure":
-            choosers = [target]
-        return Populations(choosers, exposures, target)
+    def keys(self, outcome: StudyRows) -> StudyKeys:
+        """Return the studies of its analysis with one outcome."""
+        key = StudyKey("outcome", outcome.label, population=outcome.population)
+        return StudyKeys(tuple(self.studies), key, tuple(self.targets))
+
+    def choosers(self, studies: StudyKeys) -> Sequence[StudyKey]:
+        """Return the studies in whose population the SNPs were chosen."""
+        if self.chooser:
+            return [self.chooser]
+        in_target = self.protocol.settings.selected_on == "target_exposure"
+        return studies.targets if in_target else studies.exposures
 
     def with_pair_proxies(self, outcome: StudyRows) -> tuple["Exposure", StudyRows]:
         """Return itself and the outcome, with one proxy in both where either lacks a SNP."""
-        pair = [outcome, *self.targets.values()]
-        (filled, *targets), notices = self._filled_in("outcome", pair)
+        (filled, *targets), notices = self._filled_in(
+            {self.keys(outcome).outcome: outcome, **self.targets}
+        )
         if filled is outcome:
             return self, outcome
-        by_role = dict(zip(self.targets, targets, strict=True))
-        changed = replace(self, targets=by_role, notices=(*self.notices, *notices))
+        by_key = dict(zip(self.targets, targets, strict=True))
+        changed = replace(self, targets=by_key, notices=(*self.notices, *notices))
         return changed._harmonise() if targets else changed, filled
 
     def with_outcome(self, outcome: StudyRows) -> Harmonisation:
         """Return the harmonised table of this exposure and one outcome."""
+        studies = self.keys(outcome)
         if self.harmonised:
-            return self.harmonised.join(outcome, "outcome")
-        harmonised = self._start(outcome, "outcome")
+            return self.harmonised.join(outcome, studies.outcome)
+        harmonised = self._start(outcome, studies.outcome)
         # Without target exposures, a SNP that a trait lacks has nothing to stand in for it.
-        for trait in self.traits or [None]:
-            own = {k: s for k, s in self.studies.items() if trait in (None, _trait_in(k))}
-            harmonised = harmonised.join_any(own)
+        for trait in studies.traits.values():
+            harmonised = harmonised.join_any({key: self.studies[key] for key in trait.exposures})
         return harmonised
 
-    def _start(self, anchor: StudyRows, role: str) -> Harmonisation:
+    def _start(self, anchor: StudyRows, key: StudyKey) -> Harmonisation:
         policy = self.protocol.settings.palindromes
-        return Harmonisation.start(self.selections, anchor, role, policy, self.bridge)
+        return Harmonisation.start(self.selections, anchor, key, policy, self.bridge)
 
     def _filled_in(
-        self, role: str, studies: list[StudyRows]
-    ) -> tuple[Sequence[StudyRows], list[Notice]]:
-        return filled_in(role, studies, self.proxies, self.protocol, self.bridge.liftover)
+        self, studies: Mapping[StudyKey, StudyRows]
+    ) -> tuple[list[StudyRows], list[Notice]]:
+        """Give studies of one population proxies from its panel, for the SNPs that they lack."""
+        panel, rows = self.protocol.ld.panel(*studies), list(studies.values())
+        if not panel or panel.files not in self.proxies or any(study.error for study in rows):
+            return rows, []
+        policy = self.protocol.settings.palindromes
+        return with_proxies(rows, self.proxies[panel.files], policy, self.bridge.liftover)
 
-    def _with_own_proxies(self) -> "Exposure":
+    def _prepared(self) -> "Exposure":
         studies, notices = {}, []
-        for role, study in self.studies.items():
-            (studies[role],), found = self._filled_in("exposure", [study])
+        for key, study in self.studies.items():
+            (studies[key],), found = self._filled_in({key: study})
             notices += found
-        return replace(self, studies=studies, notices=tuple(notices))
+        return replace(self, studies=studies, notices=tuple(notices))._harmonise()
 
     def _harmonise(self) -> "Exposure":
         if error := next((study.error for study in self.inputs if study.error), None):
             return replace(self, failure=error)
         # Where no one exposure has every candidate, the target population supplies the coding.
-        is_single = "exposure" in self.studies
+        is_single = all(key.is_alone for key in self.studies)
         in_turn = [*(self.studies.items() if is_single else ()), *self.targets.items()]
         if not in_turn:
             return self
-        (role, anchor), *others = in_turn
-        harmonised = self._start(anchor, role)
-        for role, study in others:
-            harmonised = harmonised.join(study, role)
+        (key, anchor), *others = in_turn
+        harmonised = self._start(anchor, key)
+        for key, study in others:
+            harmonised = harmonised.join(study, key)
         if not is_single:
             harmonised = harmonised.join_any(self.studies)
         return replace(self, harmonised=harmonised, failure=self._copy_in(harmonised))
@@ -129,48 +135,45 @@ class Exposure:
     def _copy_in(self, harmonised: Harmonisation) -> str | None:
         if not self.targets:
             return None
-        table, targets = harmonised.kept, " or ".join(s.label for s in self.targets.values())
-        both = f"The exposure {self.label} and the target exposure {targets}"
-        shared = traits_share_a_study(table) if self.traits else None
-        return shared or exposure_is_target(table, both, self.protocol.settings)
+        table, studies = harmonised.kept, StudyKeys.of([*self.studies, *self.targets])
+        if shared := traits_share_a_study(table, studies):
+            return shared
+        if not exposure_is_target(table, studies, self.protocol.settings):
+            return None
+        targets = " or ".join(key.label for key in self.targets)
+        return same_study_refusal(f"The exposure {self.label} and the target exposure {targets}")
 
 
 def exposures_of(candidates: Candidates) -> Iterator[Exposure]:
     """Yield each exposure study and then their pool, or else all the traits as one."""
     design = candidates.design
-    selections = list({id(study): study for study in candidates.chosen.values()}.values())
+    keys = {study.label: design.key(study) for study in design.exposures}
     joint = Exposure(
-        design.pooled_label,
+        joint_label(design.traits) or design.pooled_label,
         candidates.protocol,
         candidates.bridge,
-        selections,
-        {pooled_role(label): study for label, study in sorted(candidates.joint.items())},
-        dict(zip(["target_exposure"], candidates.targets.values(), strict=False)),
-        has_selection_study=design.selection is not None,
+        list({id(study): study for study in candidates.chosen.values()}.values()),
+        {
+            replace(keys[label], is_alone=False): rows
+            for label, rows in sorted(candidates.joint.items())
+        },
+        dict(sorted((design.key(one), candidates.targets[one.label]) for one in design.targets)),
+        chooser=design.selection.key if design.selection else None,
+        traits=design.traits,
         proxies=candidates.proxies,
     )
-    if design.multivariable:
-        targets = {target_role(trait): study for trait, study in sorted(candidates.targets.items())}
-        label = joint_label(design.traits)
-        yield replace(joint, label=label, targets=targets, traits=design.traits)._harmonise()
-        return
     singles = [
         replace(
-            joint, label=label, selections=[candidates.chosen[label]], studies={"exposure": study}
-        )
-        ._with_own_proxies()
-        ._harmonise()
-        for label, study in candidates.exposures.items()
+            joint, label=label, selections=[candidates.chosen[label]], studies={keys[label]: rows}
+        )._prepared()
+        for label, rows in candidates.exposures.items()
+        if not design.multivariable
     ]
     yield from singles
     if candidates.joint:
         # Pooling whatever is left would pass for an answer from every study.
         failure = next((single.failure for single in singles if single.failure), None)
-        yield replace(joint, failure=failure) if failure else joint._with_own_proxies()._harmonise()
-
-
-def _trait_in(role: str) -> str:
-    return trait_of(role.partition(":")[2])
+        yield replace(joint, failure=failure) if failure else joint._prepared()
 
 
 def read_studies(
@@ -193,14 +196,14 @@ def read_studies(
     )
     require_suited([design], protocol.settings)
     outcomes = labelled("outcome", outcome)
-    require_populations([design], outcomes, protocol)
+    require_ld([design], outcomes, protocol)
     # A slip in the last argument should not wait for the first file to be scanned.
     opened = {study: open_input(study, protocol.plugins) for study in (*design.inputs, *outcomes)}
     scan = local_scanner(opened, progress)
     (candidates,) = read_exposures([(design, protocol)], scan)
     if not design.targets:
         # Only the search for repeats is left, which seldom adds to what an outcome is asked for.
-        scan = foreseeing(scan, (outcomes[0], candidates.query()))
+        scan = prefetching(scan, (outcomes[0], candidates.query()))
     (candidates,) = with_targets([candidates], scan)
     exposures = list(exposures_of(candidates))
     if failure := next((one.failure for one in exposures if one.failure), None):

@@ -1,14 +1,14 @@
 """`mrwald.harmonise`: from GWAS files to the instruments, for estimators of your own."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.choice import Names
-from mrwald.estimation.fits import Fit
+from mrwald.estimation.fits import unfitted
 from mrwald.model.choices import Palindromes, SelectedOn
 from mrwald.model.study_like import PathLike, PathsByLabel, Studies, StudyLike
 from mrwald.output.folder import RECORD
@@ -88,17 +88,8 @@ def harmonise(
         select=select,
         progress=progress,
     )
-    notices = [*protocol.notices, *(n for e in exposures for s in e.inputs for n in s.notices)]
-    analyses = []
-    for rows in outcomes:
-        notices += rows.notices
-        analyses += [choose_instruments(one, rows) for one in exposures]
-    # Whatever estimator the table goes to may take its SNPs to be independent.
-    analyses = [
-        a if a.is_cis else replace(a, notices=(*a.notices, *a.dependence)) for a in analyses
-    ]
-    unfitted = (tabulate(Fit(analysis, analysis.instruments, [])) for analysis in analyses)
-    tables = combine([general_warnings(notices), *unfitted])
+    analyses = [choose_instruments(one, rows) for rows in outcomes for one in exposures]
+    tables = combine([general_warnings(protocol.notices), *map(tabulate, map(unfitted, analyses))])
     require_instruments([analysis.failure for analysis in analyses], tables["warnings"])
     for name, destination in destinations.items():
         _save(tables[name], destination)

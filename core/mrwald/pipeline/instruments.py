@@ -1,26 +1,27 @@
 """From an exposure and an outcome to the instruments of their analysis."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.arrays import exposure_roles, summary_data, with_extra_columns
+from mrwald.estimation.arrays import summary_data, with_extra_columns
 from mrwald.estimation.guards import traits_share_a_study, was_selected_on
 from mrwald.estimation.overlap import with_stated_overlap
 from mrwald.harmonisation.remedies import advice
 from mrwald.harmonisation.table import STRENGTH
 from mrwald.ld.proxies import about_shared_proxies, with_proxy_columns
 from mrwald.model.columns import ROLES
-from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.notice import Notice, WarningKind, with_scope
+from mrwald.model.study_keys import StudyKeys
 from mrwald.model.summary_data import Sampling
 from mrwald.output.wording import reason_counts
 from mrwald.pipeline.exposures import Exposure
-from mrwald.pipeline.populations import about_clumping, about_dependence
 from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.regions import about_region_builds, in_regions, record_regions
+from mrwald.pipeline.study_ld import clumping_panel, with_ld
 from mrwald.reading.inputs import StudyRows
 from mrwald.selection.scope import REGION_REASONS
 
@@ -56,25 +57,26 @@ def choose_instruments(exposure: Exposure, outcome: StudyRows) -> Analysis:
     except InputError as error:
         return _failed(analysis, str(error))
     exposure, outcome = exposure.with_pair_proxies(outcome)
-    protocol, populations = exposure.protocol, exposure.populations(outcome)
+    protocol, studies = exposure.protocol, analysis.studies
+    choosers = exposure.choosers(studies)
     harmonised = exposure.with_outcome(outcome)
     table = with_proxy_columns(with_extra_columns(harmonised.kept, protocol.columns))
-    if exposure.traits and (failure := traits_share_a_study(table)):
+    if failure := traits_share_a_study(table, studies):
         return _failed(analysis, failure)
 
     table, outside = in_regions(table, exposure.selections, harmonised.reference.build, protocol)
-    panel = populations.clumping_panel(protocol.ld)
-    usable = _for_selectors(table, protocol.columns)
+    panel = clumping_panel(choosers, studies, protocol.ld)
+    usable = _for_selectors(table, studies, protocol.columns)
     chosen, thinned, notices = protocol.selection.apply(usable, panel)
     exclusions = _exclusions(harmonised.excluded, pl.concat([outside, thinned]))
     failure = _why_none(exposure, outcome, exclusions) if chosen.is_empty() else None
     instruments = _for_estimators(chosen, exposure)
     notices = [
+        *_about_studies(exposure, outcome, harmonised.settled),
         *region_notices,
         *exposure.notices,
         *harmonised.notices,
         *notices,
-        *about_clumping(populations, protocol),
         *about_shared_proxies(instruments),
     ]
     analysis = replace(
@@ -83,18 +85,11 @@ def choose_instruments(exposure: Exposure, outcome: StudyRows) -> Analysis:
         exclusions=exclusions,
         sampling=_sampling(exposure, instruments),
         notices=(*notices, NO_INSTRUMENTS(failure, "")) if failure else tuple(notices),
-        study_notices={
-            role: tuple(notice for notice in found if notice not in harmonised.settled)
-            for role, found in analysis.study_notices.items()
-        },
         strands=harmonised.strands,
-        ld_sources=populations.sources(protocol.ld) if protocol.settings.cis else {},
-        is_cis=protocol.settings.cis,
-        dependence=tuple(about_dependence(instruments, populations, protocol)),
-        selection=record_regions(exposure.placing, protocol) | populations.record(protocol),
+        selection=record_regions(exposure.placing, protocol),
         failure=failure,
     )
-    return with_stated_overlap(analysis, protocol.settings)
+    return with_stated_overlap(with_ld(analysis, protocol, choosers), protocol.settings)
 
 
 def no_candidates(studies: str, protocol: Protocol) -> str:
@@ -109,7 +104,9 @@ def no_candidates(studies: str, protocol: Protocol) -> str:
 
 
 def _failed(analysis: Analysis, failure: str) -> Analysis:
-    return replace(analysis, failure=failure, notices=(INPUT_FAILED(failure, ""),))
+    return replace(
+        analysis, failure=failure, notices=(*analysis.notices, INPUT_FAILED(failure, ""))
+    )
 
 
 def _exclusions(unusable: pl.DataFrame, thinned: pl.DataFrame) -> pl.DataFrame:
@@ -121,9 +118,6 @@ def _exclusions(unusable: pl.DataFrame, thinned: pl.DataFrame) -> pl.DataFrame:
 
 
 def _without_snps(exposure: Exposure, outcome: StudyRows) -> Analysis:
-    def notices(studies: Iterable[StudyRows]) -> tuple[Notice, ...]:
-        return tuple(notice for study in studies for notice in study.notices)
-
     def scale(studies: Iterable[StudyRows]) -> str | None:
         scales = {study.effect_scale for study in studies}
         return scales.pop() if len(scales) == 1 else None
@@ -133,23 +127,40 @@ def _without_snps(exposure: Exposure, outcome: StudyRows) -> Analysis:
         "target_exposure": exposure.targets.values(),
         "outcome": [outcome],
     }
-    roles = tuple(role for role in ROLES if by_role[role])
     return Analysis(
         exposure=exposure.label,
         outcome=outcome.label,
-        roles=roles,
-        n_exposures=len(exposure.studies),
+        studies=exposure.keys(outcome),
         traits=exposure.traits,
-        scales={role: scale(by_role[role]) for role in roles},
-        study_notices={role: notices(by_role[role]) for role in roles},
+        scales={role: scale(by_role[role]) for role in ROLES},
+        notices=tuple(_about_studies(exposure, outcome)),
     )
+
+
+def _about_studies(
+    exposure: Exposure, outcome: StudyRows, settled: Collection[Notice] = ()
+) -> list[Notice]:
+    """A doubt that another study has settled is still listed, but marks no estimate."""
+    by_role = {
+        "selection": exposure.selections if exposure.chooser or len(exposure.studies) > 1 else [],
+        "exposure": exposure.studies.values(),
+        "target_exposure": exposure.targets.values(),
+        "outcome": [outcome],
+    }
+    return [
+        scoped
+        for role, studies in by_role.items()
+        for study in studies
+        for notice in study.notices
+        for scoped in with_scope("result" if notice in settled else "study", [notice], role=role)
+    ]
 
 
 def _sampling(exposure: Exposure, instruments: pl.DataFrame) -> Sampling:
     settings, selection = exposure.protocol.settings, exposure.protocol.selection
     selected_on = settings.selected_on
-    if selected_on is None and exposure.has_selection_study:
-        data = summary_data(instruments.select(pl.exclude("^.*_target_exposure.*$")))
+    if selected_on is None and exposure.chooser:
+        data = summary_data(instruments)
         is_own = any(was_selected_on(study, data) for study in data.exposures.values())
         selected_on = "exposure" if is_own else "independent"
     elif selected_on is None and selection.ranks_by_p:
@@ -157,21 +168,19 @@ def _sampling(exposure: Exposure, instruments: pl.DataFrame) -> Sampling:
     return Sampling(selected_on=selected_on, p_threshold=selection.threshold)
 
 
-def _for_selectors(table: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
+def _for_selectors(table: pl.DataFrame, studies: StudyKeys, columns: Iterable[str]) -> pl.DataFrame:
     """Add the exposure's columns under their standard names, so a selector sees a study."""
     is_single = "beta_exposure" in table
     standard = {
         name: pl.col(f"{measure}_exposure") if is_single else pl.lit(None, pl.Float64)
         for measure, name in _STANDARD_NAMES.items()
     }
-    roles = exposure_roles(table).values()
-    further = {name: pl.coalesce(f"{name}_{role}" for role in roles) for name in columns}
+    further = {name: pl.coalesce(s.column(name) for s in studies.exposures) for name in columns}
     return table.with_columns(**standard, **further)
 
 
 def _for_estimators(table: pl.DataFrame, exposure: Exposure) -> pl.DataFrame:
-    has_own_p = exposure.has_selection_study
-    p_selection = 10.0 ** -pl.col(STRENGTH) if has_own_p else pl.lit(None, pl.Float64)
+    p_selection = 10.0 ** -pl.col(STRENGTH) if exposure.chooser else pl.lit(None, pl.Float64)
     return table.with_columns(p_selection=p_selection).drop(
         STRENGTH, "neg_log_10_p_value", *_STANDARD_NAMES.values(), *exposure.protocol.columns
     )

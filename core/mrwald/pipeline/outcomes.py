@@ -45,7 +45,6 @@ def analyse_outcome(exposures: Sequence[Exposure], outcome: StudyRows) -> Partia
     return estimate_all(
         [choose_instruments(exposure, outcome) for exposure in exposures],
         exposures[0].protocol.methods,
-        notices=[notice for study in studies for notice in study.notices],
         inputs=[study.provenance for study in studies if study.provenance],
     )
 
@@ -54,7 +53,7 @@ def estimate_all(
     analyses: Sequence[Analysis],
     choice: MethodChoice,
     *,
-    notices: Sequence[Notice],
+    notices: Sequence[Notice] = (),
     inputs: Sequence[Mapping[str, Any]],
 ) -> PartialResult:
     """Fit prepared analyses. `notices` concern their inputs rather than any one of them."""
@@ -78,7 +77,7 @@ def assemble(command: str, parts: Sequence[PartialResult], protocol: Protocol) -
         analyses=records,
     )
     tables = combine([general_warnings(protocol.notices), *(part.tables for part in parts)])
-    return Result(**tables, provenance=provenance)
+    return Result(**tables, provenance=provenance, _plugins=protocol.plugins)
 
 
 def require_an_analysis(result: Result) -> Result:
@@ -107,7 +106,7 @@ def _in_use(
 
 
 def _lacks_target(fits: Sequence[Fit], choice: MethodChoice) -> list[Notice]:
-    lacking = [one for one in fits if "target_exposure" not in one.analysis.roles]
+    lacking = [one for one in fits if not one.analysis.studies.targets]
     if not lacking or not any("target_exposure" in method.roles for method in choice.estimators):
         return []
     if any("target_exposure" not in method.roles for method in choice.estimators):

@@ -119,8 +119,8 @@ def protocol_for(command: Command, settings: Settings, plugins: PluginManager | 
         methods=settings.methods,
         diagnostics=settings.diagnostics,
         seed=settings.seed,
-        multivariable=settings.multivariable,
-        cis=settings.cis,
+        kind=settings.kind,
+        primary=settings.primary,
     )
     if command in ("run", "estimate") and not methods.estimators:
         raise InputError("There is no method to run. Name one; `mrwald plugins` lists them.")

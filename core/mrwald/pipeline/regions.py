@@ -10,7 +10,7 @@ from mrwald.errors import InputError
 from mrwald.harmonisation.builds import PANEL
 from mrwald.harmonisation.sites import SITE, has_positions
 from mrwald.ld.panels.panel import LDPanel, as_variants, look_up
-from mrwald.ld.populations import require_few_enough
+from mrwald.ld.regional import require_few_enough
 from mrwald.model.columns import VARIANT
 from mrwald.model.notice import Notice
 from mrwald.model.study import Query

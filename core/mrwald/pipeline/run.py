@@ -50,6 +50,7 @@ def run(
     overlap_correlation: float | Mapping[str, float] | None = None,
     outcome_correlation: float | None = None,
     methods: Names = None,
+    primary: str | None = None,
     diagnostics: Names = None,
     seed: int = Settings.seed,
     trait: str | None = None,

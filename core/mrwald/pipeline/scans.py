@@ -56,7 +56,7 @@ def local_scanner(opened: Mapping[Input, Study], progress: Progress | None) -> S
     return scan
 
 
-def foreseeing(scan: Scanner, likely: Request) -> Scanner:
+def prefetching(scan: Scanner, likely: Request) -> Scanner:
     """Return a scanner that makes a likely request beside its first ones, and keeps the answer.
 
     The answer is used only if a later call starts with exactly that request.

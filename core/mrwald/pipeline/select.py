@@ -10,15 +10,14 @@ from mrwald.estimation.arrays import typed_column
 from mrwald.estimation.choice import Names
 from mrwald.harmonisation.bridge import Bridge
 from mrwald.harmonisation.liftover import Liftover
-from mrwald.ld.sources import names_of
 from mrwald.model.arguments import require_progress
 from mrwald.model.columns import STUDY_SCHEMA, VARIANT
+from mrwald.model.study_keys import StudyKey
 from mrwald.model.study_like import PathLike, PathsByLabel, StudyLike
 from mrwald.output.tables import general_warnings, in_genome_order
 from mrwald.pipeline.candidates import variant_finder
 from mrwald.pipeline.designs import single
 from mrwald.pipeline.instruments import no_candidates
-from mrwald.pipeline.populations import Populations, about_dependence
 from mrwald.pipeline.protocol import protocol_for
 from mrwald.pipeline.regions import (
     about_region_builds,
@@ -28,10 +27,10 @@ from mrwald.pipeline.regions import (
     without_excluded,
 )
 from mrwald.pipeline.scans import local_scanner
+from mrwald.pipeline.study_ld import about_dependence
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Progress, has_effects, load, open_input
 from mrwald.settings.declarations import Settings, describes_settings, settings_among
-from mrwald.settings.kinds import EVERY_STUDY
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +72,8 @@ def select(
     require_progress(progress)
     chooser = single("selection", study)
     query = replace(protocol.selection.query, columns=protocol.columns)
-    names = (*names_of("selection", chooser.label)[:-1], "exposure", EVERY_STUDY)
-    protocol.ld.require_labels(names)
+    keys = chooser.key, StudyKey("exposure")
+    protocol.ld.require_named(keys)
     if has_effects(opened := open_input(chooser, protocol.plugins)):
         chooser = replace(chooser, role="exposure")
     loaded = load(chooser, opened, query, progress)
@@ -85,7 +84,7 @@ def select(
             cause = loaded.error or no_candidates(str(chooser.source), protocol)
             raise InputError("\n".join([cause, *(notice.message for notice in loaded.notices)]))
     region_notices = about_region_builds([loaded], (), protocol)
-    loaded, panel = without_excluded(loaded, protocol), protocol.ld.panel(names)
+    loaded, panel = without_excluded(loaded, protocol), protocol.ld.panel(*keys)
     if panel and is_placed(loaded):
         # A study of positions alone takes its rsIDs from the panel, which may be on another build.
         bridge = Bridge(Liftover.from_files(protocol.settings.chain or ()))
@@ -94,9 +93,9 @@ def select(
     usable = pl.col("reason").is_null()
     rows, outside = in_regions(loaded.rows.filter(usable), [loaded], loaded.build, protocol)
     further = (typed_column(rows, f"extra:{name}").alias(name) for name in sorted(protocol.columns))
-    candidates, populations = rows.select(*STUDY_SCHEMA, *further), Populations([names], {}, names)
-    kept, thinned, notices = protocol.selection.apply(candidates, panel)
-    notices += [*region_notices, *about_dependence(kept, populations, protocol)]
+    kept, thinned, notices = protocol.selection.apply(rows.select(*STUDY_SCHEMA, *further), panel)
+    z = (pl.col("beta") / pl.col("standard_error")).fill_null(1)
+    notices += [*region_notices, *about_dependence(kept, z, panel, panel, protocol)]
     absent = sorted((query.rsids or frozenset()) - set(loaded.rows["rsid"]))
     exclusions = [
         loaded.rows.filter(~usable).select(*VARIANT, "reason", "detail"),

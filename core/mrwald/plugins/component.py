@@ -81,12 +81,18 @@ class Component:
     def __reduce__(self) -> tuple[Any, ...]:
         # The decorator puts the component under its function's name, where pickle would look
         # for the function itself. So an importable component travels by that name.
-        module = getattr(self.function, "__module__", "__main__")
-        name = getattr(self.function, "__qualname__", "")
-        if module != "__main__" and getattr(sys.modules.get(module), name, None) is self:
-            return pkgutil.resolve_name, (f"{module}:{name}",)
+        if path := import_path(self):
+            return pkgutil.resolve_name, (path,)
         declaration = {field.name: getattr(self, field.name) for field in fields(self)}
         return partial(type(self), **declaration), ()
+
+
+def import_path(component: Component) -> str | None:
+    """Return `module:name`, if importing that gives this very component."""
+    module = getattr(component.function, "__module__", "__main__")
+    name = getattr(component.function, "__qualname__", "")
+    is_there = module != "__main__" and getattr(sys.modules.get(module), name, None) is component
+    return f"{module}:{name}" if is_there else None
 
 
 def option_specs(component: Component) -> Mapping[str, OptionSpec]:

@@ -19,6 +19,8 @@ class Diagnostic(Method):
     kind = "diagnostic"
     _offered = ("rng", "estimators", "reported")
 
+    statistic: str | None = None
+
     @overload
     def __call__(self, data: SummaryData, /, **options: Any) -> Statistic: ...
     @overload
@@ -69,6 +71,7 @@ def diagnostic(
     name: str | None = None,
     *,
     title: str = "",
+    statistic: str | None = None,
     roles: Sequence[Role] = TWO_SAMPLE,
     exposures: Exposures = "one",
     min_snps: int = 1,
@@ -83,16 +86,19 @@ def diagnostic(
 ) -> Callable[[Callable[..., Statistic | Mapping[str, Statistic]]], Diagnostic]:
     """Declare a function of `SummaryData` as a diagnostic.
 
-    The parameters are those of `mrwald.estimator`. Besides `rng`, the function may take two
-    arguments. `estimators` has every registered estimator by name, and as `NAME@target`, as a
-    function of the data alone, with the options and the seed of this run. `reported` is the name
-    of the estimate to report, or None if no estimator has an answer. As `NAME@target`, a
-    diagnostic is told only of a two-sample estimator.
+    The parameters are those of `mrwald.estimator`, and `statistic`: a short name for its number,
+    such as `H4`, or "" if the number says too little alone to have a column in the summary.
+
+    Besides `rng`, the function may take two arguments. `estimators` has every registered estimator
+    by name, and as `NAME@target`, as a function of the data alone, with the options and the seed
+    of this run. `reported` is the name of the estimate to report, or None if no estimator has an
+    answer. As `NAME@target`, a diagnostic is told only of a two-sample estimator.
     """
     return declare(
         Diagnostic,
         name,
         title=title,
+        statistic=statistic,
         roles=tuple(roles),
         exposures=exposures,
         min_snps=min_snps,

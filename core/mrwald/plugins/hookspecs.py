@@ -1,4 +1,4 @@
-"""The four hooks. Each collects objects, and the objects do the work."""
+"""The hooks. Each collects objects, and the objects do the work."""
 
 from collections.abc import Iterable
 
@@ -7,6 +7,7 @@ import pluggy
 from mrwald.plugins.diagnostics import Diagnostic
 from mrwald.plugins.dialect import Dialect
 from mrwald.plugins.estimators import Estimator
+from mrwald.plugins.figures_and_scenarios import Figure, Scenario
 from mrwald.plugins.readers import Reader
 from mrwald.plugins.selectors import Selector
 
@@ -33,3 +34,13 @@ def mrwald_estimators() -> Iterable[Estimator]:  # type: ignore[empty-body]
 @hookspec
 def mrwald_diagnostics() -> Iterable[Diagnostic]:  # type: ignore[empty-body]
     """Return diagnostics, which say how far an analysis can be trusted."""
+
+
+@hookspec
+def mrwald_figures() -> Iterable[Figure]:  # type: ignore[empty-body]
+    """Return figures, for the report and `mrwald plot`."""
+
+
+@hookspec
+def mrwald_scenarios() -> Iterable[Scenario]:  # type: ignore[empty-body]
+    """Return scenarios, for `mrwald simulate`."""

@@ -11,15 +11,16 @@ import pluggy
 from mrwald.errors import PluginError, describe
 from mrwald.model.arguments import require_type
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.released import RESERVED
 from mrwald.plugins import hookspecs
 from mrwald.plugins.diagnostics import Diagnostic
 from mrwald.plugins.dialect import Dialect
 from mrwald.plugins.estimators import Estimator
+from mrwald.plugins.figures_and_scenarios import Figure, Scenario
 from mrwald.plugins.readers import Reader
-from mrwald.plugins.reserved_names import RESERVED
 from mrwald.plugins.selectors import Selector
 
-Offering: TypeAlias = Reader | Dialect | Selector | Estimator | Diagnostic
+Offering: TypeAlias = Reader | Dialect | Selector | Estimator | Diagnostic | Figure | Scenario
 T = TypeVar("T", bound=Offering)
 
 PLUGIN_FAILED = WarningKind(
@@ -39,6 +40,8 @@ _HOOKS: Final[Mapping[str, tuple[type, ...]]] = {
     "mrwald_selectors": (Selector,),
     "mrwald_estimators": (Estimator,),
     "mrwald_diagnostics": (Diagnostic,),
+    "mrwald_figures": (Figure,),
+    "mrwald_scenarios": (Scenario,),
 }
 
 
@@ -52,7 +55,7 @@ class Registration:
 
 
 class PluginManager:
-    """The readers, selectors, estimators and diagnostics that an analysis can use.
+    """The readers, selectors, methods, figures and scenarios that an analysis can use.
 
     With `discover`, it starts with every plugin installed under the `mrwald` entry-point group,
     the built-in ones included. A plugin that fails to load is named in `warnings`, and the rest
@@ -67,7 +70,10 @@ class PluginManager:
                 self._load(entry_point)
 
     def register(self, plugin: object) -> None:
-        """Add a module or object with hooks, or a single estimator, reader and so on."""
+        """Add a module or object with hooks, or a single estimator, reader and so on.
+
+        Registering a name again from the same module replaces it, as when a notebook's cell reruns.
+        """
         if isinstance(plugin, Offering):
             origin = getattr(plugin, "function", plugin)
             self._add([plugin], getattr(origin, "__module__", "unknown"), None)
@@ -99,6 +105,16 @@ class PluginManager:
         """The diagnostics by name."""
         return self._of_type(Diagnostic)
 
+    @property
+    def figures(self) -> Mapping[str, Figure]:
+        """The figures by name, besides those that every result has."""
+        return self._of_type(Figure)
+
+    @property
+    def scenarios(self) -> Mapping[str, Scenario]:
+        """The simulation scenarios by name, besides those that `simulate` always has."""
+        return self._of_type(Scenario)
+
     def _of_type(self, kind: type[T]) -> dict[str, T]:
         offerings = (entry.offering for entry in self._registered.values())
         found = [offering for offering in offerings if isinstance(offering, kind)]
@@ -121,18 +137,20 @@ class PluginManager:
             self._add(offerings, package, about.get("Version"))
 
     def _add(self, offerings: list[Offering], package: str, version: str | None) -> None:
-        # One namespace for every kind, since `--option NAME.KEY` does not say which is meant.
         registered = dict(self._registered)
+        for key in map(_key, offerings):
+            if (old := registered.get(key)) and (old.package, old.version) == (package, None):
+                del registered[key]
         for offering in offerings:
             entry = Registration(offering, package, version)
-            rival = registered.get(offering.name)
-            registered[offering.name] = self._between(rival, entry) if rival else entry
+            rival = registered.get(_key(offering))
+            registered[_key(offering)] = self._between(rival, entry) if rival else entry
         self._registered = registered
 
     def _between(self, first: Registration, second: Registration) -> Registration:
         name = first.offering.name
         others = [entry for entry in (first, second) if entry.package != hookspecs.PROJECT]
-        if name in RESERVED or len(others) != 1:
+        if _key(first.offering) in RESERVED or len(others) != 1:
             raise PluginError(
                 f"Two plugins use the name {name!r}: a {first.offering.kind} of {first.package} "
                 f"and a {second.offering.kind} of {second.package}. Uninstall or rename one."
@@ -157,8 +175,16 @@ def registrations(plugins: PluginManager) -> Iterator[Registration]:
         plugins.selectors,
         plugins.estimators,
         plugins.diagnostics,
+        plugins.figures,
+        plugins.scenarios,
     ):
-        yield from (plugins._registered[name] for name in group)
+        yield from (plugins._registered[_key(offering)] for offering in group.values())
+
+
+def _key(offering: Offering) -> str:
+    """Most kinds share one namespace, since `--option NAME.KEY` does not say which is meant."""
+    is_apart = isinstance(offering, Figure | Scenario)
+    return f"{offering.kind} {offering.name}" if is_apart else offering.name
 
 
 def _offerings(plugin: object) -> list[Offering]:

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from mrwald.errors import EstimationError, InputError, PluginError
 from mrwald.model.columns import ROLES, Role
-from mrwald.model.findings import OUTLIER, Check, Detail
+from mrwald.model.findings import OUTLIER, Cell, Check, Detail
 from mrwald.model.summary_data import MultivariableData, SummaryData
 from mrwald.plugins.component import Component
 
 TWO_SAMPLE: Final[tuple[Role, ...]] = ("exposure", "outcome")
 AT_TARGET: Final = "@target"
+ON_TARGET_PAIR: Final = " on the target pair"
 Exposures: TypeAlias = Literal["one", "many", "any"]
 Data: TypeAlias = SummaryData | MultivariableData
 _ONE_AT_A_TIME = "takes one exposure study at a time"
@@ -136,11 +137,18 @@ class Method(Component):
         return tuple(checks)
 
     def _details(self, details: Mapping[str, Any]) -> dict[str, Detail]:
-        plain = {str(k): v.item() if isinstance(v, np.generic) else v for k, v in details.items()}
-        for key, value in plain.items():
+        def cell(key: str, value: object) -> Cell:
+            value = value.item() if isinstance(value, np.generic) else value
             if not isinstance(value, float | int | str | None):
                 raise PluginError(f"{self.name} returned a {type(value).__name__} as detail {key}")
-        return plain
+            return value
+
+        return {
+            str(key): [{str(name): cell(key, row[name]) for name in row} for row in value]
+            if isinstance(value, list) and all(isinstance(row, Mapping) for row in value)
+            else cell(key, value)
+            for key, value in details.items()
+        }
 
 
 def is_two_sample(method: Method) -> bool:
@@ -158,7 +166,7 @@ def at_target(method: M) -> M:
     return replace(
         method,
         name=method.name + AT_TARGET,
-        title=f"{method.title} on the target pair",
+        title=method.title + ON_TARGET_PAIR,
         description=f"{method.name}, with the target exposure as its exposure.",
         roles=("target_exposure", "outcome"),
         exposures="any",

@@ -4,12 +4,13 @@ import inspect
 import math
 import types
 import typing
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from mrwald.errors import InputError, PluginError, unknown_name
+from mrwald.settings.kinds import File, Kind, Number, Switch, Text
 
 
 @dataclass(frozen=True)
@@ -22,35 +23,18 @@ class Option:
     maximum: float | None = None
 
 
-def _boolean(value: Any) -> bool:
-    words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-    return words[str(value).lower()]
+class _AnyText(Kind):
+    expects = "text"
+
+    def parse(self, value: object) -> str:
+        return str(value)
 
 
-def _number(value: Any) -> float:
-    if isinstance(value, bool) or not math.isfinite(number := float(value)):
-        raise ValueError(value)
-    return number
+class _Texts(Kind):
+    expects = "a comma-separated list"
 
-
-def _whole_number(value: Any) -> int:
-    if not (number := _number(value)).is_integer():
-        raise ValueError(value)
-    return int(number)
-
-
-def _texts(value: Any) -> tuple[str, ...]:
-    return tuple(map(str, value.split(",") if isinstance(value, str) else value))
-
-
-_TYPES: Mapping[object, tuple[str, Callable[[Any], object]]] = {
-    bool: ("true or false", _boolean),
-    int: ("a whole number", _whole_number),
-    float: ("a number", _number),
-    str: ("text", str),
-    Path: ("a path", Path),
-    Sequence[str]: ("a comma-separated list", _texts),
-}
+    def parse(self, value: Any) -> tuple[str, ...]:
+        return tuple(map(str, value.split(",") if isinstance(value, str) else value))
 
 
 @dataclass(frozen=True)
@@ -60,9 +44,9 @@ class OptionSpec:
     name: str
     default: object
     declared: Option
-    type_name: str
-    convert: Callable[[Any], object]
+    kind: Kind
     nullable: bool
+    choices: Mapping[str, object]
 
     @property
     def required(self) -> bool:
@@ -71,25 +55,20 @@ class OptionSpec:
     @property
     def accepts(self) -> str:
         """The allowed values, in words."""
-        limits = (("at least", self.declared.minimum), ("at most", self.declared.maximum))
-        bounds = [f"{words} {limit:g}" for words, limit in limits if limit is not None]
-        return ", ".join([self.type_name, *bounds])
+        return self.kind.expects
 
     def parse(self, value: object, owner: str) -> object:
         if self.nullable and value is None:
             return None
+        # A scalar means what its text would on the command line.
+        is_scalar = isinstance(self.kind, Switch | Number | Text)
         try:
-            return self._within_limits(self.convert(value))
-        except (KeyError, OverflowError, TypeError, ValueError):
+            parsed = self.kind.parse(self.kind.from_text(str(value)) if is_scalar else value)
+        except (OverflowError, TypeError, ValueError):
             raise InputError(
                 f"Option {owner}.{self.name} must be {self.accepts}; got {value!r}."
             ) from None
-
-    def _within_limits(self, value: Any) -> object:
-        low, high = self.declared.minimum, self.declared.maximum
-        if (low is not None and value < low) or (high is not None and value > high):
-            raise ValueError(value)
-        return value
+        return self.choices[parsed] if self.choices else parsed
 
 
 def options_of(function: Callable[..., object], owner: str) -> dict[str, OptionSpec]:
@@ -133,20 +112,27 @@ def _spec(parameter: inspect.Parameter, function: Callable[..., object], owner: 
     members = [hint]
     if typing.get_origin(hint) in (typing.Union, types.UnionType):
         members = list(typing.get_args(hint))
-    kinds = [member for member in members if member is not types.NoneType]
-    if len(kinds) == 1 and typing.get_origin(kinds[0]) is Literal:
-        type_name, convert = _choice(typing.get_args(kinds[0]))
-    elif len(kinds) == 1 and kinds[0] in _TYPES:
-        type_name, convert = _TYPES[kinds[0]]
+    hints = [member for member in members if member is not types.NoneType]
+    low = -math.inf if declared.minimum is None else declared.minimum
+    high = math.inf if declared.maximum is None else declared.maximum
+    kinds: dict[object, Kind] = {
+        bool: Switch(),
+        int: Number(low, high, whole=True),
+        float: Number(low, high),
+        str: _AnyText(),
+        Path: File(),
+        Sequence[str]: _Texts(),
+    }
+    choices = {}
+    if len(hints) == 1 and typing.get_origin(hints[0]) is Literal:
+        choices = {str(choice): choice for choice in typing.get_args(hints[0])}
+        kind: Kind = Text(tuple(choices))
+    elif len(hints) == 1 and hints[0] in kinds:
+        kind = kinds[hints[0]]
     else:
         raise PluginError(
             f"Option {owner}.{parameter.name} has the type {hint}. Annotate it as bool, int, "
             "float, str, Path, Sequence[str] or a Literal, with or without '| None'."
         )
-    nullable = len(kinds) < len(members)
-    return OptionSpec(parameter.name, parameter.default, declared, type_name, convert, nullable)
-
-
-def _choice(choices: Iterable[object]) -> tuple[str, Callable[[Any], object]]:
-    by_text = {str(choice): choice for choice in choices}
-    return f"one of {', '.join(by_text)}", lambda value: by_text[str(value)]
+    nullable = len(hints) < len(members)
+    return OptionSpec(parameter.name, parameter.default, declared, kind, nullable, choices)

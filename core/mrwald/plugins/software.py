@@ -7,18 +7,19 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
-from typing import Final
+from types import ModuleType
+from typing import Any, Final
 
 from mrwald.errors import PluginError
-from mrwald.plugins.component import Component, declared_ns
-from mrwald.plugins.loaded_code import LoadedCode, package_of
+from mrwald.plugins.component import Component, declared_ns, import_path
 from mrwald.plugins.manager import Registration
 
 _HOST: Final = "mrwald"
 _LIBRARIES: Final = ("numpy", "polars", "scipy")
+_LIBRARY_FOLDERS: Final = {"site-packages", "dist-packages"}
 _THIS_PROCESS: Final = uuid.uuid4().hex
 
 
@@ -40,7 +41,8 @@ class Software:
     packages
         mrwald, its numerical libraries, and each package that has code of a plugin.
     plugins
-        Each plugin's name, with a digest of how it is in memory.
+        Each plugin's name, with where it came from. One that its source files do not fully
+        describe, such as a notebook's function, differs every time, so nothing of it is reused.
     """
 
     packages: Mapping[str, Package]
@@ -51,19 +53,21 @@ class Software:
     @classmethod
     def of(cls, registered: Iterable[Registration]) -> "Software":
         """Describe these plugins, and what they all rest on."""
-        code, plugins, components = LoadedCode(), {}, []
+        plugins, components = {}, []
         packages = {_HOST: Package(metadata.version(_HOST), None, _HOST)}
         for entry in registered:
-            # The built-in ones are covered as the host is, by their source, which is far quicker.
-            loaded = None if entry.package == _HOST else code.of_plugin(entry.offering)
-            plugins[entry.offering.name] = entry.package, entry.version, loaded
-            if isinstance(component := entry.offering, Component):
-                components.append(component)
+            offering, is_own = entry.offering, entry.package == _HOST
+            declaration = None if is_own else repr(offering)
+            if isinstance(offering, Component):
+                components.append(offering)
+                home = _package_of(offering.function)
                 if entry.version:
-                    described = Package(entry.version, None, entry.package)
-                    packages[package_of(component.function)] = described
-        for name in code.packages - {"__main__"}:
-            packages.setdefault(name, Package(None, None))
+                    packages[home] = Package(entry.version, None, entry.package)
+                if not is_own:
+                    imported = [] if home == "__main__" else _local_imports(home)
+                    packages = dict.fromkeys(imported, Package(None, None)) | packages
+                    declaration = _source_name(offering, imported) or uuid.uuid4().hex
+            plugins[f"{offering.kind} {offering.name}"] = entry.package, entry.version, declaration
         packages = {
             name: Package(package.version, _source_digest(name), package.distribution)
             for name, package in sorted(packages.items())
@@ -101,9 +105,44 @@ class Software:
         declared = [
             declared_ns(component)
             for component in self._components
-            if package in (_HOST, package_of(component.function))
+            if package in (_HOST, _package_of(component.function))
         ]
-        return bool(declared) and min(declared) < _last_change_ns(package)
+        return bool(declared) and min(declared) < _first_seen_change_ns(package)
+
+
+def _source_name(component: Component, imported: Iterable[str]) -> str | None:
+    """Return a plugin's place in its source files, if they are what this process runs."""
+    function = component.function
+    if getattr(function, "__closure__", None) or not _source_files(_package_of(function)):
+        return None
+    changed = max(map(_last_change_ns, imported))
+    return import_path(component) if changed <= declared_ns(component) else None
+
+
+def _local_imports(package: str) -> list[str]:
+    """Return a package and the user's own modules that it draws on, but no installed library."""
+    found = [package]
+    for name in found:  # The list grows as it is read.
+        modules = [m for key, m in list(sys.modules.items()) if key.partition(".")[0] == name]
+        for used in {_package_of(value) for module in modules for value in vars(module).values()}:
+            file = _attributes(used).get("__file__")
+            is_other = used not in (*found, _HOST, "__main__", *sys.stdlib_module_names)
+            if is_other and file and _LIBRARY_FOLDERS.isdisjoint(Path(file).parts):
+                found.append(used)
+    return found
+
+
+def _package_of(value: object) -> str:
+    """Return the top-level package that defines a function, a class or a module."""
+    while isinstance(value, partial):
+        value = value.func
+    module = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+    return str(module).partition(".")[0]
+
+
+def _attributes(package: str) -> dict[str, Any]:
+    # Not getattr, which would set off a lazy module's imports and warnings.
+    return vars(module) if (module := sys.modules.get(package)) else {}
 
 
 def _library_versions() -> Iterator[tuple[str, str]]:
@@ -121,11 +160,13 @@ def _as_first_seen(package: str, distribution: str | None) -> Package:
     return Package(version, _source_digest(package))
 
 
-@cache
 def _last_change_ns(package: str) -> int:
     changes = (file.stat().st_mtime_ns for file in _source_files(package).values())
     # A time in the future says only that two clocks differ.
     return max((change for change in changes if change <= time.time_ns()), default=0)
+
+
+_first_seen_change_ns = cache(_last_change_ns)
 
 
 def _source_digest(package: str) -> str:
@@ -137,8 +178,7 @@ def _source_digest(package: str) -> str:
 
 def _source_files(package: str) -> dict[str, Path]:
     """Return a package's Python files, by names that are the same wherever it is installed."""
-    module = sys.modules.get(package)
-    about = vars(module) if module else {}
+    about = {} if package == "__main__" else _attributes(package)
     files = {
         file.relative_to(folder).as_posix(): file
         for folder in about.get("__path__", ())

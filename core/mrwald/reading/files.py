@@ -19,6 +19,7 @@ from mrwald.model.source import Source, standard_build
 from mrwald.model.study import Query, Study
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.readers import Reader
+from mrwald.reading.remedies import addressed
 
 _MOST_LISTED = 3
 
@@ -111,7 +112,8 @@ def blaming(source: object) -> Iterator[None]:
         cause = error.strerror or describe(error)
         raise InputError(f"{source}: cannot be read ({cause}). Check the file.") from error
     except MRWaldError as error:
-        raise type(error)(f"{source}: {str(error).removeprefix(f'{source}: ')}") from error
+        cause = addressed(str(error).removeprefix(f"{source}: "), source)
+        raise type(error)(f"{source}: {cause}") from error
     except (Exception, pl.exceptions.PanicException) as error:
         raise InputError(
             f"{source}: reading failed ({describe(error)}). `mrwald inspect` shows how the file "

@@ -1,20 +1,19 @@
 """A study in its role: what is stated of it, whether it can fill the role, and its checked rows."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import polars as pl
 
 from mrwald.errors import InputError, unknown_name
-from mrwald.model.columns import Role
 from mrwald.model.notice import Notice
 from mrwald.model.source import Source
 from mrwald.model.study import Query, Study
+from mrwald.model.study_keys import StudyKey, StudyRole
 from mrwald.plugins.component import option_specs
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.checks.repeats import REPEATED_ROWS, RepeatCheck, refuse_long_table
@@ -22,11 +21,16 @@ from mrwald.reading.checks.row_checks import RowChecks
 from mrwald.reading.checks.z_scores import SIGNIFICANT_Z
 from mrwald.reading.files import is_file, located
 from mrwald.reading.opening import OpenedStudy, advice, gathered, open_study, stream
-from mrwald.reading.remedies import StatedSource, gravest_first, scope_of, scoped
+from mrwald.reading.remedies import (
+    StatedSource,
+    addressed_notice,
+    gravest_first,
+    known_as,
+    statements,
+)
 from mrwald.reading.rows import ROW_SCHEMA, for_repeats, standardise, under_asked_names, wanted
 from mrwald.reading.screening import judge, screen, variant_key
 
-InputRole: TypeAlias = Role | Literal["selection"]
 Progress: TypeAlias = Callable[[str, float], None]
 """Told the name of a task and the fraction of it that is done."""
 
@@ -37,14 +41,23 @@ _EFFECT_COLUMNS = ("effect_allele", "beta", "standard_error")
 class Input:
     """A source, with its part in an analysis and the name that results give it."""
 
-    role: InputRole
+    role: StudyRole
     label: str
     source: Source
 
     @property
     def scope(self) -> str:
         """The name that singles the study out in `--set`."""
-        return scope_of(self.source, self.label)
+        return self.source.scope if isinstance(self.source, StatedSource) else self.label
+
+    @property
+    def key(self) -> StudyKey:
+        return StudyKey(self.role, self.label, population=self.source.population or "")
+
+    @property
+    def stated(self) -> Source:
+        """The source, which then knows its `scope` for the remedies that concern it."""
+        return known_as(self.source, self.scope)
 
 
 @dataclass(frozen=True)
@@ -53,7 +66,7 @@ class StudyRows:
 
     `rows` has the standard columns, `other_rsids`, `extra:NAME` as text for each name in
     `Query.columns` (null where the study lacks it), and `reason` and `detail`. `scope` is as in
-    `Input`, for `remedies.scoped`.
+    `Input`.
     """
 
     label: str
@@ -64,6 +77,7 @@ class StudyRows:
     provenance: Mapping[str, Any] = field(default_factory=dict)
     error: str | None = None
     scope: str = ""
+    population: str = ""
 
     @classmethod
     def failed(cls, label: str, error: str) -> "StudyRows":
@@ -88,18 +102,15 @@ class StudyRows:
 
 def open_input(study_input: Input, plugins: PluginManager) -> Study:
     """Open a study, or say which column it lacks for its role."""
-    with _advising(study_input):
-        study = open_study(study_input.source, plugins)
-        if lacking := _lacking(study, study_input.role):
-            advice = " ".join(notice.message for notice in study.warnings if _is_unread(notice))
-            generic = (
-                "`mrwald inspect` shows how the columns were understood, and "
-                f"`--set {lacking[0].split()[0]}=COLUMN` names one."
-            )
-            raise InputError(
-                f"{study_input.source}: found no {' and no '.join(lacking)} column, which the "
-                f"{study_input.role.replace('_', ' ')} study needs. {advice or generic}"
-            )
+    study = open_study(study_input.stated, plugins)
+    if lacking := _lacking(study, study_input.role):
+        advice = " ".join(notice.message for notice in study.warnings if _is_unread(notice))
+        flag = statements({lacking[0].split()[0]: "COLUMN"}, study_input.scope)
+        generic = f"`mrwald inspect` shows how the columns were understood, and `{flag}` names one."
+        raise InputError(
+            f"{study_input.source}: found no {' and no '.join(lacking)} column, which the "
+            f"{study_input.role.replace('_', ' ')} study needs. {advice or generic}"
+        )
     return study
 
 
@@ -117,30 +128,26 @@ def load(
     are then looked up again. A caller that makes this look-up itself turns off `find_repeats`, and
     passes the result to `StudyRows.with_repeats`.
     """
-    source, task = study_input.source, f"Reading {study_input.label}"
+    source, task = study_input.stated, f"Reading {study_input.label}"
     provenance = {"role": study_input.role, "label": study_input.label}
     provenance |= describe_source(source, study.files if isinstance(study, OpenedStudy) else ())
     if progress:
         progress(task, 0)
         query = replace(query, progress=partial(progress, task))
-    with _advising(study_input):
-        rows, notices = checked_rows(
-            source,
-            study,
-            query,
-            needs_effects=study_input.role != "selection",
-            find_repeats=find_repeats,
-        )
+    needs_effects = study_input.role != "selection"
+    rows, notices = checked_rows(
+        source, study, query, needs_effects=needs_effects, find_repeats=find_repeats
+    )
     if progress:
         progress(task, 1)
-    assumed = [n for n in study.warnings if study_input.role != "selection" or not _is_unread(n)]
+    assumed = [n for n in study.warnings if needs_effects or not _is_unread(n)]
     return StudyRows(
         study_input.label,
         rows,
         study.build,
         study.effect_scale,
         tuple(
-            replace(n, message=f"{source}: {scoped(n.message, study_input.scope)}")
+            replace(n, message=f"{source}: {n.message}")
             for n in gravest_first([*assumed, *notices])
         ),
         provenance
@@ -150,8 +157,10 @@ def load(
             "effect_scale": study.effect_scale,
             "columns": dict(study.columns),
             "metadata": dict(study.metadata),
+            "population": source.population,
         },
         scope=study_input.scope,
+        population=source.population or "",
     )
 
 
@@ -198,14 +207,6 @@ def _is_unread(notice: Notice) -> bool:
     return notice.code.endswith("_unread")
 
 
-@contextmanager
-def _advising(study_input: Input) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(scoped(str(error), study_input.scope)) from error
-
-
 def checked_rows(
     source: Source, study: Study, query: Query, *, needs_effects: bool, find_repeats: bool
 ) -> tuple[pl.DataFrame, list[Notice]]:
@@ -217,7 +218,8 @@ def checked_rows(
     if find_repeats and has_threshold and rows.height:
         rows = pl.concat([rows, _weaker_repeats(source, study, query, rows)])
     repeats.add(judge(rows, needs_effects=needs_effects).filter(pl.col("reason").is_null()))
-    notices += [*checks.notices(partial(advice, study)), *repeats.notices()]
+    notices += checks.notices(partial(advice, source, study))
+    notices += (addressed_notice(notice, source) for notice in repeats.notices())
     refuse_long_table(source, notices)
     if checks.ranges.doubts_all_frequencies:
         rows = rows.with_columns(effect_allele_frequency=pl.lit(None, pl.Float64))
@@ -235,7 +237,7 @@ def _weaker_repeats(
     return missed.filter(variant_key().is_in(found.select(variant_key()).to_series().implode()))
 
 
-_FIELDS = ("trait", "format", "build", "effect_scale")
+_FIELDS = ("trait", "format", "build", "effect_scale", "population")
 
 
 def with_statements(
@@ -277,9 +279,8 @@ def with_scoped_statements(
         role, label, both = _scopes(study)
         said = {k: v for name in ("", role, label, both) for k, v in by_scope.get(name, {}).items()}
         own = next((name for name in (label, role) if named[name] == 1), both)
-        fields: dict[str, Any] = dict(vars(with_statements(study.source, said, plugins)))
-        fields["scope"] = own if len(inputs) > 1 else ""
-        return replace(study, source=StatedSource(**fields))
+        source = with_statements(study.source, said, plugins)
+        return replace(study, source=known_as(source, own if len(inputs) > 1 else ""))
 
     return [stated(study) for study in inputs]
 

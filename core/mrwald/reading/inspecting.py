@@ -21,7 +21,7 @@ from mrwald.reading.checks.repeats import RepeatCheck, refuse_long_table
 from mrwald.reading.checks.row_checks import RowChecks
 from mrwald.reading.inputs import Progress, has_effects
 from mrwald.reading.opening import advice, open_study, stream
-from mrwald.reading.remedies import gravest_first
+from mrwald.reading.remedies import addressed_notice, gravest_first
 from mrwald.reading.rows import ROW_SCHEMA, with_names_joined
 from mrwald.reading.screening import is_plain, judge
 
@@ -132,7 +132,8 @@ def survey(
         for reason, count in _reasons(judged).value_counts(sort=True).iter_rows():
             is_listed = reason in unusable or len(unusable) < _MOST_REASONS
             unusable[reason if is_listed else "other reasons"] += count
-    warnings += [*checks.notices(partial(advice, study)), *repeats.notices(only_conflicts=True)]
+    warnings += checks.notices(partial(advice, source, study))
+    warnings += (addressed_notice(n, source) for n in repeats.notices(only_conflicts=True))
     query.progress(1.0)
     return replace(
         found,

@@ -19,7 +19,7 @@ from mrwald.model.study_like import StudyLike
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.reading.checks.row_checks import RowChecks
 from mrwald.reading.files import blaming, located, open_one, open_part, parts_of, reader_for
-from mrwald.reading.remedies import statements
+from mrwald.reading.remedies import addressed_notice, scope_of, statements
 from mrwald.reading.rows import (
     ROW_SCHEMA,
     as_stated,
@@ -59,7 +59,7 @@ def stream(
     with blaming(source):
         for item in _joined(study.scan(query), 1 if query.wants_all else _FEWEST_ROWS):
             if isinstance(item, Notice):
-                yield item
+                yield addressed_notice(item, source)
             else:
                 rows = wanted_rows(item)
                 has_rows |= not rows.is_empty()
@@ -147,6 +147,7 @@ def open_study(source: Source, plugins: PluginManager) -> Study:
     def with_columns(columns: Mapping[str, str]) -> Study:
         return open_study(replace(source, columns={**source.columns, **columns}), plugins)
 
+    study = replace(study, warnings=tuple(addressed_notice(n, source) for n in study.warnings))
     return OpenedStudy(
         **{field.name: getattr(study, field.name) for field in fields(Study)},
         files=tuple(files_of(source, plugins)),
@@ -154,7 +155,7 @@ def open_study(source: Source, plugins: PluginManager) -> Study:
     )
 
 
-def advice(study: Study, restated: Mapping[str, str]) -> str | None:
+def advice(source: Source, study: Study, restated: Mapping[str, str]) -> str | None:
     """Return the `--set` flags that restate a study's columns, if its reader obeys them.
 
     `restated` maps each key to the standard column that its file column is now read as.
@@ -171,7 +172,7 @@ def advice(study: Study, restated: Mapping[str, str]) -> str | None:
     except MRWaldError:
         return None
     is_obeyed = mended != study.columns and {"beta", "standard_error"} <= set(mended)
-    return statements(columns) if is_obeyed else None
+    return f"`{statements(columns, scope_of(source))}`" if is_obeyed else None
 
 
 def files_of(source: Source, plugins: PluginManager) -> list[Path]:

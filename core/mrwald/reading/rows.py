@@ -20,9 +20,12 @@ _FOR_CHECKS: Final = {P_IS_BOUND: pl.Boolean(), "ci_lower": pl.Float64(), "ci_up
 # A p-value this small for its n needs a SNP that explains over 90% of the trait.
 _LOG_P: Final = pl.col("neg_log_10_p_value")
 _TOO_FEW: Final = (_LOG_P.is_finite() & (pl.col("n") < _LOG_P / 2.2)).fill_null(False)
+POSSIBLE_RANGES: Final = {"eaf": (0, 1), "n": (2, 1e10)}
 POSSIBLE: Final = {
-    "effect_allele_frequency": pl.col("effect_allele_frequency").is_between(0, 1),
-    "n": pl.col("n").is_between(2, 1e10) & ~_TOO_FEW,
+    "effect_allele_frequency": pl.col("effect_allele_frequency").is_between(
+        *POSSIBLE_RANGES["eaf"]
+    ),
+    "n": pl.col("n").is_between(*POSSIBLE_RANGES["n"]) & ~_TOO_FEW,
 }
 """The values that a frequency and a number of people can take."""
 _SEVERAL_RSIDS: Final = r"(?i)^rs[0-9]+(\s*[,;|\s]\s*rs[0-9]+)+$"

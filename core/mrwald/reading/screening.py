@@ -45,8 +45,7 @@ def is_plain(*, needs_effects: bool) -> pl.Expr:
         tests += [
             pl.col("effect_allele", "other_allele").is_in(list("ACGT")),
             pl.col("effect_allele") != pl.col("other_allele"),
-            pl.col("beta", "standard_error").is_finite(),
-            pl.col("standard_error") > 0,
+            *(~when for when, _, _ in effect_rules(pl.col("beta"), pl.col("standard_error"))),
         ]
     return pl.all_horizontal(tests).fill_null(False)
 
@@ -60,8 +59,9 @@ def judge(rows: pl.DataFrame, *, needs_effects: bool) -> pl.DataFrame:
     rules: list[Rule] = [
         (pl.col(PROBLEM).is_not_null(), "unusable_row", pl.col(PROBLEM)),
         (_site().is_null(), "no_identifier", "it has neither an rsID nor a position"),
-        *(_effect_rules() if needs_effects else []),
     ]
+    if needs_effects:
+        rules += [*_allele_rules(), *effect_rules(pl.col("beta"), pl.col("standard_error"))]
     return rows.with_columns(verdict(rules)).drop(PROBLEM)
 
 
@@ -110,24 +110,25 @@ def _site() -> pl.Expr:
     return pl.coalesce("rsid", pl.format("{}:{}", "chromosome", "base_pair_location"))
 
 
-def _effect_rules() -> list[Rule]:
+def _allele_rules() -> list[Rule]:
     effect, other = pl.col("effect_allele"), pl.col("other_allele")
-    beta, se = pl.col("beta"), pl.col("standard_error")
     unknown_letters = ~effect.str.contains(_ALLELE) | ~other.str.contains(_ALLELE)
+    unmatchable = pl.format(
+        "{} are not two alleles that another study could match", spelt_alleles()
+    )
     return [
         (effect.is_null(), "missing_effect_allele", "it has no effect allele"),
-        (
-            unknown_letters | (effect == other),
-            "invalid_alleles",
-            pl.format("{} are not two alleles that another study could match", spelt_alleles()),
-        ),
+        (unknown_letters | (effect == other), "invalid_alleles", unmatchable),
+    ]
+
+
+def effect_rules(beta: pl.Expr, se: pl.Expr) -> list[Rule]:
+    """What makes an effect unusable, in a study's file and in a harmonised table alike."""
+    is_invalid = (se <= 0) | se.is_infinite()
+    return [
         (beta.is_null() | beta.is_infinite(), "missing_beta", "it has no finite effect"),
         (se.is_null(), "missing_standard_error", "it has no standard error"),
-        (
-            (se <= 0) | se.is_infinite(),
-            "invalid_standard_error",
-            pl.format("its standard error is {}", se),
-        ),
+        (is_invalid, "invalid_standard_error", pl.format("its standard error is {}", se)),
     ]
 
 

@@ -86,7 +86,7 @@ def _shared(key: str, stated: Mapping[str, str | None]) -> str | None:
         found = ", ".join(f"{value} for chromosome {name}" for value, name in first_with.items())
         raise InputError(
             f"its files disagree on the {key.replace('_', ' ')}: {found}. They may be from "
-            f"different releases. If they are one study, state it with `--set {key}=VALUE`."
+            f"different releases. If they are one study, state it with `--set LABEL.{key}=VALUE`."
         )
     return next(iter(first_with), None)
 

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
+from mrwald.model.columns import Role
 from mrwald.model.notice import SEVERITIES
 from mrwald.output import wording
 from mrwald.output.result_tables import ResultTables
 from mrwald.plugins.manager import PLUGIN_FAILED
-from mrwald.reporting.answers import codes_of
 from mrwald.reporting.views import Row, View, variant_name
 
 _MOST_OF_A_KIND = 4
@@ -50,25 +51,18 @@ def cautions(warnings: pl.DataFrame, views: Sequence[View]) -> list[Caution]:
 
 
 def bearing_on_answers(warnings: pl.DataFrame, views: Sequence[View]) -> pl.Series:
-    """Mark the warnings that concern an estimate to report, or the files behind one."""
-    by_labels = {
-        (label, view.outcome): view
-        for view in views
-        for label in (view.exposure, view.record.get("joint"))
-    }
-    found = (_bears(w, by_labels.get((w["exposure"], w["outcome"]))) for w in warnings.to_dicts())
-    return pl.Series(list(found), dtype=pl.Boolean)
+    """Mark the warnings that are on an estimate to report, or that are about no one method."""
+    on_answers = {row for view in views for row in view.warnings.iter_rows()}
+    estimators = {row["method"] for view in views for row in view.estimates}
 
+    def bears(warning: Row) -> bool:
+        affected = {warning["method"], *(warning["affects"] or "").split(",")}
+        is_general = not affected & estimators or warning["code"] == PLUGIN_FAILED.code
+        return warning["severity"] != "note" and (
+            is_general or tuple(warning.values()) in on_answers
+        )
 
-def _bears(warning: Row, view: View | None) -> bool:
-    if warning["severity"] == "note":
-        return False
-    if not view or not view.primary or warning["code"] == PLUGIN_FAILED.code:
-        return True
-    if warning["method"] in (row["method"] for row in view.estimates):
-        return bool(warning["method"] == view.primary["method"])
-    marked = [row for row in view.estimates if warning["code"] in codes_of(row)]
-    return not marked or any(row["primary"] for row in marked)
+    return pl.Series(list(map(bears, warnings.to_dicts())), dtype=pl.Boolean)
 
 
 def tally(view: View) -> Tally:
@@ -99,3 +93,12 @@ def reasons(result: ResultTables) -> list[Row]:
     )
     ranked = counted.sort("step", "len", descending=[False, True], maintain_order=True)
     return list(ranked.to_dicts())
+
+
+def variance_explained(view: View) -> str | None:
+    """Return the share of the exposure's variance that the instruments explain, if it is known."""
+    if view.trait or view.is_cis or view.snps.is_empty():
+        return None
+    role: Role = "target_exposure" if "target_exposure" in view.record["roles"] else "exposure"
+    share = np.nansum(view.effects(role).variance_explained)
+    return None if not 0 < share < 1 else f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Final, NamedTuple
 
 from mrwald.output import wording
-from mrwald.reporting.phrases import counted, listing, p_equals, title_in_sentence
+from mrwald.reporting.assumptions import assumption_checks
+from mrwald.reporting.phrases import counted, listing, p_equals
 from mrwald.reporting.views import Row, View
 
-_WEAK: Final = {"weak_first_stage", "unbounded_confidence_set"}
 _MULTIPLIED: Final = {"log_odds": "odds", "log_hazard": "hazard"}
 _LARGEST_LOG: Final = 709
 
@@ -48,20 +48,15 @@ def limits_of(row: Row) -> Limits:
     """Return an estimate's confidence set if its ordinary interval cannot be trusted."""
     ordinary = [(row["ci_low"], row["ci_high"])]
     pieces = _confidence_set(row)
-    if pieces and (len(pieces) > 1 or _WEAK & set(codes_of(row))):
-        return Limits(pieces, is_set=True)
-    return Limits(ordinary, is_set=False)
-
-
-def codes_of(row: Row) -> list[str]:
-    """Return the codes of the warnings that affect a row."""
-    return row["warnings"].split(",") if row["warnings"] else []
+    is_weak = any(c.assumption == "relevance" and c.status == "fail" for c in row["checks"])
+    return (
+        Limits(pieces, is_weak) if pieces and (is_weak or pieces[1:]) else Limits(ordinary, False)
+    )
 
 
 def is_in_doubt(view: View) -> bool:
     """Say whether a serious warning affects the estimate to report."""
-    serious = set(view.result.warnings.filter(severity="serious")["code"])
-    return bool(view.primary and serious & set(codes_of(view.primary)))
+    return "serious" in view.warnings["severity"]
 
 
 def trait_name(view: View) -> str:
@@ -109,7 +104,8 @@ def answer(view: View, typeset: Callable[[str], str] = str) -> str:
         effect, number = f"{verb} {outcome}", wording.number
     test = "" if limits.is_set else f"; {p_equals(row['p_value'], plain=True)}"
     numbers = f"{number(row['beta'])} ({limits.name} {limits.in_words(number)}{test})"
-    sentence = f"{rise} {effect} by {typeset(numbers)}."
+    caveats = (check.evidence for check in assumption_checks(view) if check.headline)
+    sentence = " ".join([f"{rise} {effect} by {typeset(numbers)}.", *caveats])
     if is_in_doubt(view):
         return f"This answer is in doubt until its serious warnings are settled: {sentence}"
     if not limits.direction:
@@ -122,7 +118,7 @@ def basis(view: View) -> str:
     assert view.primary is not None
     pools = view.record["pools"]
     source = f", with {listing(pools, 8)} pooled" if pools else ""
-    method, snps = title_in_sentence(view.primary["method"]), counted(view.primary["n_snps"], "SNP")
+    method, snps = view.title(view.primary["method"]), counted(view.primary["n_snps"], "SNP")
     return f"This is from {method} on {snps}{source}, and holds if its assumptions do."
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Final
 
+from mrwald.reporting.accounts import variance_explained
 from mrwald.reporting.answers import unit_name
-from mrwald.reporting.assumptions import variance_explained
 from mrwald.reporting.phrases import listing
 from mrwald.reporting.studies import StudyFacts
 from mrwald.reporting.views import View

@@ -5,7 +5,8 @@ from itertools import compress
 from typing import NamedTuple
 
 from mrwald.output.result_tables import ResultTables
-from mrwald.reporting.phrases import counted, listing, title_in_sentence
+from mrwald.reporting.assumptions import is_corrected
+from mrwald.reporting.phrases import counted, listing
 from mrwald.reporting.selection_methods import describe_selection
 from mrwald.reporting.views import Row, View, headlines
 
@@ -54,9 +55,7 @@ def _estimation(
     result: ResultTables, views: Sequence[View], references: list[str]
 ) -> Iterator[str]:
     def cited(plugins: Iterable[Row]) -> str:
-        return listing(
-            title_in_sentence(p["name"]) + _cite(p["citation"], references) for p in plugins
-        )
+        return listing(p["title"] + _cite(p["citation"], references) for p in plugins)
 
     used, record = plugins_used(result), result.provenance
     reported = {view.primary["method"] for view in headlines(views) if view.primary}
@@ -72,10 +71,10 @@ def _estimation(
         yield f"For comparison we also used {others}."
     if diagnostics := cited(plugin for plugin in used if plugin["kind"] == "diagnostic"):
         yield f"The diagnostics were {diagnostics}."
-    ours = [p["name"] for p in used if p["package"] == "mrwald" and _UNREVIEWED in p["citation"]]
+    ours = [p["title"] for p in used if p["package"] == "mrwald" and _UNREVIEWED in p["citation"]]
     if ours:
         verb = "are mrwald's own extensions" if len(ours) > 1 else "is mrwald's own extension"
-        yield f"Of these, {listing(map(title_in_sentence, ours))} {verb} of MR-Wald, {_UNREVIEWED}."
+        yield f"Of these, {listing(ours)} {verb} of MR-Wald, {_UNREVIEWED}."
     if "p_fdr" in result.estimates:
         yield "P-values were adjusted across analyses, within each method, by the"
         yield f"Benjamini-Hochberg procedure{_cite(_FDR, references)}."
@@ -100,9 +99,8 @@ def _sampling(views: Sequence[View]) -> Iterator[str]:
         ],
     }
     for bias, applies in found.items():
-        rows = [view.primary for view in compress(on_target, applies) if view.primary]
-        if rows:
-            done = all("corrected_for" in row["details"] for row in rows)
+        if any(applies):
+            done = all(map(is_corrected, compress(on_target, applies)))
             where = "" if all(applies) else ", where it applied"
             yield f"The main estimate was {'' if done else 'not '}corrected for {bias}{where}."
     if stated and not any(sampling.get("overlap") for sampling in stated):

@@ -1,16 +1,17 @@
 """`report.html`: a result as one self-contained page."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
+from mrwald.errors import PluginError
 from mrwald.output.result_tables import ResultTables
 from mrwald.reporting import accounts
 from mrwald.reporting.answers import outcome_name, trait_name
+from mrwald.reporting.assumptions import across_studies
 from mrwald.reporting.checklist import still_to_supply
-from mrwald.reporting.checks import checks
-from mrwald.reporting.figures.kinds import KINDS, drawings, worth_drawing
+from mrwald.reporting.figures.kinds import FigureKind, drawings, kinds_for, worth_drawing
 from mrwald.reporting.figures.rendering import render
 from mrwald.reporting.figures.style import Drawing
 from mrwald.reporting.methods import plugins_used, write_methods
@@ -31,8 +32,6 @@ _MOST_CARDS = 4
 _MOST_IN_HEADING = 3
 _MOST_ROWS = 30
 _MOST_VECTOR_SNPS = 250
-# A pool's members would only repeat its picture.
-_ALIKE_IN_A_POOL = ("region", "target_scatter", "leave_one_out")
 _DPI = 170
 _CSS_PIXELS_PER_INCH = 96
 
@@ -54,7 +53,7 @@ def render_report(result: ResultTables) -> str:
     views = views_of(result)
     answers = headlines(views)
     drawn, tabled = worth_drawing(views), featured(views, _MOST_ROWS)
-    studies = study_facts(tabled)
+    studies, kinds = study_facts(tabled), kinds_for(result)
     bearing = accounts.bearing_on_answers(result.warnings, views)
     return fill(
         "report.html",
@@ -66,12 +65,13 @@ def render_report(result: ResultTables) -> str:
         sole=sole_analysis(answers),
         in_cards=len(answers) <= _MOST_CARDS,
         strongest=by_evidence(view for view in answers if view.primary)[:_MOST_ROWS],
-        checks=checks(result, views),
+        across=list(across_studies(views, sole_analysis(answers))),
+        kinds=kinds,
         cautions=accounts.cautions(result.warnings.filter(bearing), views),
         other_cautions=accounts.cautions(result.warnings.filter(~bearing), views),
-        summary=_images("summary", views) if len(by_outcome(views)) > 1 else [],
+        summary=_images(kinds["summary"], views) if len(by_outcome(views)) > 1 else [],
         drawn=drawn,
-        figures={outcome: _figures(group) for outcome, group in by_outcome(drawn).items()},
+        figures={outcome: _figures(kinds, group) for outcome, group in by_outcome(drawn).items()},
         tabled=tabled,
         tabled_by_outcome=by_outcome(tabled),
         tallies=[accounts.tally(view) for view in tabled],
@@ -97,17 +97,22 @@ def _heading(views: Sequence[View]) -> str:
     return f"The effect of {named(traits, 'exposures')} on {named(outcomes, 'outcomes')}"
 
 
-def _figures(views: Sequence[View]) -> dict[str, list[list[_Image]]]:
-    """Return the figures of one outcome by kind, each as its panels."""
-    found = {
-        name: _images(name, headlines(views) if name in _ALIKE_IN_A_POOL else views)
-        for name, kind in KINDS.items()
-        if kind.apart
-    }
+def _figures(
+    kinds: Mapping[str, FigureKind], views: Sequence[View]
+) -> dict[str, list[list[_Image]] | str]:
+    """Return the figures of one outcome by kind, each as its panels, or why a plugin's failed."""
+    found: dict[str, list[list[_Image]] | str] = {}
+    for name, kind in ((name, kind) for name, kind in kinds.items() if kind.apart):
+        try:
+            # If a pool has the figure, its members would only repeat it.
+            of_pools = _images(kind, headlines(views)) if "exposure" in kind.apart else []
+            found[name] = of_pools or _images(kind, views)
+        except PluginError as error:
+            found[name] = str(error)
     return {name: images for name, images in found.items() if images}
 
 
-def _images(kind: str, views: Sequence[View]) -> list[list[_Image]]:
+def _images(kind: FigureKind, views: Sequence[View]) -> list[list[_Image]]:
     """Render each panel alone, so that a narrow screen can stack them."""
     crowded = max(view.record["instruments"] for view in views) > _MOST_VECTOR_SNPS
 

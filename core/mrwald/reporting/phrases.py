@@ -4,74 +4,9 @@ import re
 from collections.abc import Iterable
 
 from mrwald.output import wording
-from mrwald.plugins.method import AT_TARGET
 
-_TITLES = {
-    "mr_wald": "MR-Wald",
-    "mr_wald_r": "MR-Wald-R",
-    "mr_wald_d": "MR-Wald-D",
-    "mr_wald_iv": "MR-Wald-IV",
-    "mr_wald_iv_robust": "Robust MR-Wald-IV",
-    "ivw": "IVW",
-    "divw": "Debiased IVW",
-    "egger": "MR-Egger",
-    "raps": "MR-RAPS",
-    "wald_ratio": "Wald ratio",
-    "weighted_median": "Weighted median",
-    "simple_median": "Simple median",
-    "weighted_mode": "Weighted mode",
-    "simple_mode": "Simple mode",
-    "mr_wald_efficient": "Efficient MR-Wald",
-    "mr_wald_cis": "Cis MR-Wald",
-    "mv_mr_wald": "Multivariable MR-Wald",
-    "mv_mr_wald_robust": "Robust multivariable MR-Wald",
-    "mv_ivw": "Multivariable IVW",
-    "mv_egger": "Multivariable MR-Egger",
-    "mv_median": "Multivariable median",
-    "ivw_correlated": "Correlated IVW",
-    "egger_correlated": "Correlated MR-Egger",
-    "pc_ivw": "Principal-components IVW",
-    "presso": "MR-PRESSO",
-    "cml": "MR-cML",
-    "conmix": "Contamination mixture",
-    "lasso": "MR-Lasso",
-    "max_likelihood": "Maximum likelihood",
-    "radial_ivw": "Radial IVW",
-    "coloc": "Colocalisation (H4)",
-    "conditional_f": "Conditional F",
-    "ld_consistency": "Misfit of z-scores to LD",
-    "mode_agreement": "Difference from the mode",
-    "mv_q": "Multivariable Q",
-    "residual_q": "Q of MR-Wald's residuals",
-    "cochran_q": "Cochran's Q",
-    "divw_condition": "dIVW condition number",
-    "egger_intercept": "MR-Egger intercept",
-    "first_stage_f": "First-stage F",
-    "i2_gx": "I²GX",
-    "leave_one_out": "Leave-one-out shift",
-    "mean_f": "Mean F",
-    "population_heterogeneity": "Population heterogeneity",
-    "snp_ratios": "Median SNP ratio",
-    "source_agreement": "Agreement of sources",
-    "steiger": "Steiger's z",
-}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MINUS, _TIMES = "\N{MINUS SIGN}", "\N{NO-BREAK SPACE}\N{MULTIPLICATION SIGN}\N{NO-BREAK SPACE}"
-_PROPER = ("Cochran", "Steiger", "Wald")
-
-
-def title(method: str) -> str:
-    """Return a method's name in the literature; any other plugin goes by its own."""
-    name = method.removesuffix(AT_TARGET)
-    return _TITLES.get(name, name) + (" on the target pair" if name != method else "")
-
-
-def title_in_sentence(method: str) -> str:
-    """Return the title without the capital that only opens a line."""
-    name = title(method)
-    return (
-        name[0].lower() + name[1:] if name[1:2].islower() and not name.startswith(_PROPER) else name
-    )
 
 
 def listing(items: Iterable[str], most: int | None = None) -> str:

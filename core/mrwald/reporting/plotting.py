@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from mrwald.errors import InputError
 from mrwald.output.result_tables import ResultTables
-from mrwald.reporting.figures.kinds import kind_named
+from mrwald.reporting.figures.kinds import kind_named, kinds_for
 from mrwald.reporting.figures.rendering import draw_on, new_axes
 from mrwald.reporting.phrases import listing
 from mrwald.reporting.views import views_of
@@ -27,13 +27,11 @@ def plot(
     ----------
     kind
         `summary` of all analyses; `forest` of one outcome; or, of one exposure and one outcome,
-        `region`, `heterogeneity`, `target_scatter`, `scatter`, `wald_fits`, `funnel` or
-        `leave_one_out`.
+        `target_scatter`, `scatter`, `funnel`, or one that `mrwald plugins` lists.
     exposure, outcome
         The labels to draw, needed where the result has several and the figure shows one.
     ax
-        Axes to draw on instead of a new figure's: one, two for `wald_fits`, or one for each
-        study for `region`.
+        Axes to draw on instead of a new figure's: one for each panel of the figure.
 
     Raises
     ------
@@ -42,7 +40,7 @@ def plot(
     """
     if not isinstance(result, ResultTables):
         raise InputError("Give plot a result: what mrwald.run or mrwald.Result.load(DIR) returns.")
-    apart, compose = kind_named(kind)
+    _, _, compose, apart = kind_named(kind, kinds_for(result))
     views = views_of(result, exposure=exposure, outcome=outcome)
     for role in apart:
         labels = dict.fromkeys(repr(getattr(view, role)) for view in views)

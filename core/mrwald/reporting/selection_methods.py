@@ -110,11 +110,9 @@ def _thinning(views: Sequence[View]) -> Iterator[str]:
             r2, kb = (_option(first, name, key) for key in ("r2", "kb"))
             yield "After harmonisation, SNPs were clumped on a reference panel"
             yield f"(r² > {r2:g} within {kb:,g} kb)."
-        elif name == "steiger_filter":
-            yield "SNPs that explained more of the outcome than of the exposure were left out"
-            yield "(Steiger filtering)."
         elif name not in ("p_value", "snp_list"):
-            yield f"The selector {name} was applied."
+            title = first.title(name)
+            yield f"We applied {f'the selector {name}' if title == name else title}."
     if not any(name.endswith("_clump") for name in names):
         yield "SNPs were not clumped."
 

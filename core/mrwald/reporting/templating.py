@@ -5,7 +5,7 @@ from functools import cache
 import jinja2
 
 from mrwald.output import wording
-from mrwald.reporting import answers, assumptions, phrases, studies
+from mrwald.reporting import accounts, answers, assumptions, phrases, studies
 
 
 def fill(template: str, **values: object) -> str:
@@ -40,7 +40,7 @@ def _environment() -> jinja2.Environment:
         "ratio": wording.ratio,
         "p": phrases.p_value,
         "p_equals": phrases.p_equals,
-        "named": phrases.title,
+        "variance_explained": accounts.variance_explained,
         "listing": phrases.listing,
         "spoken": phrases.spoken,
         "thousands": "{:,}".format,

@@ -5,15 +5,19 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import polars as pl
 
 from mrwald.errors import unknown_name
-from mrwald.estimation.arrays import trait_of
-from mrwald.model.effects import Floats
+from mrwald.model.columns import MEASURES, Role
+from mrwald.model.effects import Effects, Floats
+from mrwald.model.findings import Check
+from mrwald.model.study_keys import StudyKey, trait_of
 from mrwald.output.result_tables import ResultTables
+from mrwald.output.warnings import warnings_on
+from mrwald.plugins.method import AT_TARGET
 
 Row: TypeAlias = Mapping[str, Any]
 
@@ -81,6 +85,11 @@ class View:
             return np.zeros(self.snps.height)
         return self.snps[name].cast(pl.Float64).fill_null(0).to_numpy()
 
+    def effects(self, role: Role) -> Effects:
+        """Return the instruments' effects in one study. They are NaN for a pool of several."""
+        columns = {name: self.snps[StudyKey(role).column(name)].to_numpy() for name in MEASURES}
+        return Effects(columns.pop("beta"), columns.pop("se"), **cast("dict[str, Any]", columns))
+
     def setting(self, name: str) -> Any:
         """Return one of the settings that this analysis ran with."""
         provenance = self.result.provenance
@@ -117,6 +126,50 @@ class View:
         plugins: Sequence[Row] = self.result.provenance["plugins"]
         return next(plugin for plugin in plugins if plugin["name"] == name)
 
+    def title(self, method: str) -> str:
+        """Return what a method is called in mid-sentence."""
+        return str(self.plugin(method)["title"])
+
+    def heading(self, method: str) -> str:
+        """Return its title as it starts a line. A bare name, or one such as dIVW, is left alone."""
+        title = self.title(method)
+        is_plain = title[1:2].islower() and title != method
+        return title[0].upper() + title[1:] if is_plain else title
+
+    @cached_property
+    def tests(self) -> list[Row]:
+        """The diagnostics that speak of the estimate to report, rather than of another fit."""
+        on_target = bool(self.primary and self.uses_target(self.primary["method"]))
+        found = {name: row for name, row in self.diagnostics.items() if row["status"] == "ok"}
+
+        def applies(name: str) -> bool:
+            if on_target:
+                return name + AT_TARGET not in found
+            return not {"target_exposure", "outcome"} <= {*self.plugin(name)["roles"]}
+
+        return [row for name, row in found.items() if applies(name)]
+
+    @property
+    def strength(self) -> Row:
+        """The diagnostic that measures the instruments' strength, or nothing."""
+        ranked = [
+            (c.priority, row)
+            for row in self.tests
+            for c in row["checks"]
+            if c.assumption == "relevance"
+        ]
+        return max(ranked, key=lambda pair: pair[0])[1] if ranked else {}
+
+    @cached_property
+    def warnings(self) -> pl.DataFrame:
+        """Those on the estimate to report."""
+        if not self.primary:
+            return self.result.warnings.clear()
+        return warnings_on(self.result.warnings, self.primary, self.record.get("joint"))
+
+    def two_sample(self, methods: Iterable[str]) -> list[str]:
+        return [name for name in methods if not self.uses_target(name)]
+
     def uses_target(self, method: str) -> bool:
         """Say whether a method's estimate is per unit of the target exposure."""
         return "target_exposure" in self.plugin(method)["roles"]
@@ -151,7 +204,7 @@ def sole_analysis(views: Sequence[View]) -> View | None:
     """Return the one analysis, if there is only one. Its weakest trait stands for several."""
 
     def strength(view: View) -> float:
-        return view.diagnostics.get("conditional_f", {}).get("statistic") or math.inf
+        return view.strength.get("statistic") or math.inf
 
     analyses = {(view.record.get("joint", view.exposure), view.outcome) for view in views}
     return min(views, key=strength) if len(analyses) == 1 else None
@@ -206,4 +259,5 @@ def variant_name() -> pl.Expr:
 
 
 def _parsed(row: Row) -> Row:
-    return {**row, "details": json.loads(row["details"] or "{}")}
+    checks = [Check(**check) for check in json.loads(row["checks"] or "[]")]
+    return {**row, "details": json.loads(row["details"] or "{}"), "checks": checks}

@@ -9,7 +9,7 @@ import polars as pl
 
 from mrwald.errors import InputError, MRWaldError, PluginError, describe, unknown_name
 from mrwald.ld.panels.panel import LDPanel, panel_name
-from mrwald.model.choices import CLUMP_R2, GENOME_WIDE
+from mrwald.model.choices import CLUMP_R2, EVERY_STUDY, GENOME_WIDE
 from mrwald.model.columns import VARIANT
 from mrwald.model.notice import Notice
 from mrwald.model.study import Query
@@ -19,7 +19,6 @@ from mrwald.plugins.selectors import Selector
 from mrwald.selection.scope import Scope
 from mrwald.selection.snp_lists import read_snp_list
 from mrwald.settings.declarations import Settings
-from mrwald.settings.kinds import EVERY_STUDY
 
 Step: TypeAlias = tuple[Selector, Mapping[str, object]]
 LD_CLUMP: Final = "ld_clump"

@@ -8,7 +8,7 @@ from typing import Final
 import polars as pl
 
 from mrwald.errors import InputError
-from mrwald.harmonisation.builds import PANEL
+from mrwald.harmonisation.builds import PANEL, share_a_build
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.screening import verdict
@@ -25,9 +25,6 @@ REGION_BUILD_ASSUMED: Final = WarningKind(
     "whose header or name states it too.",
 )
 REGION_REASONS: Final = ("outside_region", "excluded_region", "no_position")
-
-_SAME_BUILD_SHARE: Final = 0.8
-_FEWEST_SHARED: Final = 5
 
 
 @dataclass(frozen=True)
@@ -90,7 +87,7 @@ class Scope:
             return []
         for one, other in combinations(studies, 2):
             are_stated = bool(one.build and other.build)
-            if one.build != other.build if are_stated else _share_a_build(one, other) is False:
+            if one.build != other.build if are_stated else share_a_build(one, other) is False:
                 raise InputError(
                     f"{one.label} and {other.label} are on different genome builds, so {fixed[0]} "
                     "cannot be the same region in both. Choose the SNPs in one study with "
@@ -110,7 +107,7 @@ def _is_on(region: Region, study: StudyRows, others: Sequence[StudyRows]) -> boo
     if region.build is None:
         return False
     for witness in [study] if study.build else [other for other in others if other.build]:
-        alike = witness is study or _share_a_build(study, witness)
+        alike = witness is study or share_a_build(study, witness)
         if alike and witness.build == region.build:
             return True
         if alike or (alike is False and witness.build == region.build):
@@ -122,17 +119,6 @@ def _is_on(region: Region, study: StudyRows, others: Sequence[StudyRows]) -> boo
                 "`mrwald convert --to-build`."
             )
     return False
-
-
-def _share_a_build(one: StudyRows, other: StudyRows) -> bool | None:
-    first, second = (
-        study.rows["rsid", "base_pair_location"].drop_nulls() for study in (one, other)
-    )
-    shared = first.join(second, on="rsid")
-    if shared.height < _FEWEST_SHARED:
-        return None
-    agreeing = (shared["base_pair_location"] == shared["base_pair_location_right"]).sum()
-    return bool(agreeing >= _SAME_BUILD_SHARE * shared.height)
 
 
 def _assumed(region: Region, study: StudyRows) -> Notice:

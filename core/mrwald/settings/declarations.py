@@ -8,18 +8,15 @@ from pathlib import Path
 from typing import Any, Final, TypeVar, get_args
 
 from mrwald.errors import InputError, unknown_name
-from mrwald.model.choices import CLUMP_KB, DEFAULT_SEED, Palindromes, SelectedOn
-from mrwald.settings.kinds import (
+from mrwald.model.choices import (
+    CLUMP_KB,
+    DEFAULT_SEED,
     EVERY_STUDY,
-    ByLabel,
-    File,
-    Number,
-    Pairs,
-    Several,
-    SnpList,
-    Switch,
-    Text,
+    AnalysisKind,
+    Palindromes,
+    SelectedOn,
 )
+from mrwald.settings.kinds import ByLabel, File, Number, Pairs, Several, SnpList, Switch, Text
 from mrwald.settings.setting import Command, Setting, declare
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -116,7 +113,7 @@ class Settings:
         "Replace a SNP that a study lacks by one in high LD with it.",
         default=False,
         needs=("ld_panel",),
-        excludes=("cis", *_ONE_TRAIT),
+        excludes=("cis",),
     )
     proxy_r2: float = declare(
         Number(0, 1, above_minimum=True),
@@ -178,22 +175,28 @@ class Settings:
     methods: tuple[str, ...] | None = declare(
         Several(Text()),
         _ESTIMATION,
-        "An estimator from `mrwald plugins`, or all, instead of the default set. NAME@target fits "
-        "a two-sample one to the target exposure.",
+        "An estimator from `mrwald plugins`, or all, instead of the default set. +NAME adds to "
+        "that set, and NAME@target fits a two-sample estimator to the target exposure.",
         metavar="NAME",
         singular="method",
+    )
+    primary: str | None = declare(
+        Text(),
+        _ESTIMATION,
+        "The estimator whose answer is reported, in place of the one with the highest priority.",
+        metavar="METHOD",
     )
     diagnostics: tuple[str, ...] | None = declare(
         Several(Text()),
         _ESTIMATION,
-        "A diagnostic, or all, instead of the default set. NAME@target works here too.",
+        "A diagnostic, or all, instead of the default set. +NAME and NAME@target work here too.",
         metavar="NAME",
         singular="diagnostic",
     )
     options: Mapping[str, object] | None = declare(
         Pairs(),
         (*_SELECTION, "estimate"),
-        "A plugin's option, such as mr_wald_r.loss=huber.",
+        "A plugin's option, as `mrwald plugins` lists them.",
         metavar="METHOD.KEY=VALUE",
         singular="option",
     )
@@ -214,6 +217,10 @@ class Settings:
     unit: str | None = declare(
         Text(), _ESTIMATION, "The exposure's unit, such as SD or mmol/L.", metavar="TEXT"
     )
+
+    @property
+    def kind(self) -> AnalysisKind:
+        return AnalysisKind(self.multivariable, self.cis)
 
     def with_paths(self, change: Callable[[Path, str], Path]) -> "Settings":
         """Return the settings with each path changed. `change` is also told the setting's name."""

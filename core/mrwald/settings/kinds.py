@@ -5,14 +5,13 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, ClassVar, Final
+from typing import Any, ClassVar
 
 from mrwald.errors import InputError
-
-EVERY_STUDY: Final = ""
-"""The label of a value that was given without one."""
+from mrwald.model.choices import EVERY_STUDY
 
 
 class Kind:
@@ -46,6 +45,10 @@ class Switch(Kind):
             raise ValueError(value)
         return bool(value)
 
+    def from_text(self, text: str) -> object:
+        words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+        return words.get(text.lower(), text)
+
 
 @dataclass(frozen=True)
 class Number(Kind):
@@ -60,9 +63,10 @@ class Number(Kind):
     @property
     def expects(self) -> str:
         lower = f"{'above' if self.above_minimum else 'at least'} {self.minimum:g}"
-        upper = f" and at most {self.maximum:g}" if math.isfinite(self.maximum) else ""
+        limits = {lower: self.minimum, f"at most {self.maximum:g}": self.maximum}
+        bounds = " and ".join(words for words, limit in limits.items() if math.isfinite(limit))
         either = f", or {self.word!r}" if self.word else ""
-        return f"a {'whole ' if self.whole else ''}number, {lower}{upper}{either}"
+        return f"a {'whole ' if self.whole else ''}number{bounds and ', '}{bounds}{either}"
 
     def parse(self, value: object) -> float | str:
         if isinstance(value, str) and value == self.word:
@@ -77,9 +81,11 @@ class Number(Kind):
 
     def from_text(self, text: str) -> object:
         try:
-            return int(text) if self.whole else float(text)
+            number = float(text)
         except ValueError:
             return text
+        # Not through a float, which would round a long seed.
+        return int(Decimal(text)) if self.whole and number.is_integer() else number
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A scenario with several correlated traits, in the units of `mrwald.simulation.selection`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,10 @@ class MultivariableScenario:
     pleiotropy_sd: float = 0.0
     outlier_share: float = 0.0
     outlier_size: float = 0.03
+
+    @property
+    def effect(self) -> Mapping[str, float]:
+        return dict(self.effects)
 
     def draw(self, rng: np.random.Generator) -> MultivariableData:
         """Return one replicate."""

@@ -3,25 +3,24 @@
 import math
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mrwald.errors import EstimationError, describe
+from mrwald.estimation.analysis import Analysis, joint_label
 from mrwald.estimation.choice import MethodChoice
-from mrwald.estimation.fits import bound_to, precedence
+from mrwald.estimation.fits import Attempt, attempt_all
+from mrwald.model.choices import AnalysisKind
 from mrwald.model.columns import POOLED
-from mrwald.model.findings import Estimate, Statistic
+from mrwald.model.findings import Statistic
+from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.model.summary_data import MultivariableData, SummaryData
-from mrwald.plugins.component import asks_for
-from mrwald.plugins.estimators import Estimator
-from mrwald.plugins.method import Data, Method, takes_exposures
+from mrwald.plugins.figures_and_scenarios import Scenario
+from mrwald.plugins.method import Data
 from mrwald.simulation.links import Link, as_link
-from mrwald.simulation.multivariable import MultivariableScenario
-from mrwald.simulation.scenarios import PaperScenario, Scenario
+from mrwald.simulation.scenarios import AnyScenario, PaperScenario
 
 
 class Verdict(NamedTuple):
@@ -36,8 +35,6 @@ Answer: TypeAlias = tuple[float, float, float] | Verdict | str
 """An estimate with the limits of its interval, a verdict, or the reason that there is neither."""
 Answers: TypeAlias = dict[tuple[str, str], list[Answer]]
 """The answer in each replicate, by exposure and method."""
-_ByTrait: TypeAlias = dict[str | None, Answer]
-"""One replicate's answer for each trait, or under None for the analysis as a whole."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ class Setting:
     """A named scenario, with its link if it takes one."""
 
     name: str
-    scenario: Scenario
+    scenario: AnyScenario
     link: Link | None = None
 
     @property
@@ -53,15 +50,15 @@ class Setting:
         return {"scenario": self.name, "link": self.link.name if self.link else None}
 
     @property
-    def is_multivariable(self) -> bool:
-        return isinstance(self.scenario, MultivariableScenario)
+    def kind(self) -> AnalysisKind:
+        is_region = isinstance(self.scenario, Scenario) and self.scenario.region
+        return AnalysisKind(isinstance(self.scenario.effect, Mapping), is_region)
 
     def truth(self, exposure: str) -> tuple[float, float]:
         """Return an exposure's true effect, and the effect that its errors are percentages of."""
-        if not isinstance(self.scenario, MultivariableScenario):
-            return self.scenario.effect, self.scenario.effect
-        effects = dict(self.scenario.effects)
-        return effects.get(exposure, math.nan), max(map(abs, effects.values()))
+        if not isinstance(effect := self.scenario.effect, Mapping):
+            return effect, effect
+        return effect.get(exposure, math.nan), max(map(abs, effect.values()))
 
     def draw(self, seed: int, replicate: int) -> tuple[Data, int]:
         """Return one replicate and a seed for fitting it, whichever others are drawn and where."""
@@ -77,82 +74,45 @@ def fit_replicates(setting: Setting, choice: MethodChoice, replicates: range) ->
     answers: Answers = defaultdict(list)
     for replicate in replicates:
         drawn, seed = setting.draw(choice.seed, replicate)
-        seeded, has_pooled = replace(choice, seed=seed), False
-        analyses: list[tuple[str, Data]]
-        if isinstance(drawn, MultivariableData):
-            analyses = [("+".join(drawn.traits), drawn)]
-        else:
-            analyses, has_pooled = list(_analyses(drawn)), len(drawn.exposures) > 1
-        for exposure, data in analyses:
-            for name, by_trait in _answers(data, seeded, has_pooled=has_pooled):
-                for trait, answer in by_trait.items():
-                    answers[trait or exposure, name].append(answer)
+        analyses = list(_analyses(drawn))
+        for analysis, data in analyses:
+            fit = attempt_all(
+                data, analysis, replace(choice, seed=seed), has_pooled=len(analyses) > 1
+            )
+            attempts: list[Attempt[Any, Any]] = [*fit.estimates, *fit.diagnostics]
+            for attempt in attempts:
+                answers[attempt.exposure, attempt.method.name].append(_as_answer(attempt))
     return dict(answers)
 
 
-def _analyses(data: SummaryData) -> Iterator[tuple[str, SummaryData]]:
+def _analyses(data: Data) -> Iterator[tuple[Analysis, Data]]:
     """Yield the analyses of a run: each exposure study with its own SNPs, and then their pool."""
+
+    def analysis(label: str, *exposures: str) -> Analysis:
+        others = (StudyKey(role) for role in data.roles if role != "exposure")
+        keys = StudyKeys.of([*(StudyKey("exposure", label) for label in exposures), *others])
+        return Analysis(exposure=label, outcome="", studies=keys)
+
+    if isinstance(data, MultivariableData):
+        traits = {name: name for name in data.traits}
+        yield replace(analysis(joint_label(traits)), traits=traits), data
+        return
     sampling, is_pooled = data.sampling, len(data.exposures) > 1
     for label, study in data.exposures.items():
         alone = SummaryData(
             exposure={label: study},
-            target_exposure=data.target_exposure,
+            target_exposure=data.target_exposure if "target_exposure" in data.roles else None,
             outcome=data.outcome,
             sampling=sampling,
         )
         if is_pooled and sampling.selected_on == "exposure" and sampling.p_threshold:
             alone = alone.take(study.p <= sampling.p_threshold)
-        yield label, alone
+        yield analysis(label, label), alone if is_pooled else data
     if is_pooled:
-        yield POOLED, data
+        yield analysis(POOLED, *data.exposures), data
 
 
-def _answers(
-    data: Data, choice: MethodChoice, *, has_pooled: bool
-) -> Iterator[tuple[str, _ByTrait]]:
-    every = {**choice.registered, **{method.name: method for method in choice.estimators}}
-    fits = {name: bound_to(method, choice, data) for name, method in every.items()}
-    answered = []
-    for estimator in choice.estimators:
-        if _gets_a_row(estimator, data, choice, has_pooled):
-            found = _attempt(fits[estimator.name], data)
-            if not any(isinstance(answer, str) for answer in found.values()):
-                answered.append(estimator)
-            yield estimator.name, found
-    for diagnostic in choice.diagnostics:
-        if _gets_a_row(diagnostic, data, choice, has_pooled):
-            given: dict[str, Any] = {"estimators": fits, **choice.options_of(diagnostic)}
-            if answered and asks_for(diagnostic, "reported"):
-                given["reported"] = min(answered, key=precedence).name
-            yield diagnostic.name, _attempt(partial(diagnostic, seed=choice.seed, **given), data)
-
-
-def _gets_a_row(method: Method, data: Data, choice: MethodChoice, has_pooled: bool) -> bool:
-    if isinstance(data, MultivariableData) or method.multivariable:
-        return isinstance(data, MultivariableData) and method.multivariable
-    named = method.name in choice.named
-    if not takes_exposures(method, len(data.exposures)):
-        return named and not has_pooled
-    max_snps = method.max_snps if isinstance(method, Estimator) else None
-    return named or max_snps is None or len(data) <= max_snps
-
-
-def _attempt(compute: Callable[[Any], Any], data: Data) -> _ByTrait:
-    try:
-        found = compute(data)
-    except EstimationError as error:
-        reason = describe(error) or "no answer"
-    except (Exception, SystemExit) as error:
-        reason = f"failed: {describe(error)}"
-    else:
-        by_trait = found if isinstance(found, Mapping) else {None: found}
-        return {trait: _as_answer(finding) for trait, finding in by_trait.items()}
-    return dict.fromkeys(data.traits if isinstance(data, MultivariableData) else [None], reason)
-
-
-def _as_answer(found: Estimate | Statistic) -> Answer:
-    if isinstance(found, Statistic):
+def _as_answer(attempt: Attempt[Any, Any]) -> Answer:
+    if isinstance(found := attempt.finding, Statistic):
         return Verdict(found.statistic, found.p_value, bool(found.warnings))
-    assert found.ci_low is not None, "an Estimator completes its interval"
-    assert found.ci_high is not None, "an Estimator completes its interval"
-    return found.beta, found.ci_low, found.ci_high
+    return (found.beta, found.ci_low, found.ci_high) if found else attempt.status

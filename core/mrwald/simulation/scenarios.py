@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from mrwald.model.summary_data import Effects, Floats, SummaryData
+from mrwald.plugins.figures_and_scenarios import Scenario
 from mrwald.simulation.multivariable import MultivariableScenario
 from mrwald.simulation.selection import SelectionScenario
 
@@ -143,14 +144,16 @@ def _study(beta: Floats, se: Floats, frequencies: Floats, n: float | Floats) -> 
     return Effects(beta, se, p=p, eaf=frequencies, n=np.broadcast_to(n, beta.shape))
 
 
-Scenario: TypeAlias = PaperScenario | RealisticScenario | SelectionScenario | MultivariableScenario
+AnyScenario: TypeAlias = (
+    PaperScenario | RealisticScenario | SelectionScenario | MultivariableScenario | Scenario
+)
 
 _OVERLAP: Final = SelectionScenario(
     exposures=(("exposure", 50_000),), target_n=50_000, shared_n=50_000
 )
 _TARGET_SELECTION: Final = SelectionScenario(target_n=50_000, selected_on="target_exposure")
 
-SCENARIOS: Final[Mapping[str, Scenario]] = {
+SCENARIOS: Final[Mapping[str, AnyScenario]] = {
     "i": PaperScenario(pleiotropy_sd=0.0),
     "ii": PaperScenario(),
     "iii": PaperScenario(strongest_is_outlier=True),

@@ -16,7 +16,7 @@ NO_INFO = mrwald.WarningKind(
 )
 
 
-@mrwald.estimator(min_snps=3, columns=["info"], default=False)
+@mrwald.estimator(title="trimmed IVW", min_snps=3, columns=["info"], default=False)
 def trimmed_ivw(
     data: mrwald.SummaryData,
     *,
@@ -46,6 +46,13 @@ def trimmed_ivw(
         used[distance.argmax()] = False
 
     dispersion = np.sum((y - beta * x)[used] ** 2) / (used.sum() - 1)
+    n_outliers = np.sum(well_imputed & ~used)
+    check = mrwald.Check(
+        assumption="exclusion",
+        question="Do any SNPs lie far from the line?",
+        verdict="Yes." if n_outliers else "No.",
+        evidence=f"Trimming at |z| > {limit:.1f} left out {n_outliers} of {well_imputed.sum()}.",
+    )
     return mrwald.Estimate(
         beta,
         np.sqrt(max(1, dispersion) / precision),
@@ -53,9 +60,26 @@ def trimmed_ivw(
         per_snp={"outlier": well_imputed & ~used},
         details={"poorly_imputed": np.sum(~well_imputed)},
         warnings=[NO_INFO("No SNP has an imputation score.")] if np.isnan(info).all() else [],
+        checks=[check],
+    )
+
+
+@mrwald.figure(title="The SNPs that were trimmed")
+def trimmed(view):
+    """The line of trimmed IVW, with a ring around each outlier."""
+    if "trimmed_ivw" not in view.estimates:
+        raise mrwald.InputError("It needs an estimate by trimmed_ivw.")
+    line = view.estimates["trimmed_ivw"]["beta"], 0
+    return view.scatter(
+        lines={"trimmed_ivw": line}, marks={"Trimmed": view.snps["trimmed_ivw_outlier"]}
     )
 
 
 @mrwald.hookimpl
 def mrwald_estimators() -> list[mrwald.Estimator]:
     return [trimmed_ivw]
+
+
+@mrwald.hookimpl
+def mrwald_figures() -> list[mrwald.Figure]:
+    return [trimmed]

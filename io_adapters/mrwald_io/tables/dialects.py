@@ -476,7 +476,7 @@ _RELEASES = (
         columns={**_ALT, "effect_allele_frequency": ""},
         doubts={
             "effect_allele_frequency": "Frq is REF's frequency in at least one release; for such "
-            "a file, use `--set other_allele_frequency=Frq`."
+            "a file, use `--set LABEL.other_allele_frequency=Frq`."
         },
     ),
     Dialect(

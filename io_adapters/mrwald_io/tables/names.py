@@ -83,7 +83,7 @@ def groups(patterns: Sequence[str], names: Sequence[str]) -> list[str]:
 
 def setting(key: str, value: str) -> str:
     """Return a `--set` option for a message, quoted so that it can be pasted into a shell."""
-    return f"`--set {key}={shlex.quote(value) if value else ''}`"
+    return f"`--set LABEL.{key}={shlex.quote(value) if value else ''}`"
 
 
 def listing(names: Sequence[str], limit: int = 30) -> str:

@@ -79,7 +79,8 @@ ENCODING_ASSUMED = WarningKind(
     "encoding_assumed",
     severity="note",
     meaning="A text file is not UTF-8, so it is read as Windows-1252.",
-    remedy="Numbers and alleles are unaffected; if names look wrong, add `--set encoding=NAME`.",
+    remedy="Numbers and alleles are unaffected; if names look wrong, add `--set "
+    "LABEL.encoding=NAME`.",
 )
 
 

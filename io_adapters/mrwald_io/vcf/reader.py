@@ -70,15 +70,15 @@ _CONFLICTING_BUILD: Final = WarningKind(
     "conflicting_build",
     severity="warning",
     meaning="The contig lines of a VCF point to different genome builds.",
-    remedy="State the true one, as in `--set build=GRCh37`.",
+    remedy="State the true one, as in `--set LABEL.build=GRCh37`.",
 )
 # The host finds the same fault by comparing two studies, and defines the code too.
 _FREQUENCY_OF_REF: Final = WarningKind(
     "frequency_of_other_allele",
     severity="warning",
     meaning="The AF of a GWAS-VCF looks like the frequency of REF, and not of ALT.",
-    remedy="Check a known variant, and its effect's sign too; then state `--set af_allele=ref` or "
-    "`--set af_allele=alt`.",
+    remedy="Check a known variant, and its effect's sign too; then state `--set "
+    "LABEL.af_allele=ref` or `--set LABEL.af_allele=alt`.",
 )
 _UNFINISHED_LAST_LINE: Final = WarningKind(
     "unfinished_last_line",

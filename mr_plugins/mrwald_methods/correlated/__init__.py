@@ -5,6 +5,7 @@ from mrwald_methods.correlated.cis_wald import mr_wald_cis
 from mrwald_methods.correlated.colocalisation import coloc
 from mrwald_methods.correlated.consistency import ld_consistency
 from mrwald_methods.correlated.least_squares import egger_correlated, ivw_correlated, pc_ivw
+from mrwald_methods.correlated.scenario import cis
 
 
 @mrwald.hookimpl
@@ -15,3 +16,8 @@ def mrwald_estimators() -> list[mrwald.Estimator]:
 @mrwald.hookimpl
 def mrwald_diagnostics() -> list[mrwald.Diagnostic]:
     return [coloc, ld_consistency]
+
+
+@mrwald.hookimpl
+def mrwald_scenarios() -> list[mrwald.Scenario]:
+    return [cis]

@@ -91,7 +91,7 @@ def mr_wald_cis(
         per_snp={"used": as_flags(snps, len(data)), "weight": every_weight},
         details={"f": f, "score": "lead SNP" if source_ld is None else "stepwise"},
         warnings=[] if is_bounded(pieces) else [weak],
-        checks=[checks.strength("score's F", f)],
+        checks=[checks.strength("score's F", f, priority=1)],
     )
 
 

@@ -58,6 +58,7 @@ TRAIT_SD_ASSUMED: Final = WarningKind(
 
 @mrwald.diagnostic(
     title="colocalisation (H4)",
+    statistic="H4",
     region=True,
     min_snps=2,
     citation="Giambartolomei C, Vukcevic D, Schadt EE, Franke L, Hingorani AD, Wallace C, Plagnol "

@@ -83,7 +83,7 @@ def ivw_correlated(data: SummaryData, *, r2: MaxR2 = None, model: Model = "rando
         per_snp={"used": as_flags(snps, len(data))},
         details={**fit.heterogeneity, "f": f},
         warnings=[*warnings, *_about_strength(beta, se, f)],
-        checks=[checks.strength("joint F", f)],
+        checks=[checks.strength("joint F", f, priority=1)],
     )
 
 
@@ -156,7 +156,7 @@ def pc_ivw(
         per_snp={"used": as_flags(snps, len(data))},
         details={"components": count, **fit.heterogeneity, "f": f},
         warnings=_about_strength(beta, beta_se, f),
-        checks=[checks.strength("joint F", f)],
+        checks=[checks.strength("joint F", f, priority=1)],
     )
 
 

@@ -2,6 +2,12 @@
 
 import mrwald
 from mrwald_methods.diagnostics.direction import steiger
+from mrwald_methods.diagnostics.figures import (
+    heterogeneity_figure,
+    leave_one_out_figure,
+    region,
+    wald_fits,
+)
 from mrwald_methods.diagnostics.heterogeneity import (
     cochran_q,
     egger_intercept,
@@ -24,3 +30,8 @@ def mrwald_diagnostics() -> list[mrwald.Diagnostic]:
         snp_ratios,
         leave_one_out,
     ]
+
+
+@mrwald.hookimpl
+def mrwald_figures() -> list[mrwald.Figure]:
+    return [region, heterogeneity_figure, wald_fits, leave_one_out_figure]

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 import mrwald
-from mrwald import Check, Effects, EstimationError, Statistic, SummaryData, WarningKind
+from mrwald import Check, EstimationError, Statistic, SummaryData, WarningKind
 from mrwald_methods import checks
 from mrwald_methods.estimators import citations
 from mrwald_methods.numerics.tails import normal_p
@@ -26,7 +24,9 @@ def steiger(data: SummaryData) -> Statistic:
     if not known.any():
         raise EstimationError("needs the sample size (n) of the exposure and the outcome studies")
     data = data.take(known)
-    r2_exposure, r2_outcome = _variance_explained(data.exposure), _variance_explained(data.outcome)
+    r2_exposure, r2_outcome = (
+        float(study.variance_explained.sum()) for study in (data.exposure, data.outcome)
+    )
     if max(r2_exposure, r2_outcome) >= 1:
         raise EstimationError(
             "the SNPs would explain more than all of a trait's variance: check the sample sizes, "
@@ -71,8 +71,3 @@ def _direction(z: float, r2_exposure: float, r2_outcome: float) -> Check:
 
 def _fisher_z(r2: float) -> float:
     return math.atanh(math.sqrt(r2))
-
-
-def _variance_explained(study: Effects) -> float:
-    # F / (F + n - 2), in a form that holds when F overflows.
-    return float((1 / (1 + (study.n - 2) * np.square(study.se / study.beta))).sum())

@@ -61,7 +61,7 @@ def first_stage_f(data: SummaryData) -> Statistic:
     t, df = _first_stage_t(corrected_instrument(data), data)
     if len(data.exposures) > 1:
         t = max(t, 0.0)  # Pooling has already turned each study to face the target.
-    warnings = _opposite_effects(data)
+    warnings = opposite_effects(data)
     if t * t < checks.WEAK_F:
         message = (
             f"The exposure effects barely predict the target exposure's (first-stage F "
@@ -88,7 +88,8 @@ def _first_stage_t(instrument: Instrument, data: SummaryData) -> tuple[float, in
     return agreement / max(norm(h * left_out), least), df
 
 
-def _opposite_effects(data: SummaryData) -> list[Notice]:
+def opposite_effects(data: SummaryData) -> list[Notice]:
+    """Warn of each exposure study whose effects clearly oppose the target exposure's."""
     notices = []
     for label, h in separate_instruments(data).items():
         t, df = _first_stage_t(h, data)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mrwald import Estimate, Notice, SummaryData, WarningKind
+from mrwald_methods import checks
 from mrwald_methods.estimators.preparation import ZERO_EXPOSURE_EFFECT
 from mrwald_methods.iv.confidence_sets import UNBOUNDED_CONFIDENCE_SET, in_words, is_bounded
 from mrwald_methods.iv.equation import Equation, Solution
@@ -49,6 +50,7 @@ def as_estimate(data: SummaryData, equation: Equation, solution: Solution) -> Es
         per_snp=_per_snp(equation, solution),
         details=details,
         warnings=warnings,
+        checks=[] if bounded else [checks.strength("F", 0.0, priority=-2)],
     )
 
 

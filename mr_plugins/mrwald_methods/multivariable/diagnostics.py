@@ -13,6 +13,7 @@ import numpy as np
 import mrwald
 from mrwald import Estimate, EstimationError, MultivariableData, Statistic, WarningKind
 from mrwald_methods import checks
+from mrwald_methods.iv.diagnostics import opposite_effects
 from mrwald_methods.iv.equation import ROUNDING
 from mrwald_methods.multivariable import citations
 from mrwald_methods.multivariable.correlations import CorrelationFile, error_correlations
@@ -64,6 +65,8 @@ def conditional_f(
     for trait, f, entry in zip(traits, strengths, details, strict=True):
         finding = f"The conditional F of {trait} is {f:.2g}, below {checks.WEAK_F}."
         warnings = [WEAK_CONDITIONAL_F(finding)] if f < checks.WEAK_F else []
+        if "target_exposure" in data.roles:
+            warnings += opposite_effects(data.traits[trait])
         check = checks.strength(f"conditional F of {trait}", f)
         found[trait] = Statistic(f, details=entry, warnings=warnings, checks=[check])
     return found

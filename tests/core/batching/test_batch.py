@@ -18,23 +18,24 @@ def batch(plan, **settings):
     return mrwald.batch(plan, workers=1, **settings)
 
 
+SCANS = Counter()
+
+
+@mrwald.reader(accepts=lambda source: source.path.suffix == ".tsv")
+def counted(source):
+    frame = pl.read_csv(source.path, separator="\t")
+
+    def scan(query):
+        SCANS[source.path.name] += 1
+        yield frame
+
+    return mrwald.Study(scan=scan, columns={name: name for name in frame.columns})
+
+
 def counting_scans():
     """Plugins whose reader notes each scan, and the tally by file name."""
-    scans = Counter()
-
-    @mrwald.reader(accepts=lambda source: source.path.suffix == ".tsv")
-    def counted(source):
-        frame = pl.read_csv(source.path, separator="\t")
-
-        def scan(query):
-            scans[source.path.name] += 1
-            yield frame
-
-        return mrwald.Study(scan=scan, columns={name: name for name in frame.columns})
-
-    plugins = mrwald.PluginManager()
-    plugins.register(counted)
-    return plugins, scans
+    SCANS.clear()
+    return plugins_with(counted), SCANS
 
 
 def test_batch__equals_a_run_of_the_same_studies(plan):

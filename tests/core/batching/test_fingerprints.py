@@ -36,6 +36,7 @@ CASES = {
             "overlap_correlation": 0.1,
             "outcome_correlation": 0.1,
             "methods": ["egger"],
+            "primary": "egger",
             "diagnostics": ["cochran_q"],
             "options": {"ivw.model": "fixed"},
             "seed": 2,
@@ -157,11 +158,12 @@ def test_corrected_dialect__changes_the_sign(is_redone):
     assert after > 0
 
 
-def test_files_of_plugins__are_covered_whether_declared_or_options(is_redone):
-    @mrwald.selector(files=lambda options: [Path("declared.txt").absolute()])
-    def keeps_all(candidates, *, lists: Path):
-        return mrwald.Selection([None] * candidates.height)
+@mrwald.selector(files=lambda options: [Path("declared.txt").absolute()])
+def keeps_all(candidates, *, lists: Path):
+    return mrwald.Selection([None] * candidates.height)
 
+
+def test_files_of_plugins__are_covered_whether_declared_or_options(is_redone):
     Path("lists").mkdir()
     plugins = plugins_with(keeps_all)
     plan = {**two_studies(), "selectors": "keeps_all", "options": {"keeps_all.lists": "lists"}}
@@ -173,30 +175,12 @@ def test_files_of_plugins__are_covered_whether_declared_or_options(is_redone):
         assert is_redone(plan, plugins)
 
 
-NOTEBOOK = """
-import mrwald, numpy as np
-FACTOR, TABLE, WEIGHTS = 1, {"k": 1}, np.array([1.0])
-class Model:
-    def slope(self): return 1.0
-def helper(scale=1): return scale * FACTOR * TABLE["k"] * WEIGHTS[0] * Model().slope()
-def make(captured):
-    @mrwald.estimator(priority=1)
-    def mine(data): return mrwald.Estimate(helper() * captured, 1)
-    return mine
-plugin = make(1)
-"""
-
-
-def test_plugin_from_a_notebook__is_covered_down_to_what_it_refers_to(is_redone):
-    def plugins(source):
-        exec(source, cells := {"__name__": "__main__"})
-        return plugins_with(cells["plugin"])
-
-    plan = {**two_studies(), "methods": ["mine"]}
-    batch(plan, plugins(NOTEBOOK))
-    assert not is_redone(plan, plugins(f"# A remark.\n{NOTEBOOK}unrelated = 2"))
-    for old in ("WEIGHTS = 1", '"k": 1', "([1", "return 1", "scale=1", "priority=1", "make(1"):
-        assert is_redone(plan, plugins(NOTEBOOK.replace(old, f"{old[:-1]}2"))), old
+def test_plugin_with_no_source_file__is_never_reused(is_redone):
+    cell = "import mrwald\nmine = mrwald.estimator('mine')(lambda data: mrwald.Estimate(1, 1))"
+    exec(cell, names := {"__name__": "__main__"})
+    plan, plugins = {**two_studies(), "methods": ["mine"]}, plugins_with(names["mine"])
+    batch(plan, plugins)
+    assert is_redone(plan, plugins)
 
 
 @pytest.mark.parametrize("name", ["db://chd", "ieu-a-7"])

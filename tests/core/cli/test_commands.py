@@ -112,7 +112,7 @@ def test_plugins__lists_kinds_packages_and_options():
         "mrwald",
     )
     assert "loss=median (one of median, huber, tukey)" in invoke("plugins").stdout
-    assert invoke("plugins", "--format", "tsv").stdout.count("\n") == len(entries) + 1
+    assert invoke("plugins", "--format", "tsv").stdout.count("\n") == len(as_json("plugins")) + 1
 
 
 def test_demo__recovers_its_true_effect():

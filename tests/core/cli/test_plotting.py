@@ -4,7 +4,6 @@ import polars as pl
 import pytest
 
 import mrwald
-from mrwald.reporting.figures.kinds import KINDS
 from tests.core.cli.running import invoke
 from tests.core.reporting.results import AWKWARD, svg_texts, table
 
@@ -84,8 +83,3 @@ def test_plot__says_what_to_change_and_writes_nothing(arguments, message):
     save()
     assert message in plot(*arguments, status=2).stderr
     assert not Path("run", "figures").exists()
-
-
-def test_plot__help_names_every_kind():
-    text = plot("--help").stdout
-    assert [kind for kind in KINDS if kind not in text] == []

@@ -116,3 +116,23 @@ def test_find_proxies__matches_plink():
         found = {(rsid[snp], rsid[proxy]): r for snp, proxy, r in proxies.pairs.iter_rows()}
         expected = listed.filter(panel=name)["target", "proxy", "r_genotype"]
         assert found == pytest.approx({(a, b): r for a, b, r in expected.iter_rows()}, abs=1e-6)
+
+
+def test_proxies__serve_a_multivariable_analysis(locus):
+    snp = well_tagged(locus, "AFR")
+    best, _ = ranked(locus, "AFR", snp)[0]
+    x, g, y = locus.studies.values()
+    other = (
+        {"B": x.with_columns(pl.col("beta").reverse())},
+        {"B": g.with_columns(pl.col("beta").reverse())},
+    )
+    found = harmonise(
+        locus,
+        [snp],
+        exposure={"A": x} | other[0],
+        target_exposure={"A": g} | other[1],
+        outcome=without(y, snp),
+        multivariable=True,
+    ).instruments.row(0, named=True)
+    proxied = [f"proxy_{role}" for role in ("outcome", "target_exposure:A", "target_exposure:B")]
+    assert [found[name] for name in proxied] == [best] * 3

@@ -55,7 +55,7 @@ def test_record__has_the_version_seed_plugins_and_checksums(saved):
         len(content),
         hashlib.sha256(content).hexdigest(),
     )
-    assert (record["format_version"], record["seed"]) == (2, 1)
+    assert (record["format_version"], record["seed"]) == (3, 1)
     assert {"ivw", "distance_clump"} <= {plugin["name"] for plugin in record["plugins"]}
 
 

@@ -185,3 +185,17 @@ def test_table_of_several_traits__is_not_taken_for_a_pool():
     lacking = as_table().drop("beta_target_exposure:HDL", "se_target_exposure:HDL")
     with pytest.raises(mrwald.InputError, match="no target exposure for HDL"):
         mrwald.estimate(lacking, **SETTINGS)
+
+
+@pytest.mark.parametrize("trait", EFFECTS)
+def test_exposure_with_every_sign_reversed__is_a_serious_warning(trait):
+    reversed_ = EXPOSURES | {trait: EXPOSURES[trait].with_columns(-EXPOSURES[trait]["beta"])}
+    sound, faulty = (
+        run(exposure=x, methods=None, diagnostics=None) for x in (EXPOSURES, reversed_)
+    )
+    assert "opposite_effects" not in made_up.codes(sound)
+    assert faulty.warnings.filter(code="opposite_effects")["exposure"].to_list() == [trait]
+    assert (
+        "opposite_effects"
+        in faulty.estimates.filter(method="mv_ivw", exposure=trait)["warnings"][0]
+    )

@@ -67,7 +67,7 @@ def test_overlap__of_one_ancestry_reaches_its_analysis_and_the_pool_only():
     ("changes", "message"),
     [
         ({"shared_samples": 200_000}, "they have 400,000 and 100,000"),
-        ({"shared_samples": {"AFR": 10}}, "Unknown exposure in --shared-samples 'AFR'"),
+        ({"shared_samples": {"AFR": 10}}, "Unknown study in --shared-samples 'AFR'"),
         ({"shared_samples": 10, "overlap_correlation": 0.1}, "both describe exposure"),
         ({"outcome_correlation": 0.1, "target_exposure": None}, "there is none"),
         ({"selected_on": "target_exposure"}, "Add --snps or --select"),

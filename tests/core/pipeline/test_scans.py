@@ -33,7 +33,7 @@ def test_outcome__is_scanned_once_beside_the_search_for_repeats(scanned):
 
 def test_foreseen_answer__is_not_given_for_another_query():
     asked = []
-    scan = scans.foreseeing(lambda requests: asked.append(requests) or requests, ("outcome", 1))
+    scan = scans.prefetching(lambda requests: asked.append(requests) or requests, ("outcome", 1))
     assert list(scan([("selection", 1)])) == [("selection", 1)]
     assert list(scan([("outcome", 2)])) == [("outcome", 2)]
     assert list(scan([("outcome", 1), ("other", 1)])) == [("outcome", 1), ("other", 1)]

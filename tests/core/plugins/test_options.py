@@ -62,7 +62,7 @@ def test_option__is_converted_from_text_or_a_value(name, given, expected):
     ("name", "given", "accepts"),
     [
         *(
-            ("draws", value, "a whole number, at least 2, at most 5000")
+            ("draws", value, "a whole number, at least 2 and at most 5000")
             for value in ("1", "5001", "2.5", "many", "", None)
         ),
         *(("scale", value, "a number") for value in ("nan", "inf", "0,5", True, 10**400)),

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import mrwald
+from mrwald.model.study_keys import StudyKeys
 from mrwald.reading.checks.row_checks import RowChecks, check_table
 from mrwald.reading.checks.z_scores import z_of_p
 from mrwald.reading.rows import as_stated
@@ -169,7 +170,8 @@ def test_check_table__checks_each_study_of_a_harmonised_table():
         beta_outcome=BETA.exp(),
         se_outcome=SE,
     )
-    found = {role: [notice.code for notice in found] for role, found in check_table(table).items()}
+    studies = StudyKeys.in_table(table.columns)
+    found = {study.role: [notice.code for notice in check_table(table, study)] for study in studies}
     assert found == {"exposure": [], "outcome": ["beta_looks_like_ratio"]}
 
 
@@ -179,7 +181,7 @@ def test_real_studies__raise_nothing(plugins):
     for path in files:
         if path.name.startswith("harmonised"):
             table = pl.read_csv(path, separator="\t", null_values="NA", infer_schema_length=None)
-            assert not any(check_table(table).values()), path
+            assert not any(check_table(table, s) for s in StudyKeys.in_table(table.columns)), path
         else:
             assert mrwald.inspect(path, plugins=plugins).warnings == (), path
 

@@ -42,7 +42,7 @@ def test_report__opens_with_the_pooled_estimate(pooled, saved):
     )
     assert f"{row['beta']:.3f} 95% CI {row['ci_low']:.3f} to {row['ci_high']:.3f}" in page["answer"]
     assert page["answer"].count("A rise") == 1
-    assert re.search(r"In part\..* differ .* in AFR .*not detectably in EAS", page["assumptions"])
+    assert "differ? Yes. That is so in AFR, but not in EAS." in page["assumptions"]
     for part in ("Relevance", "Independence", "Exclusion restriction", "No overlap was assumed"):
         assert part in page["assumptions"]
 
@@ -64,7 +64,7 @@ def test_report__puts_a_serious_warning_first_and_in_the_headline(words):
     page = words(mrwald.run(**studies, methods=["mr_wald_iv", "ivw"]))
     assert page["answer"].startswith("This answer is in doubt")
     assert re.search("(Serious|Warning|Note): ", page["answer"])[1] == "Serious"
-    assert "biasing pleiotropy? None found." in page["assumptions"]
+    assert "biasing pleiotropy? These tests cannot tell." in page["assumptions"]
 
 
 def test_report__describes_the_studies_from_their_metadata_and_lists_the_gaps(words, tmp_path):
@@ -168,7 +168,7 @@ def test_methods__cite_what_ran_and_own_up_to_what_is_ours(pooled, saved):
 def test_report__without_a_target_exposure_claims_no_test(words):
     exposure, _, outcome = made_up.studies(8).values()
     page = words(mrwald.run(exposure=exposure, outcome=outcome, no_clump=True))
-    assert "Do the populations differ? Not tested." in page["assumptions"]
+    assert "Do the populations differ?" not in page["assumptions"]
     assert "per unit of the exposure in the exposure study" in page["answer"]
     assert "target" not in page["figures"]
     assert "p ≤ 5 \N{MULTIPLICATION SIGN} 10⁻⁸ in the exposure study" in page["methods"]
@@ -235,7 +235,7 @@ def many_outcomes(result, count):
         return crossed.with_columns(exposure="G:" + pl.col("exposure"))
 
     warning = pl.DataFrame(
-        {"code": "odd", "exposure": "AFR", "method": "ivw", "severity": "warning"}
+        {"code": "odd", "exposure": "AFR", "method": "ivw", "severity": "warning", "affects": "ivw"}
     )
     records = [
         record

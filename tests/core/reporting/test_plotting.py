@@ -14,7 +14,6 @@ from scipy import stats
 
 import mrwald
 from mrwald.reporting.figures import lettering
-from mrwald.reporting.figures.kinds import KINDS
 from tests.core.reporting import results
 from tests.core.reporting.results import AWKWARD, QUICK, table
 from tests.registering import plugins_with
@@ -110,14 +109,13 @@ def test_plot__puts_a_third_partys_line_in_the_plane_that_its_roles_imply():
     assert set(names) <= set(texts(mrwald.plot(found)))
 
 
-def test_heterogeneity__marks_the_snps_that_differ_and_has_equal_axes():
+def test_heterogeneity__marks_the_snps_that_differ():
     alike = TABLE.with_columns(beta_exposure=pl.col("beta_target_exposure") + 0.001)
     odd = alike.with_columns(alike["beta_exposure"].clone().scatter(3, 0.9))
     figure = mrwald.plot(mrwald.estimate(odd, methods=["ivw"]), "heterogeneity")
     (ax,) = figure.axes
-    marked = next(line for line in ax.lines if line.get_marker() == "D")
+    marked = next(line for line in ax.lines if line.get_markerfacecolor() == "none")
     assert marked.get_xydata().tolist() == [[0.9, TABLE["beta_target_exposure"][3]]]
-    assert ax.get_xlim() == ax.get_ylim()
     assert not any("\\" in text for text in texts(figure))
 
 
@@ -203,7 +201,19 @@ def test_region__is_drawn_without_ld_and_refused_without_snps(cis):
         mrwald.plot(replace(cis, instruments=cis.instruments.clear()), "region")
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "region"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "summary",
+        "forest",
+        "target_scatter",
+        "leave_one_out",
+        "heterogeneity",
+        "scatter",
+        "wald_fits",
+        "funnel",
+    ],
+)
 def test_plot__keeps_labels_literal_whatever_the_users_settings(awkward, kind):
     with mpl.rc_context({"axes.formatter.use_mathtext": True}):
         before = dict(mpl.rcParams)

@@ -3,9 +3,8 @@
 import math
 
 import polars as pl
-import pytest
 
-from benchmarks import beyond_the_paper, multivariable, paper_tables, real_designs
+from benchmarks import beyond_the_paper, paper_tables
 from mrwald.simulation.performance import MEASURES
 from tests.shared_data import shared
 
@@ -23,26 +22,6 @@ def test_paper_tables__are_matched_within_monte_carlo_error(plugins):
             row["coverage_paper"] * (100 - row["coverage_paper"]) / 40
         )
         assert [m for m in MEASURES if paper_tables.outside(row, m, mc_errors=2)] == [], row
-
-
-@pytest.mark.parametrize("part", beyond_the_paper.PARTS)
-def test_beyond_the_paper__runs(part, capsys):
-    beyond_the_paper.main(["--only", part, "--replicates", "3", "--workers", "1"])
-    shown = capsys.readouterr().out
-    assert f"Targets missed: {shown.count('MISSED')}." in shown
-
-
-@pytest.mark.parametrize("part", real_designs.PARTS)
-def test_real_designs__runs(part, capsys):
-    real_designs.main(["--only", part, "--replicates", "2", "--workers", "1"])
-    shown = capsys.readouterr().out
-    assert f"Targets missed: {shown.count('MISSED')}." in shown
-
-
-def test_multivariable__runs(capsys):
-    multivariable.main(["--replicates", "2", "--workers", "1"])
-    shown = capsys.readouterr().out
-    assert f"Targets missed: {shown.count('MISSED')}." in shown
 
 
 def test_bias_targets__are_met_where_the_papers_methods_miss_them(plugins):

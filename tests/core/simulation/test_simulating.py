@@ -81,7 +81,7 @@ def test_progress__rises_to_one(simulate):
         ({"methods": "mr_wlad"}, "mr_wald"),
         ({"options": {"raps.loss": "tukey"}}, "will not run"),
         ({"methods": "mv_ivw"}, "--scenario multivariable"),
-        ({"methods": "ivw_correlated"}, "needs LD"),
+        ({"methods": "ivw_correlated"}, "--scenario cis"),
         ({"scenarios": ["i", "multivariable"]}, "suits the scenario multivariable"),
         ({"replicates": 1}, "2 or more"),
         ({"workers": 0}, "1 or more"),

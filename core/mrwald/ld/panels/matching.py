@@ -7,10 +7,8 @@ import polars as pl
 
 from mrwald.ld.panels.records import site_chromosome
 from mrwald.model.columns import VARIANT
+from mrwald.model.source import are_of_one_build
 
-# Of the variants that can be compared, the share that must agree to show one genome build. At
-# unrelated positions the alleles agree about a quarter of the time.
-_AGREEMENT: Final = 0.9
 _CONVINCING_COUNT: Final = 10
 
 _OWN: Final = ("effect_allele", "other_allele")
@@ -109,7 +107,7 @@ def _share_a_build(by_id: pl.DataFrame, by_site: pl.DataFrame, n_placed: int) ->
         # Among many candidates of another build, a few land on a panel variant by chance.
         if agreeing < min(_CONVINCING_COUNT, n_placed / 2):
             return False
-    return agreeing >= _AGREEMENT * compared
+    return not compared or are_of_one_build(agreeing, compared)
 
 
 def _settle(ours: pl.DataFrame, fitting: pl.DataFrame, near: pl.DataFrame) -> pl.DataFrame:

@@ -23,8 +23,8 @@ SEVERAL_TRAITS = WarningKind(
     severity="serious",
     meaning="Most of a study's variants have several rows with different results, as in a table of "
     "several genes or proteins. An analysis refuses such a file.",
-    remedy="Name the column that tells them apart with `--set trait_column=COLUMN` and pick one as "
-    "FILE#NAME, or give each its own file.",
+    remedy="Name the column that tells them apart with `--set LABEL.trait_column=COLUMN` and pick "
+    "one as FILE#NAME, or give each its own file.",
 )
 
 _HASHES: Final = pl.Schema({"variant": pl.UInt64(), "result": pl.UInt32()})

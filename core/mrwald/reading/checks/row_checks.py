@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.study_keys import StudyKey
 from mrwald.reading.checks.p_values import (
     BETA_LOOKS_LIKE_RATIO,
     EFFECTS_BEYOND_SAMPLE,
@@ -289,21 +290,14 @@ class RowChecks:
         return [*found, *self.ranges.notices()]
 
 
-def check_table(table: pl.DataFrame) -> dict[str, list[Notice]]:
-    """Check each study in a harmonised table as its own file would be checked.
-
-    The result has the warnings for each suffix of a `beta_` column, such as `outcome` or
-    `exposure:bmi`. Give one analysis at a time, before missing p-values are filled in.
-    """
+def check_table(table: pl.DataFrame, study: StudyKey) -> list[Notice]:
+    """Check one study in an analysis's harmonised table as its own file would be checked."""
     names = [name for name in ("rsid", "chromosome", "base_pair_location") if name in table]
-    found = {}
-    for role in (name.removeprefix("beta_") for name in table.columns if name.startswith("beta_")):
-        columns = {
-            standard: pl.col(f"{measure}_{role}").cast(pl.Float64, strict=False)
-            for measure, standard in _STANDARD_NAMES.items()
-            if f"{measure}_{role}" in table
-        }
-        checks = RowChecks()
-        checks.add(as_stated(table.select(*names, **columns)))
-        found[role] = checks.notices(lambda restated: None)
-    return found
+    columns = {
+        standard: pl.col(study.column(measure)).cast(pl.Float64, strict=False)
+        for measure, standard in _STANDARD_NAMES.items()
+        if study.column(measure) in table
+    }
+    checks = RowChecks()
+    checks.add(as_stated(table.select(*names, **columns)))
+    return checks.notices(lambda restated: None)

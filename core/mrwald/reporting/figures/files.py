@@ -3,12 +3,18 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from mrwald.errors import InputError
 from mrwald.output.result_tables import ResultTables
-from mrwald.reporting.figures.kinds import KINDS, drawings, kind_named, worth_drawing
+from mrwald.reporting.figures.kinds import (
+    FigureKind,
+    drawings,
+    kind_named,
+    kinds_for,
+    worth_drawing,
+)
 from mrwald.reporting.figures.rendering import render
 from mrwald.reporting.views import View, views_of
 
@@ -35,23 +41,29 @@ def write_figures(
     stems = {
         role: _stems(getattr(view, role) for view in everything) for role in ("exposure", "outcome")
     }
-    for name in _chosen(kinds, views, detailed):
-        apart = KINDS[name].apart
-        for labels, drawing in drawings(name, detailed if apart else views):
+    known = kinds_for(result)
+    for name in _chosen(kinds, known, views, detailed):
+        apart = known[name].apart
+        for labels, drawing in drawings(known[name], detailed if apart else views):
             parts = [stems[role][label] for role, label in zip(apart, labels, strict=True)]
             path = folder / ".".join([name, *parts, file_format])
             _write(path, render(drawing, file_format, dpi=_DPI))
             yield path
 
 
-def _chosen(kinds: Sequence[str], views: Sequence[View], detailed: Sequence[View]) -> list[str]:
+def _chosen(
+    kinds: Sequence[str],
+    known: Mapping[str, FigureKind],
+    views: Sequence[View],
+    detailed: Sequence[View],
+) -> list[str]:
     """Return the kinds to draw, or say why one that was asked for, or every one, cannot be."""
     for name in kinds or ["forest"]:
-        kind = kind_named(name)
-        if not any(drawings(name, detailed if kind.apart else views)):
+        kind = kind_named(name, known)
+        if not any(drawings(kind, detailed if kind.apart else views)):
             kind.compose(detailed[:1])
     several = len({view.outcome for view in views}) > 1
-    return list(dict.fromkeys(kinds)) or [n for n, kind in KINDS.items() if kind.apart or several]
+    return list(dict.fromkeys(kinds)) or [n for n, kind in known.items() if kind.apart or several]
 
 
 def _stems(labels: Iterable[str]) -> dict[str, str]:

@@ -10,11 +10,10 @@ from matplotlib.lines import Line2D
 
 from mrwald.reporting.answers import Limits, limits_of
 from mrwald.reporting.figures import style
-from mrwald.reporting.figures.style import Drawing, NothingToDrawError
-from mrwald.reporting.phrases import counted, number, typeset
-from mrwald.reporting.views import Row, View, headlines, variant_name
+from mrwald.reporting.figures.style import Drawing, NothingToDrawError, Panel
+from mrwald.reporting.phrases import number, typeset
+from mrwald.reporting.views import Row, View, headlines
 
-_MOST_LEFT_OUT = 14
 _WIDEST = 3
 _FAMILIES = {
     True: (style.BLUE, "o", "Uses the target exposure"),
@@ -58,7 +57,7 @@ def _forest(views: Sequence[View], layout: _Layout) -> Drawing:
             for y, row in enumerate(view.answers, start=1):
                 colour, marker, family = _FAMILIES[view.uses_target(row["method"])]
                 _interval(ax, top + y, limits_of(row), axis, colour)
-                _estimate(ax, top + y, row, layout, colour, marker)
+                _estimate(ax, top + y, view, row, layout, colour, marker)
                 families[family] = Line2D([], [], color=colour, marker=marker, ms=4, lw=1.3)
         ax.set(xlim=axis, ylim=(tops[-1] - 0.6, -0.9))
         kind = "Direct" if all(view.trait for view in views) else "Causal"
@@ -80,13 +79,15 @@ def _interval(ax: Axes, y: float, limits: Limits, axis: tuple[float, float], col
                 ax.plot(end, y, marker=arrow, color=colour, ms=5, clip_on=False)
 
 
-def _estimate(ax: Axes, y: float, row: Row, layout: _Layout, colour: str, marker: str) -> None:
+def _estimate(
+    ax: Axes, y: float, view: View, row: Row, layout: _Layout, colour: str, marker: str
+) -> None:
     marker, size, weight = ("D", 5.5, "bold") if row["primary"] else (marker, 4, "normal")
     ax.plot(row["beta"], y, marker=marker, color=colour, ms=size, label=row["method"])
     limits = limits_of(row)
     shown = limits.in_words() if len(limits.pieces) == 1 else f"{len(limits.pieces)} intervals"
     numbers = typeset(f"{number(row['beta'])} ({shown}){' †' if limits.is_set else ''}")
-    name = style.method_name(row["method"])
+    name = style.method_name(view, row["method"])
     if layout.is_stacked:
         # A long name and long numbers must not meet in the middle.
         name, weight = style.short(name, max(55 - len(numbers), 12)), "normal"
@@ -113,35 +114,23 @@ def _axis_limits(rows: Sequence[Row]) -> tuple[float, float]:
     return style.padded(0, beta, np.maximum(low, beta - reach), np.minimum(high, beta + reach))
 
 
-def leave_one_out(view: View) -> Drawing:
-    """The estimate without each of the SNPs that move it most."""
-    method = view.diagnostics.get("leave_one_out", {}).get("details", {}).get("method")
-    if method is None:
-        raise NothingToDrawError(view, "It needs a result from the diagnostic leave_one_out.")
-    whole = next((row for row in view.answers if row["method"] == method), None)
-    refits = view.snps.select(
-        name=variant_name().fill_null(pl.format("#{}", pl.int_range(pl.len()) + 1)),
-        beta="leave_one_out_beta",
-        se="leave_one_out_se",
-    ).drop_nulls()
-    shift = (pl.col("beta") - (whole["beta"] if whole else pl.col("beta").median())).abs()
-    most = refits.sort(-shift, maintain_order=True).head(_MOST_LEFT_OUT)
-    names, beta, se = (column.to_numpy() for column in most.sort("beta", maintain_order=True))
+def of_rows(
+    view: View, rows: pl.DataFrame, label: str, note: str, reference: float | None
+) -> Panel:
+    """A plain forest of `name`, `beta`, `ci_low` and `ci_high`."""
+    names, beta, low, high = (rows[n].to_numpy() for n in ("name", "beta", "ci_low", "ci_high"))
 
     def draw(ax: Axes) -> None:
-        rows = np.arange(beta.size)
-        ax.plot(
-            style.strokes(beta - se, beta + se), style.strokes(rows, rows), c=style.FAINT, lw=1.3
-        )
-        ax.plot(beta, rows, ls="", marker="o", ms=3.5, color=style.INK)
-        for row, name in enumerate(names):
-            style.row_label(ax, row, style.short(name, 16), size=style.FONT_SIZE - 1)
-        if whole:
-            line = ax.axvline(whole["beta"], color=style.BLUE, lw=1.3, zorder=1)
-            style.legend(ax, [(line, f"All SNPs: {number(whole['beta'])}")])
-        ax.set(xlim=style.padded(beta - se, beta + se, ax.get_xlim()), ylim=(rows.size - 0.4, -0.6))
-        style.frame(ax, f"{style.method_name(method, 26)} without the SNP, ± SE")
-        share = f"Top {rows.size} of " if rows.size < view.snps.height else ""
-        style.heading(ax, view.exposure, share + counted(view.snps.height, "SNP"))
+        places = np.arange(beta.size)
+        ax.plot(style.strokes(low, high), style.strokes(places, places), c=style.FAINT, lw=1.3)
+        ax.plot(beta, places, ls="", marker="o", ms=3.5, color=style.INK)
+        for place, name in enumerate(names):
+            style.row_label(ax, place, style.short(name, 16), size=style.FONT_SIZE - 1)
+        if reference is not None:
+            line = ax.axvline(reference, color=style.BLUE, lw=1.3, zorder=1)
+            style.legend(ax, [(line, f"All SNPs: {number(reference)}")])
+        ax.set(xlim=style.padded(low, high, ax.get_xlim()), ylim=(places.size - 0.4, -0.6))
+        style.frame(ax, label)
+        style.heading(ax, view.exposure, note)
 
-    return Drawing([draw])
+    return draw

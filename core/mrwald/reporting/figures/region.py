@@ -1,15 +1,19 @@
 """The regional plot: each study's associations along the chromosome."""
 
+from collections.abc import Mapping
+from itertools import cycle
 from typing import Final
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
+from numpy.typing import ArrayLike
 
+from mrwald.estimation.linkage import R2_COLUMN
 from mrwald.model.columns import ROLES, Role
 from mrwald.reporting.figures import style
-from mrwald.reporting.figures.style import Drawing, NothingToDrawError, Panel
+from mrwald.reporting.figures.style import NothingToDrawError, Panel
 from mrwald.reporting.phrases import counted
 from mrwald.reporting.views import View, variant_name
 
@@ -18,28 +22,25 @@ _SHADES: Final = ListedColormap(["#c6ccd4", "#9ecae1", "#4a98c9", "#1764ab", "#0
 _FIFTHS: Final = BoundaryNorm(np.linspace(0, 1, 6), 5, clip=True)
 
 
-def region(view: View) -> Drawing:
+def region(view: View, marks: Mapping[str, ArrayLike]) -> list[Panel]:
     """A panel for each study, in which the SNPs are shaded by their LD with the strongest."""
     if not view.is_cis or view.snps.is_empty():
         raise NothingToDrawError(view, "It needs an analysis of one region (--cis).")
     if view.snps["base_pair_location"].has_nulls():
         raise NothingToDrawError(view, "It needs the position of every SNP.")
-    roles = [role for role in ROLES if not view.snps[f"beta_{role}"].has_nulls()]
-    return Drawing([_panel(view, role) for role in roles], (style.PANEL[0], 3.6))
+    roles = [role for role in ROLES if not np.isnan(view.effects(role).beta).any()]
+    return [_panel(view, role, marks) for role in roles]
 
 
-def _panel(view: View, role: Role) -> Panel:
+def _panel(view: View, role: Role, marks: Mapping[str, ArrayLike]) -> Panel:
     from scipy import special
 
-    z = np.abs(view.per_snp(f"beta_{role}") / view.per_snp(f"se_{role}"))
+    z = np.abs(view.effects(role).beta / view.effects(role).se)
     height = -(special.log_ndtr(-z) + np.log(2)) / np.log(10)
-    place, r2 = view.per_snp("base_pair_location") / 1e6, view.per_snp("r2_with_top_snp")
-    order, method = np.argsort(r2, stable=True), view.primary and view.primary["method"]
+    place, r2 = view.per_snp("base_pair_location") / 1e6, view.per_snp(R2_COLUMN)
+    order = np.argsort(r2, stable=True)
     top = view.snps.select(variant_name()).item(int(order[-1]), 0)
-    rings = {
-        "In the estimate to report": (view.per_snp(f"{method}_used") > 0, "o", style.VERMILION),
-        "Contradicts the LD": (view.per_snp("contradicts_ld") > 0, "s", style.PALETTE[3]),
-    }
+    rings = [(label, np.asarray(mask, dtype=bool)) for label, mask in marks.items()]
     studies = view.studies(role)
     name = studies[0]["label"] if len(studies) == 1 else getattr(view, role, "")
 
@@ -56,7 +57,9 @@ def _panel(view: View, role: Role) -> Panel:
         )
         key: list[tuple[Artist, str]] = [
             (style.rings(ax, place[chosen], height[chosen], marker, colour), label)
-            for label, (chosen, marker, colour) in rings.items()
+            for (label, chosen), marker, colour in zip(
+                rings, cycle("osD^v"), cycle(style.PALETTE[1:])
+            )
             if chosen.any()
         ]
         ax.set(xlim=style.padded(place), ylim=(0, style.padded(0, height)[1]))

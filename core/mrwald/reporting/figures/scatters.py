@@ -16,7 +16,7 @@ from mrwald.model.findings import OUTLIER
 from mrwald.model.summary_data import Effects, Floats
 from mrwald.reporting.figures import style
 from mrwald.reporting.figures.style import Drawing, NothingToDrawError, Panel
-from mrwald.reporting.phrases import counted, number, p_equals
+from mrwald.reporting.phrases import counted, number
 from mrwald.reporting.views import View
 
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
@@ -28,33 +28,12 @@ _ON_EXPOSURE = "SNP effect on exposure"
 _ON_TARGET = "SNP effect on target exposure"
 
 
-class _Fit(NamedTuple):
+class Fit(NamedTuple):
+    """A method's line, or under any other name a line to compare with."""
+
     method: str
     slope: float
     intercept: float = 0.0
-
-
-def heterogeneity(view: View) -> Drawing:
-    """Target exposure against exposure, with the line that equal effects would lie on."""
-    x, y = _effects(view, "exposure"), _effects(view, "target_exposure")
-    cutoff = NormalDist().inv_cdf(1 - 0.025 / x.beta.size)
-    differs = np.abs(y.beta - x.beta) > cutoff * np.hypot(x.se, y.se)
-    p_value = view.diagnostics.get("population_heterogeneity", {}).get("p_value")
-    test = "" if p_value is None else f", {p_equals(p_value)}"
-
-    def draw(ax: Axes) -> None:
-        limits = style.padded(0, _reach(x), _reach(y))
-        _cloud(ax, x, y)
-        marked = _dots(ax, x.beta[differs], y.beta[differs], x.beta.size)
-        marked.set(color=style.VERMILION, marker="D", alpha=0.9)
-        (identity,) = ax.plot(limits, limits, color=style.INK, lw=1, ls=_DASHES[1])
-        ax.set(xlim=limits, ylim=limits)
-        style.frame(ax, _ON_EXPOSURE, _ON_TARGET)
-        style.heading(ax, view.exposure, counted(x.beta.size, "SNP") + test)
-        outliers = f"Differ after Bonferroni: {differs.sum():,}"
-        style.legend(ax, [(identity, "Equal effects"), (marked, outliers)])
-
-    return Drawing([draw])
 
 
 def scatter(view: View) -> Drawing:
@@ -66,34 +45,13 @@ def scatter(view: View) -> Drawing:
 def target_scatter(view: View) -> Drawing:
     """Outcome against target exposure, the plane in which MR-Wald's estimate is a slope."""
     fits = [
-        _Fit(row["method"], row["beta"])
+        Fit(row["method"], row["beta"])
         for row in view.answers
         if view.uses_target(row["method"])
         # An intercept is for the allele that the exposure studies single out, not this axis.
         and not any(key.endswith("intercept") for key in row["details"])
     ]
     return _marked_regression(view, "target_exposure", fits)
-
-
-def wald_fits(view: View) -> Drawing:
-    """The two regressions on the exposure whose slopes MR-Wald divides."""
-    ratios = {
-        row["method"]: row["details"]
-        for row in view.answers
-        if {"outcome_slope", "exposure_slope"} <= row["details"].keys()
-    }
-    if not ratios:
-        raise NothingToDrawError(view, "It needs an estimate by mr_wald, mr_wald_r or mr_wald_d.")
-
-    def panel(role: Role, name: str, part: str) -> Panel:
-        fits = [
-            _Fit(method, details[f"{name}_slope"], details.get(f"{name}_intercept", 0.0))
-            for method, details in ratios.items()
-        ]
-        return _regression(view, "exposure", role, fits, f", slope of the {part}")
-
-    numerator = panel("outcome", "outcome", "numerator")
-    return _drawing([numerator, panel("target_exposure", "exposure", "denominator")], len(ratios))
 
 
 def funnel(view: View) -> Drawing:
@@ -118,7 +76,7 @@ def funnel(view: View) -> Drawing:
         dots = _dots(ax, ratio, precision, ratio.size)
         if ratio.size <= _FEW_SNPS:
             dots.set_zorder(_OVER_LINES)  # The most precise SNPs lie right on the lines.
-        style.legend(ax, _lines(ax, fits, lambda fit: ([fit.slope] * 2, [0, top])))
+        style.legend(ax, _lines(ax, view, fits, lambda fit: ([fit.slope] * 2, [0, top])))
         ax.set(xlim=(left, right), ylim=(0, top))
         style.frame(ax, f"Ratio estimate for {style.short(view.outcome, 20)}", "Precision (1 / SE)")
         note = f", {beyond:,} beyond the axis" if beyond else ""
@@ -127,9 +85,9 @@ def funnel(view: View) -> Drawing:
     return _drawing([draw], len(fits))
 
 
-def _classical_fits(view: View) -> list[_Fit]:
+def _classical_fits(view: View) -> list[Fit]:
     return [
-        _Fit(row["method"], row["beta"], row["details"].get("intercept", 0.0))
+        Fit(row["method"], row["beta"], row["details"].get("intercept", 0.0))
         for row in view.answers
         if not view.uses_target(row["method"])
     ]
@@ -140,25 +98,25 @@ def _drawing(panels: Sequence[Panel], key_rows: int) -> Drawing:
     return Drawing(panels, (width, height + 0.15 * max(key_rows - 2, 0)))
 
 
-def _marked_regression(view: View, across: Role, fits: Sequence[_Fit]) -> Drawing:
+def _marked_regression(view: View, across: Role, fits: Sequence[Fit]) -> Drawing:
     """The outcome's regression, with the SNPs that its methods reject or give little weight."""
     marks = []
     for fit in fits:
-        name = style.method_name(fit.method, 20)
+        name = style.method_name(view, fit.method, 20)
         weights = np.abs(view.per_snp(f"{fit.method}_weight"))
         if (outliers := view.per_snp(f"{fit.method}_{OUTLIER}") > 0).any():
             marks.append((f"Outliers of {name}", outliers))
         elif not view.is_cis and (slight := weights < np.median(weights) / 2).any():
             marks.append((f"Low weight in {name}", slight))
-    panel = _regression(view, across, "outcome", fits, marks=marks)
+    panel = regression(view, across, "outcome", fits, marks=marks)
     return _drawing([panel], len(fits) + len(marks))
 
 
-def _regression(
+def regression(
     view: View,
     across: Role,
     up: Role,
-    fits: Sequence[_Fit],
+    fits: Sequence[Fit],
     note: str = "",
     marks: Sequence[tuple[str, NDArray[np.bool_]]] = (),
 ) -> Panel:
@@ -177,7 +135,7 @@ def _regression(
         left, right = style.padded(0, _reach(x))
         ends = np.array([0, right])
         _cloud(ax, x, y)
-        key = _lines(ax, fits, lambda fit: (ends, fit.intercept + fit.slope * ends))
+        key = _lines(ax, view, fits, lambda fit: (ends, fit.intercept + fit.slope * ends))
         for (label, chosen), shape in zip(marks, cycle(_RINGS)):
             ring = style.rings(ax, x.beta[chosen], y.beta[chosen], shape, style.VERMILION)
             key.append((ring, f"{label}: {chosen.sum():,}"))
@@ -191,29 +149,31 @@ def _regression(
 
 
 def _lines(
-    ax: Axes, fits: Sequence[_Fit], ends: Callable[[_Fit], tuple[ArrayLike, ArrayLike]]
+    ax: Axes, view: View, fits: Sequence[Fit], ends: Callable[[Fit], tuple[ArrayLike, ArrayLike]]
 ) -> list[tuple[Artist, str]]:
     """Draw each fit, and return their key. Dashes tell them apart where colour cannot."""
     entries: list[tuple[Artist, str]] = []
     for rank, fit in enumerate(fits):
         colour, dashes = style.PALETTE[rank % len(style.PALETTE)], _DASHES[rank % len(_DASHES)]
         (line,) = ax.plot(*ends(fit), color=colour, ls=dashes, lw=1.6, label=fit.method)
-        entries.append((line, f"{style.method_name(fit.method)}: {number(fit.slope)}"))
+        is_method = any(row["method"] == fit.method for row in view.answers)
+        title = is_method and f"{style.method_name(view, fit.method)}: {number(fit.slope)}"
+        entries.append((line, title or fit.method))
     return entries
 
 
 def _effects(view: View, role: Role) -> Effects:
     if view.trait:
         raise NothingToDrawError(view, "It shows one trait, and this analysis is multivariable.")
-    beta, se = view.snps[f"beta_{role}"], view.snps[f"se_{role}"]
-    if beta.is_empty() or beta.has_nulls():
+    study = view.effects(role)
+    if not study.beta.size or np.isnan(study.beta).any():
         raise NothingToDrawError(
             view,
             "It needs a target exposure study (--target-exposure)."
             if role == "target_exposure"
             else "It shows one exposure study at a time: choose one that is not pooled.",
         )
-    return Effects(beta.to_numpy(), se.to_numpy())
+    return study
 
 
 def _reach(study: Effects) -> Floats:

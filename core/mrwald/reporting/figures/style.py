@@ -12,7 +12,7 @@ from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 from mrwald.errors import InputError
-from mrwald.reporting.phrases import title
+from mrwald.plugins.method import ON_TARGET_PAIR
 from mrwald.reporting.views import View
 
 # Okabe and Ito's palette, which survives the common forms of colour blindness.
@@ -55,9 +55,9 @@ def short(label: str, most: int = _LONGEST_LABEL) -> str:
     return label if len(label) <= most else f"{label[: most // 2]}…{label[1 - most // 2 :]}"
 
 
-def method_name(method: str, most: int = 30) -> str:
+def method_name(view: View, method: str, most: int = 30) -> str:
     """Return a method's title in the few letters that a figure has room for."""
-    return short(title(method).replace(" on the target pair", ", target pair"), most)
+    return short(view.heading(method).replace(ON_TARGET_PAIR, ", target pair"), most)
 
 
 def effect_on(view: View) -> str:

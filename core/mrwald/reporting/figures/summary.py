@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from mrwald.output.wording import LEVEL
 from mrwald.reporting.answers import is_in_doubt
 from mrwald.reporting.figures import style
 from mrwald.reporting.figures.style import Drawing, NothingToDrawError
@@ -13,7 +14,6 @@ from mrwald.reporting.views import View, by_evidence, by_outcome, headlines, z_s
 
 _MOST_OUTCOMES, _MOST_EXPOSURES = 25, 10
 _DARKEST_Z = 8
-_LEVEL = 0.05
 
 
 def summary(views: Sequence[View]) -> Drawing:
@@ -35,7 +35,7 @@ def summary(views: Sequence[View]) -> Drawing:
         if view.primary and view.outcome in outcomes and view.exposure in exposures
     }
     adjusted = "p_fdr" in views[0].result.estimates
-    notes = [f"Bold: {'FDR-adjusted' if adjusted else 'unadjusted'} p < {_LEVEL}."]
+    notes = [f"Bold: {'FDR-adjusted' if adjusted else 'unadjusted'} p < {LEVEL}."]
     notes += ["?: in doubt."] if any(is_doubted for _, is_doubted in cells.values()) else []
     for shown, total, what in (
         (outcomes, len(by_outcome(answered)), "outcomes"),
@@ -55,7 +55,7 @@ def summary(views: Sequence[View]) -> Drawing:
                 va="center",
                 size=style.FONT_SIZE - 1.5,
                 color="white" if abs(z[y, x]) > 0.55 * _DARKEST_Z else style.INK,
-                weight="bold" if row["p_fdr" if adjusted else "p_value"] < _LEVEL else "normal",
+                weight="bold" if row["p_fdr" if adjusted else "p_value"] < LEVEL else "normal",
                 in_layout=False,
             )
         edges = (np.arange(count + 1) - 0.5 for count in reversed(z.shape))

@@ -117,28 +117,28 @@ EFFECT_ALLELE_ASSUMED = WarningKind(
     severity="serious",
     meaning="The header does not say which allele the effects are for, so the likelier one is "
     "taken. The wrong one reverses the sign of every effect.",
-    remedy=f"{_CHECK} state the column with `--set effect_allele=COLUMN`.",
+    remedy=f"{_CHECK} state the column with `--set LABEL.effect_allele=COLUMN`.",
 )
 FREQUENCY_ASSUMED = WarningKind(
     "effect_allele_frequency_assumed",
     severity="warning",
     meaning="A frequency column does not name its allele, and is taken as the effect allele's. "
     "If it is the other's, palindromic SNPs are aligned the wrong way.",
-    remedy=f"{_CHECK} state `--set effect_allele_frequency=COLUMN` or "
-    "`--set other_allele_frequency=COLUMN`.",
+    remedy=f"{_CHECK} state `--set LABEL.effect_allele_frequency=COLUMN` or "
+    "`--set LABEL.other_allele_frequency=COLUMN`.",
 )
 FREQUENCY_UNKNOWN = WarningKind(
     "effect_allele_frequency_unknown",
     severity="warning",
     meaning="A frequency column is not read, as its allele differs between releases.",
-    remedy="To use one, add `--set effect_allele_frequency=COLUMN`.",
+    remedy="To use one, add `--set LABEL.effect_allele_frequency=COLUMN`.",
 )
 COLUMN_IN_DOUBT = WarningKind(
     "column_in_doubt",
     severity="warning",
     meaning="A dialect is unsure of another field. The code is then the field's name with "
     "`_assumed` if a column is read for it, and with `_unknown` if none is.",
-    remedy=f"{_CHECK} state the column with `--set FIELD=COLUMN`.",
+    remedy=f"{_CHECK} state the column with `--set LABEL.FIELD=COLUMN`.",
 )
 EXTRA_COLUMN = WarningKind(
     "extra_column",

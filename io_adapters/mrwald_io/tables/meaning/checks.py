@@ -35,22 +35,24 @@ Z_NEVER_NEGATIVE = WarningKind(
     "z_never_negative",
     severity="serious",
     meaning="The effects take their sign from a z-score that is never negative.",
-    remedy="If it is a chi-square or has lost its sign, no effect follows from it: add `--set z=`.",
+    remedy="If it is a chi-square or has lost its sign, no effect follows from it: add `--set "
+    "LABEL.z=`.",
 )
 SIGNS_CONTRADICT = WarningKind(
     "signs_contradict",
     severity="serious",
     meaning="A table gives each effect twice, as beta and as a z-score or a ratio, and the two "
     "have opposite signs. One of them was not turned round with the alleles, or has lost its sign.",
-    remedy="Check in the original release which is right. `--set beta=COLUMN` confirms beta, and "
-    "`--set beta=` reads the effects from the other column.",
+    remedy="Check in the original release which is right. `--set LABEL.beta=COLUMN` confirms "
+    "beta, and `--set LABEL.beta=` reads the effects from the other column.",
 )
 STANDARD_ERROR_SCALE_ASSUMED = WarningKind(
     "standard_error_scale_assumed",
     severity="warning",
     meaning="The standard error beside an odds or hazard ratio is taken as that of its logarithm, "
     "and no p-values confirm it.",
-    remedy="Confirm with `--set standard_error=COLUMN`, or derive it with `--set standard_error=`.",
+    remedy="Confirm with `--set LABEL.standard_error=COLUMN`, or derive it with `--set "
+    "LABEL.standard_error=`.",
 )
 HAZARD_RATIO_NOT_HARMONISED = WarningKind(
     "hazard_ratio_not_harmonised",
@@ -58,7 +60,7 @@ HAZARD_RATIO_NOT_HARMONISED = WarningKind(
     meaning="The GWAS Catalog's harmoniser has been seen to swap a row's alleles and leave its "
     "hazard ratio as it was, which reverses that row's effect.",
     remedy="Use the file as its authors submitted it. If a row with hm_code 11 has the reciprocal "
-    "of the submitted ratio, this file is sound: confirm with `--set hazard_ratio=COLUMN`.",
+    "of the submitted ratio, this file is sound: confirm with `--set LABEL.hazard_ratio=COLUMN`.",
 )
 
 
@@ -72,8 +74,8 @@ def refuse_misfits(fields: Fields, cells: pl.DataFrame, sample: pl.DataFrame) ->
         if field in ESSENTIAL and not sample[field].count():
             raise InputError(
                 f"{name} should hold {field}, but has values such as {examples}. State the right "
-                f"column with `--set {field}=COLUMN`, or the decimal mark with "
-                f"`--set decimal=MARK`. {_REALIGN}"
+                f"column with `--set LABEL.{field}=COLUMN`, or the decimal mark with "
+                f"`--set LABEL.decimal=MARK`. {_REALIGN}"
             )
         out_of_range = numbers(invalid, fields.decimal).count()
         if out_of_range < max(_FEWEST_TO_JUDGE, is_filled(cells[name]).sum() / 20):
@@ -82,7 +84,7 @@ def refuse_misfits(fields: Fields, cells: pl.DataFrame, sample: pl.DataFrame) ->
             raise InputError(
                 f"{name} is not a p-value: it has values such as {examples}. If it is a logarithm, "
                 f"add {setting('log_10_p_value', name)} or {setting('ln_p_value', name)}; to do "
-                "without it, add `--set p_value=`."
+                "without it, add `--set LABEL.p_value=`."
             )
         if field in RATIO_SCALES and (numbers(invalid, fields.decimal) < 0).any():
             raise InputError(
@@ -94,7 +96,8 @@ def refuse_misfits(fields: Fields, cells: pl.DataFrame, sample: pl.DataFrame) ->
         if len(alleles) and alleles.str.contains(r"^(rs\d+$|-?\d*[.,]\d|\d{3})").all():
             raise InputError(
                 f"{fields.columns[field]} should hold alleles, but has values such as "
-                f"{alleles[0]}. State the right column with `--set {field}=COLUMN`. {_REALIGN}"
+                f"{alleles[0]}. State the right column with `--set LABEL.{field}=COLUMN`. "
+                f"{_REALIGN}"
             )
 
 
@@ -136,8 +139,8 @@ def contradicting_signs(columns: Mapping[str, str], sample: pl.DataFrame) -> Ite
                 f"In {opposed:,} of the first {len(beta):,} rows, {columns['beta']} and {name} "
                 "give an effect of one size but of opposite signs.",
                 "Check in the original release which is right. Then add "
-                f"{setting('beta', columns['beta'])} to confirm that column, or `--set beta=` to "
-                f"read the effects from {name}.",
+                f"{setting('beta', columns['beta'])} to confirm that column, or `--set "
+                f"LABEL.beta=` to read the effects from {name}.",
             )
             return
 
@@ -158,7 +161,7 @@ def error_scale(
     name = columns["standard_error"]
     remedy = f"Check the study's documentation, then confirm with {setting('standard_error', name)}"
     if p or {"ci", "ci_lower"} & columns.keys():
-        remedy += ", or derive it from the interval or p-value with `--set standard_error=`"
+        remedy += ", or derive it from the interval or p-value with `--set LABEL.standard_error=`"
     yield STANDARD_ERROR_SCALE_ASSUMED(
         f"Assumed that {name} is the standard error of {rules['beta'].how}, not of the ratio; no "
         "p-values confirm it.",
@@ -176,7 +179,7 @@ def unharmonised_hazards(name: str, cells: pl.DataFrame) -> Iterator[Notice]:
         yield kind(
             f"The GWAS Catalog has swapped the alleles of some rows, and its harmoniser has been "
             f"seen to leave {name} as it was. Those rows' effects may have the wrong sign.",
-            kind.remedy.replace("`--set hazard_ratio=COLUMN`", setting("hazard_ratio", name)),
+            kind.remedy.replace("`--set LABEL.hazard_ratio=COLUMN`", setting("hazard_ratio", name)),
         )
 
 
@@ -185,19 +188,19 @@ BETA_UNREAD = WarningKind(
     severity="warning",
     meaning="No column is recognised as the effect, though one could be it; or the study has "
     "only z-scores, and lacks what is needed to turn them into effects.",
-    remedy="State the column with `--set beta=COLUMN` or `--set odds_ratio=COLUMN`.",
+    remedy="State the column with `--set LABEL.beta=COLUMN` or `--set LABEL.odds_ratio=COLUMN`.",
 )
 STANDARD_ERROR_UNREAD = WarningKind(
     "standard_error_unread",
     severity="warning",
     meaning="No column is recognised as the standard error, though one could be it.",
-    remedy="State the column with `--set standard_error=COLUMN`.",
+    remedy="State the column with `--set LABEL.standard_error=COLUMN`.",
 )
 EFFECT_ALLELE_UNREAD = WarningKind(
     "effect_allele_unread",
     severity="warning",
     meaning="The table has columns of alleles, but none is recognised as the effect allele.",
-    remedy="Check the study's documentation, then add `--set effect_allele=COLUMN`.",
+    remedy="Check the study's documentation, then add `--set LABEL.effect_allele=COLUMN`.",
 )
 
 _SHOWN = 3
@@ -237,7 +240,7 @@ def _effect(found: Assignment, rules: Mapping[str, Rule]) -> Iterator[Notice]:
         has_frequency = (
             "effect_allele_frequency" in rules or "minor_allele_frequency" in found.columns
         )
-        needs = [] if "n" in rules else ["the sample size, with `--set sample_size=N`"]
+        needs = [] if "n" in rules else ["the sample size, with `--set LABEL.sample_size=N`"]
         needs += [] if has_frequency else ["a column of allele frequencies, named EAF or MAF"]
         yield BETA_UNREAD(
             f"It has z-scores ({z}) but no effects, so it can only choose instruments.",

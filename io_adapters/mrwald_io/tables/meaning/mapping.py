@@ -37,7 +37,7 @@ def recognise(sample: pl.DataFrame, dialects: Sequence[Dialect]) -> Dialect | No
     if len(alleles - {None}) > 1:
         raise InputError(
             f"its header fits {listing([dialect.name for dialect in best])}, which differ on the "
-            "effect allele. Choose one with `--set format=NAME`."
+            "effect allele. Choose one with `--set LABEL.format=NAME`."
         )
     return best[0] if best else None
 

@@ -272,8 +272,8 @@ def make_rules(
     if "rsid" not in rules and not {"chromosome", "base_pair_location"} <= set(rules):
         raise InputError(
             f"no column names the variants; it has: {listing(cells.columns)}. State one with "
-            "`--set rsid=COLUMN`, or two with `--set chromosome=COLUMN` and "
-            "`--set base_pair_location=COLUMN`."
+            "`--set LABEL.rsid=COLUMN`, or two with `--set LABEL.chromosome=COLUMN` and "
+            "`--set LABEL.base_pair_location=COLUMN`."
         )
     rules |= variants.allele_rules(columns, sample)
     size = about.sample_size

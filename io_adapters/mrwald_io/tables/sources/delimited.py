@@ -64,7 +64,7 @@ class DelimitedTable:
             raise InputError(
                 f"no row fits the header ({listing(self.layout.names)}): {rows[FAULT][0]}. Check "
                 "that every column has a name and that no cell holds the separator, or state it "
-                "with --set separator=CHARACTER."
+                "with --set LABEL.separator=CHARACTER."
             )
         self.decimal: DecimalMark = decimal or decimal_mark(self.sample)
 

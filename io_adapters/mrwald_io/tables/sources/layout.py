@@ -63,7 +63,7 @@ def find_layout(head: bytes, separator: str | None = None) -> Layout:
         first = head.strip().split(b"\n", 1)[0].decode(errors="replace")
         raise InputError(
             f"no header line was found; it starts with: {listing([first])}. Add a first line that "
-            "names the columns, or state the separator with --set separator=CHARACTER."
+            "names the columns, or state the separator with --set LABEL.separator=CHARACTER."
         )
     return best
 

@@ -49,7 +49,9 @@ def open_sheet(
         raise InputError(" ".join(faults))
     likely = [name for name, table in tables.items() if table.layout.known > 1] or list(tables)
     if len(likely) > 1:
-        raise InputError(f"several sheets hold tables: {listing(likely)}. Add --set sheet=NAME.")
+        raise InputError(
+            f"several sheets hold tables: {listing(likely)}. Add --set LABEL.sheet=NAME."
+        )
     return tables[likely[0]]
 
 

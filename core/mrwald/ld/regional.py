@@ -8,13 +8,15 @@ import numpy as np
 import polars as pl
 
 from mrwald.errors import InputError
-from mrwald.ld.ancestry import LD_DIFFERS_BETWEEN_STUDIES, about_ancestry, frequency_gap, ld_gap
+from mrwald.harmonisation.frequencies import frequency_gap
+from mrwald.ld.ancestry import LD_DIFFERS_BETWEEN_STUDIES, about_ancestry, ld_gap
 from mrwald.ld.matrices import MOST_SNPS
 from mrwald.ld.panels.panel import LDPanel
 from mrwald.ld.signed import signed_ld
-from mrwald.ld.sources import TARGET_PAIR, LDSource, name_of
+from mrwald.ld.sources import LDSource, name_of
 from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.study_keys import StudyKey, StudyKeys
 
 LD_UNKNOWN: Final = WarningKind(
     "ld_unknown",
@@ -24,7 +26,6 @@ LD_UNKNOWN: Final = WarningKind(
     remedy="Use a denser panel or matrix, with the studies' rsIDs or on their genome build.",
 )
 
-_EXPOSURE: Final = "beta_exposure"
 _MOST_COMPARED: Final = 100
 
 
@@ -36,49 +37,57 @@ class AnalysisLD:
     ----------
     unknown
         For each SNP of the table, why it is left out, or null.
-    by_role
-        The matrix of the other SNPs, by the suffix of a study's columns.
+    by_study
+        The matrix of the other SNPs.
     notices, differences
         The warnings for every method that uses LD, and for those that take an exposure study to
         be of the outcome's population.
     """
 
     unknown: pl.Series
-    by_role: Mapping[str, Floats]
+    by_study: Mapping[StudyKey, Floats]
     notices: tuple[Notice, ...]
     differences: tuple[Notice, ...]
 
 
-def ld_of(table: pl.DataFrame, target: LDSource, exposures: Mapping[str, LDSource]) -> AnalysisLD:
+def ld_of(
+    table: pl.DataFrame, studies: StudyKeys, sources: Mapping[StudyKey, LDSource]
+) -> AnalysisLD:
     """Return the LD of the target population, and of each exposure that has a source of its own.
 
     An exposure that shares the target's source gets none. Weights fitted to a panel's own noise
     look more precise in that panel than they are, so one panel must not serve both purposes.
     """
     require_few_enough(table.height, "The analysis")
-    roles: dict[LDSource, list[str]] = {target: [r for r in TARGET_PAIR if f"beta_{r}" in table]}
-    for role, source in exposures.items():
+    target = sources[studies.outcome]
+    served_by = {target: list(studies.target_pair)}
+    for study, source in sources.items():
         if source is not target:
-            roles.setdefault(source, []).append(role)
+            served_by.setdefault(source, []).append(study)
+
     found, notices = {}, []
-    for source, served in roles.items():
+    for source, served in served_by.items():
         in_study = _frequencies(table, served)
         found[source] = signed_ld(table, source, in_study)
         if isinstance(source, LDPanel):
-            study = f"the {served[0].replace(':', ' ')} study"
-            notices += about_ancestry(study, in_study, source, found[source].frequency)
+            notices += about_ancestry(f"the {served[0]}", in_study, source, found[source].frequency)
     unknown = pl.select(pl.coalesce(one.unknown for one in found.values())).to_series()
-    notices += [n for source, one in found.items() for n in _about_gaps(table, source, one.unknown)]
+    for source, one in found.items():
+        notices += _about_gaps(table, studies, source, one.unknown)
+
     is_known = unknown.is_null().to_numpy()
     matrices = {source: one.matrix(is_known) for source, one in found.items()}
-    by_role = {role: matrices[source] for source, served in roles.items() for role in served}
+    by_study = {key: matrices[source] for source, served in served_by.items() for key in served}
     known = table.filter(is_known)
+    in_target = _frequencies(known, studies.target_pair)
     differences = [
         notice
-        for role in (name[len("beta_") :] for name in table.columns if name.startswith(_EXPOSURE))
-        for notice in _about_difference(known, role, target, exposures.get(role, target), matrices)
+        for key in studies.exposures
+        for notice in _about_difference(
+            known, key, in_target, target, sources.get(key, target), matrices
+        )
     ]
-    return AnalysisLD(unknown, by_role, tuple(notices), tuple(differences))
+    return AnalysisLD(unknown, by_study, tuple(notices), tuple(differences))
 
 
 def require_few_enough(n_snps: int, what: str) -> None:
@@ -90,27 +99,28 @@ def require_few_enough(n_snps: int, what: str) -> None:
         )
 
 
-def _frequencies(table: pl.DataFrame, roles: Sequence[str]) -> Floats:
+def _frequencies(table: pl.DataFrame, studies: Sequence[StudyKey]) -> Floats:
     """Return each SNP's frequency in the first of these studies that gives it, or NaN."""
-    stated = [f"eaf_{role}" for role in roles if f"eaf_{role}" in table]
+    stated = [study.column("eaf") for study in studies if study.column("eaf") in table]
     frequency = pl.coalesce(*stated, pl.repeat(np.nan, table.height))
     return table.select(frequency.cast(pl.Float64)).to_series().to_numpy()
 
 
 def _about_difference(
     table: pl.DataFrame,
-    role: str,
+    study: StudyKey,
+    in_target: Floats,
     target: LDSource,
     own: LDSource,
     matrices: Mapping[LDSource, Floats],
 ) -> list[Notice]:
     """Warn if an exposure study's LD, or else its frequencies, show another population."""
-    z = (table[f"beta_{role}"] / table[f"se_{role}"]).abs().to_numpy()
+    z = (table[study.column("beta")] / table[study.column("se")]).abs().to_numpy()
     strongest = np.argsort(-z, kind="stable")[:_MOST_COMPARED]
     blocks = {source: matrices[source][np.ix_(strongest, strongest)] for source in (own, target)}
     if own is not target and (gap := ld_gap(blocks)):
         finding = f"The LD of {name_of(own)} is unlike that of {name_of(target)}: {gap}."
-    elif gap := frequency_gap(_frequencies(table, [role]), _frequencies(table, TARGET_PAIR)):
+    elif gap := frequency_gap(_frequencies(table, [study]), in_target):
         finding = f"The exposure's allele frequencies are unlike the outcome's: {gap}."
     else:
         return []
@@ -118,9 +128,12 @@ def _about_difference(
     return [LD_DIFFERS_BETWEEN_STUDIES(f"{finding} {bias}")]
 
 
-def _about_gaps(table: pl.DataFrame, source: LDSource, unknown: pl.Series) -> list[Notice]:
-    betas = [name for name in table.columns if name.startswith(_EXPOSURE)]
-    z = pl.max_horizontal((pl.col(name) / pl.col(f"se{name[4:]}")).abs() for name in betas)
+def _about_gaps(
+    table: pl.DataFrame, studies: StudyKeys, source: LDSource, unknown: pl.Series
+) -> list[Notice]:
+    z = pl.max_horizontal(
+        (pl.col(s.column("beta")) / pl.col(s.column("se"))).abs() for s in studies.exposures
+    )
     lacks_top = table.select(pl.lit(unknown).is_not_null().filter(z == z.max()).all()).item()
     n_unknown = unknown.count()
     if not lacks_top and 2 * n_unknown <= table.height:

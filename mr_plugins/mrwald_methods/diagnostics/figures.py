@@ -1,0 +1,94 @@
+"""The figures that show what one method found."""
+
+from statistics import NormalDist
+from typing import Any, Final
+
+import polars as pl
+
+import mrwald
+from mrwald import InputError
+from mrwald_methods import checks
+
+_MOST_LEFT_OUT: Final = 14
+
+
+@mrwald.figure("heterogeneity", title="Do the SNPs act alike in both populations?")
+def heterogeneity_figure(view: "mrwald.AnalysisView") -> Any:
+    """Each SNP's effect on the exposure in the two populations, with 95% intervals. The classical
+    methods assume that the points lie on the line, within their errors.
+    """
+    gap = pl.col("beta_target_exposure") - pl.col("beta_exposure")
+    variance = pl.col("se_target_exposure") ** 2 + pl.col("se_exposure") ** 2
+    cutoff = NormalDist().inv_cdf(checks.LEVEL / 2 / max(view.snps.height, 1))
+    differs = view.snps.select((gap**2 > cutoff**2 * variance).fill_null(False)).to_series()
+    test = view.diagnostics.get("population_heterogeneity")
+    return view.scatter(
+        up="target_exposure",
+        lines={"Equal effects": (1, 0)},
+        marks={"Differ after Bonferroni": differs.to_numpy()},
+        note=checks.p_equals(test["p_value"]) if test else "",
+    )
+
+
+@mrwald.figure(title="The region in each study")
+def region(view: "mrwald.AnalysisView") -> Any:
+    """Each SNP's association, shaded by its LD with the exposure's strongest SNP in the outcome's
+    population. A SNP of unknown LD is grey. If the traits share a causal variant, their peaks fall
+    on the same SNPs.
+    """
+    used = {
+        f"{name}_used": "In the estimate to report"
+        for name, row in view.estimates.items()
+        if row["primary"]
+    }
+    columns = {**used, "contradicts_ld": "Contradicts the LD"}
+    marks = {
+        label: view.snps[name].fill_null(0) > 0
+        for name, label in columns.items()
+        if name in view.snps
+    }
+    return view.region(marks=marks)
+
+
+@mrwald.figure(title="MR-Wald's two fits")
+def wald_fits(view: "mrwald.AnalysisView") -> Any:
+    """The outcome, then the target exposure, against the exposure. The estimate is the first slope
+    divided by the second.
+    """
+    family = (name for name in ("mr_wald", "mr_wald_r", "mr_wald_d") if name in view.estimates)
+    if not (fits := {name: view.estimates[name]["details"] for name in family}):
+        raise InputError("It needs an estimate by mr_wald, mr_wald_r or mr_wald_d.")
+
+    def lines(of: str) -> dict[str, tuple[float, float]]:
+        return {name: (d[f"{of}_slope"], d.get(f"{of}_intercept", 0.0)) for name, d in fits.items()}
+
+    return [
+        view.scatter(lines=lines("outcome"), note="slope of the numerator"),
+        view.scatter(
+            up="target_exposure", lines=lines("exposure"), note="slope of the denominator"
+        ),
+    ]
+
+
+@mrwald.figure("leave_one_out", title="Leave one out")
+def leave_one_out_figure(view: "mrwald.AnalysisView") -> Any:
+    """The estimate without each of the SNPs that move it most. A point far from the rest is a SNP
+    that the result leans on.
+    """
+    if "leave_one_out" not in view.diagnostics:
+        raise InputError("It needs a result from the diagnostic leave_one_out.")
+    method = view.diagnostics["leave_one_out"]["details"]["method"]
+    whole, beta, se = (
+        view.estimates.get(method, {}),
+        *map(pl.col, ("leave_one_out_beta", "leave_one_out_se")),
+    )
+    refits = view.snps.select("name", beta=beta, ci_low=beta - se, ci_high=beta + se).drop_nulls()
+    shift = (pl.col("beta") - whole.get("beta", pl.col("beta").median())).abs()
+    most = refits.sort(-shift, maintain_order=True).head(_MOST_LEFT_OUT)
+    share = f"Top {most.height} of " if most.height < view.snps.height else ""
+    return view.forest(
+        most.sort("beta", maintain_order=True),
+        label="Estimate without the SNP, ± SE",
+        note=f"{share}{view.snps.height:,} SNPs",
+        reference=whole.get("beta"),
+    )
