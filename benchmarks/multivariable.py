@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from benchmarks.real_designs import around, beside
 from benchmarks.targets import Figure, Trial, run_parts
-from mrwald.simulation.multivariable import MultivariableScenario
+from mrwald.simulation.selection import MultivariableScenario
 from mrwald_methods.multivariable import conditional_f
 
 BASE = MultivariableScenario()

@@ -17,8 +17,8 @@ import polars as pl
 
 import mrwald
 from mrwald.cli.terminal import print_table, progress_bars
-from mrwald.simulation.links import PUBLISHED
-from mrwald.simulation.performance import MEASURES
+from mrwald.simulation.replicates import MEASURES
+from mrwald.simulation.scenarios import PUBLISHED
 
 PAPER = Path(__file__).resolve().parents[2] / "shared/data/reference/paper_simulations.tsv"
 KEYS = ["scenario", "link", "method"]

@@ -11,6 +11,7 @@ from collections import defaultdict
 import pytest
 
 import mrwald
+from mrwald.simulation.scenarios import SCENARIOS
 from tests.shared_data import ROOT
 
 HEAVY = {"dask", "jinja2", "matplotlib", "numpy", "pandas", "polars", "pysam", "scipy"}
@@ -143,8 +144,9 @@ def test_host__names_no_method_and_none_of_their_warnings(plugins):
     }
     # The host's own settings are carried out by these four selectors.
     selectors = plugins.selectors.keys() - {"p_value", "snp_list", "distance_clump", "ld_clump"}
+    codes -= set(SCENARIOS)  # Two scenarios are named after what they provoke.
     names = {*plugins.estimators, *plugins.diagnostics, *selectors, *codes}
-    assert {"ivw", "coloc", "steiger_filter", "weak_first_stage"} <= names
+    assert {"ivw", "coloc", "steiger_filter", "mode_disagrees"} <= names
 
     def named_in(file):
         return names & set(re.findall(r"\w+", file.read_text(encoding="utf-8")))

@@ -64,13 +64,15 @@ def test_files_by_chromosome_with_gaps(tmp_path):
 
 @pytest.mark.parametrize(
     ("field", "code"),
-    [("n", "column_in_doubt"), ("effect_allele_frequency", "effect_allele_frequency_unknown")],
+    [("n", "n_unknown"),  # One of the codes that column_in_doubt takes.
+, ("effect_allele_frequency", "effect_allele_frequency_unknown")],
 )
 def test_dialect_that_doubts_a_column_and_reads_none(field, code):
     ours = mrwald.Dialect(
         name="ours", header="rsid mark ...", columns={field: ""}, doubts={field: "It varies."}
     )
-    assert code in inspected(STUDY.with_columns(mark=1), plugins_with(ours))
+    source = mrwald.Source(STUDY.with_columns(mark=1), format="ours")
+    assert code in inspected(source, plugins_with(ours))
 
 
 def test_sidecar_with_an_unknown_coordinate_system(tmp_path):
@@ -85,11 +87,19 @@ def test_footnote_under_a_table():
 
 
 def test_file_of_a_dominant_model():
-    assert "test_assumed" in inspected(STUDY.with_columns(TEST=pl.lit("DOM")))
+    assert "test_assumed" in inspected(
+        mrwald.Source(STUDY.with_columns(model=pl.lit("DOM")), columns={"test": "model"})
+    )
 
 
 def test_table_of_several_traits():
-    assert "several_traits" in inspected(pl.concat([STUDY, STUDIES["exposure"]]))
+    found = mrwald.inspect(
+        mrwald.Source(
+            pl.concat([STUDY, STUDIES["exposure"]]).with_columns(t=pl.lit("a")),
+            columns={"trait_column": "t"},
+        )
+    )
+    assert "several_traits" in {notice.code for notice in found.warnings}
 
 
 def test_variants_beyond_a_chain(tmp_path):

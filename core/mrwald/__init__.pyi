@@ -19,9 +19,9 @@ from .model.findings import Statistic as Statistic
 from .model.notice import Notice as Notice
 from .model.notice import WarningKind as WarningKind
 from .model.source import Source as Source
+from .model.source import StudyLike as StudyLike
 from .model.study import Query as Query
 from .model.study import Study as Study
-from .model.study_like import StudyLike as StudyLike
 from .model.summary_data import MultivariableData as MultivariableData
 from .model.summary_data import Sampling as Sampling
 from .model.summary_data import SummaryData as SummaryData
@@ -33,10 +33,9 @@ from .pipeline.harmonise import harmonise as harmonise
 from .pipeline.run import run as run
 from .pipeline.select import Selected as Selected
 from .pipeline.select import select as select
-from .plugins.diagnostics import Diagnostic as Diagnostic
-from .plugins.diagnostics import diagnostic as diagnostic
-from .plugins.dialect import Dialect as Dialect
+from .plugins.estimators import Diagnostic as Diagnostic
 from .plugins.estimators import Estimator as Estimator
+from .plugins.estimators import diagnostic as diagnostic
 from .plugins.estimators import estimator as estimator
 from .plugins.figures_and_scenarios import Figure as Figure
 from .plugins.figures_and_scenarios import Scenario as Scenario
@@ -45,6 +44,7 @@ from .plugins.figures_and_scenarios import scenario as scenario
 from .plugins.hookspecs import hookimpl as hookimpl
 from .plugins.manager import PluginManager as PluginManager
 from .plugins.options import Option as Option
+from .plugins.readers import Dialect as Dialect
 from .plugins.readers import Reader as Reader
 from .plugins.readers import reader as reader
 from .plugins.selectors import Selector as Selector

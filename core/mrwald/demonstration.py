@@ -32,7 +32,8 @@ _GENES: Final = (
 _N_ANCESTORS, _N_POPULATION, _N_PANEL = 40, 2000, 500
 # How evenly a population descends from the ancestors, and its recombinations over the region.
 _POPULATIONS: Final = {"EUR": (0.1, 0.5), "AFR": (0.25, 1.5)}
-# The SDs of protein for each SD of a causal SNP's genotype. One signal leads, as coloc assumes.
+# The SDs of protein for each SD of a causal SNP's genotype. One signal leads, as colocalisation
+# assumes.
 _CAUSAL_EFFECTS: Final = {"EUR": (0.13, 0.05, 0.04), "AFR": (0.11, 0.04, 0.03)}
 # Each study's population, its effective size, and its effects beside the protein's.
 _STUDIES: Final = {

@@ -11,12 +11,9 @@ import polars as pl
 from mrwald.errors import InputError, describe, unknown_name
 from mrwald.estimation.twosamplemr import to_twosamplemr
 from mrwald.model.arguments import as_path
-from mrwald.output.folder import RECORD, publish
-from mrwald.output.formats import FORMAT_VERSION, upgraded, upgraded_plugins
-from mrwald.output.provenance import with_checksum
-from mrwald.output.result_tables import ResultTables
-from mrwald.output.tables import SCHEMAS
-from mrwald.output.tsv import from_tsv, to_tsv
+from mrwald.output.folder import RECORD, from_tsv, publish, to_tsv
+from mrwald.output.record import FORMAT_VERSION, upgraded, upgraded_plugins, with_checksum
+from mrwald.output.tables import SCHEMAS, ResultTables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,6 +98,6 @@ class Result(ResultTables):
         return f"mrwald.Result with {self.warnings.height} warning(s)\n{shown}"
 
     def _repr_html_(self) -> str:
-        from mrwald.reporting.notebook import render_table
+        from mrwald.reporting.page import render_table
 
         return render_table(self)

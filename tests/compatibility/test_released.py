@@ -8,7 +8,7 @@ import pytest
 
 import mrwald
 from mrwald.batching.state import State
-from mrwald.output.tsv import to_tsv
+from mrwald.output.folder import to_tsv
 from tests.compatibility.surface import RELEASED, surface
 
 HERE = Path(__file__).parent

@@ -13,7 +13,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 from mrwald.batching.groups import Group
-from mrwald.batching.paths import files_under
+from mrwald.batching.manifest import files_under
 from mrwald.model.study import Query
 from mrwald.pipeline.protocol import Protocol
 from mrwald.plugins.component import option_specs

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mrwald.batching.manifest import GROUP_ROLES
-from mrwald.batching.paths import from_folder, options_from
+from mrwald.batching.manifest import GROUP_ROLES, from_folder, options_from
 from mrwald.errors import InputError
 from mrwald.estimation.choice import group_options
 from mrwald.model.file_names import EACH_CHROMOSOME
@@ -26,26 +25,11 @@ Stated = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Group:
-    """The studies of one exposure, and how they are analysed.
-
-    Attributes
-    ----------
-    name
-        It is empty for the studies at a plan's top level.
-    outcomes
-        The places in the plan of the outcomes that it meets, unless it meets them all.
-    failure
-        Why it cannot be analysed, if so. None of its files is then read.
-    recorded
-        What the record of each of its analyses gains.
-    """
+    """The studies of one exposure, and how they are analysed. At the top level it has no name."""
 
     name: str
     design: Design
     protocol: Protocol
-    outcomes: tuple[int, ...] | None = None
-    failure: str | None = None
-    recorded: Mapping[str, Any] = field(default_factory=dict)
 
 
 def stated_in(table: Mapping[str, object], folder: Path, plugins: PluginManager) -> dict[str, Any]:

@@ -3,17 +3,21 @@
 import os
 import tomllib
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Final
 
 from mrwald.batching.groups import Group, blaming_group, groups_of, overridden, stated_in
-from mrwald.batching.manifest import GROUP_ROLES, manifest_rows, statements_from, studies_in
-from mrwald.batching.paths import from_folder
+from mrwald.batching.manifest import (
+    GROUP_ROLES,
+    from_folder,
+    manifest_rows,
+    statements_from,
+    studies_in,
+)
 from mrwald.errors import InputError, unknown_name
 from mrwald.model.arguments import as_path
-from mrwald.model.notice import Notice
 from mrwald.pipeline.designs import distinct
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Input, with_scoped_statements
@@ -26,7 +30,6 @@ _OWN_KEYS: Final = {
     "manifest": _PATH,
     "group": _TABLE,
     "set": _TABLE,
-    "screen": ("true or false", (bool,)),
 }
 # A result records one seed.
 _GROUP_KEYS: Final = (*GROUP_ROLES, *(name for name in SETTINGS if name != "seed"))
@@ -34,27 +37,12 @@ _GROUP_KEYS: Final = (*GROUP_ROLES, *(name for name in SETTINGS if name != "seed
 
 @dataclass(frozen=True)
 class Plan:
-    """The groups and outcomes of a batch. `notices` are the warnings about the plan itself."""
+    """The groups and outcomes of a batch."""
 
     groups: tuple[Group, ...]
     outcomes: tuple[Input, ...]
     plugins: PluginManager
     out: Path | None
-    screen: bool = False
-    notices: tuple[Notice, ...] = ()
-
-    @property
-    def has_populations(self) -> bool:
-        """Whether its roles were worked out from its studies' populations."""
-        return any("design" in group.recorded for group in self.groups)
-
-    def outcomes_of(self, group: Group) -> Sequence[int]:
-        """Return the places of the outcomes that a group is analysed against."""
-        return range(len(self.outcomes)) if group.outcomes is None else group.outcomes
-
-    def recorded(self, group: Group, outcome: int) -> dict[str, Any]:
-        """Return what the record of each analysis of a group and an outcome gains."""
-        return {"group": group.name, **group.recorded}
 
 
 def read_plan(
@@ -109,7 +97,7 @@ def _parse(
         raise InputError('a plan needs an exposure and an outcome, such as outcome = "*.tsv.gz".')
     out = folder / as_path("out", entries["out"]) if "out" in entries else None
     groups = groups_of(by_group, own, shared, plugins)
-    return Plan(groups, distinct(outcomes), plugins, out, entries.get("screen", False))
+    return Plan(groups, distinct(outcomes), plugins, out)
 
 
 def _studies_and_settings(

@@ -15,7 +15,7 @@ import polars as pl
 from mrwald.errors import InputError
 from mrwald.locks import locked
 from mrwald.model.notice import Notice
-from mrwald.output.formats import upgraded
+from mrwald.output.record import upgraded
 from mrwald.pipeline.outcomes import PartialResult
 from mrwald.reading.inputs import StudyRows
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from mrwald.errors import InputError, MRWaldError
 from mrwald.model.study import Query
-from mrwald.output.provenance import with_checksum
+from mrwald.output.record import with_checksum
 from mrwald.pipeline.candidates import Candidates
 from mrwald.pipeline.exposures import Exposure, exposures_of
 from mrwald.pipeline.outcomes import PartialResult, analyse_outcome

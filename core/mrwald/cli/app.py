@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from mrwald.cli import analyses, batches, compare, downloads, listing, one_study, plotting, simulate
+from mrwald.cli import analyses, batches, downloads, listing, one_study, saved, simulate
 from mrwald.cli.terminal import say
 from mrwald.errors import MRWaldError
 
@@ -37,9 +37,9 @@ class _Commands(click.Group):
         one_study.convert,
         downloads.fetch,
         batches.batch,
-        compare.compare,
+        saved.compare,
         simulate.simulate,
-        plotting.plot,
+        saved.plot,
         listing.plugins,
         analyses.demo,
     ],

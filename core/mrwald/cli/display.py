@@ -11,8 +11,8 @@ from mrwald.cli.flags import OutputFormat
 from mrwald.cli.terminal import is_terminal, print_data, print_json, print_table, print_text, say
 from mrwald.model.notice import SEVERITIES, Notice
 from mrwald.output import wording
+from mrwald.output.folder import to_tsv
 from mrwald.output.tables import general_warnings
-from mrwald.output.tsv import to_tsv
 from mrwald.result import Result
 
 _MOST_OF_A_KIND = 8

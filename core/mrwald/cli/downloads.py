@@ -6,8 +6,7 @@ import click
 
 from mrwald.cli import flags
 from mrwald.cli.terminal import print_data, print_table, print_text, progress_bars, say
-from mrwald.downloads.cache import cache_folder, fetched_studies, receipt_of
-from mrwald.downloads.resources import REFERENCES, Resource
+from mrwald.downloads.cache import REFERENCES, Resource, cache_folder, fetched_studies, receipt_of
 from mrwald.errors import InputError
 
 

@@ -8,8 +8,7 @@ import click
 
 from mrwald.errors import InputError
 from mrwald.settings.declarations import SETTINGS, taken_by
-from mrwald.settings.kinds import Pairs, Switch, Text
-from mrwald.settings.setting import Command, Setting
+from mrwald.settings.kinds import Command, Pairs, Setting, Switch, Text
 
 OutputFormat: TypeAlias = Literal["table", "tsv", "json"]
 Flag: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]

@@ -9,13 +9,19 @@ import polars as pl
 from mrwald.cli.terminal import print_table, print_text, say
 from mrwald.model.notice import SEVERITIES
 from mrwald.output import wording
-from mrwald.output.result_tables import ResultTables
+from mrwald.output.tables import ResultTables
 from mrwald.output.wording import LEVEL
 from mrwald.reporting import phrases
-from mrwald.reporting.accounts import bearing_on_answers, count_proxies
-from mrwald.reporting.answers import answer, basis, is_in_doubt, limits_of
-from mrwald.reporting.assumptions import across_studies, assumption_checks, other_tests
-from mrwald.reporting.studies import panels, regions
+from mrwald.reporting.accounts import bearing_on_answers, count_proxies, panels, regions
+from mrwald.reporting.answers import (
+    across_studies,
+    answer,
+    assumption_checks,
+    basis,
+    is_in_doubt,
+    limits_of,
+    other_tests,
+)
 from mrwald.reporting.views import (
     Row,
     View,

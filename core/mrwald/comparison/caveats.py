@@ -6,8 +6,7 @@ from typing import Final
 
 import numpy as np
 
-from mrwald.comparison.populations import Population
-from mrwald.comparison.shared_snps import LOCUS_BP, rival_snps, shared
+from mrwald.comparison.populations import LOCUS_BP, Population, rival_snps, shared
 from mrwald.model.notice import Notice, WarningKind
 
 # Effects differ between ancestries, but hardly by this much on average. Units often do.

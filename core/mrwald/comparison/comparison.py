@@ -11,8 +11,14 @@ import polars as pl
 
 from mrwald.comparison.caveats import caveats
 from mrwald.comparison.contrasts import Contrasts, correlation_of
-from mrwald.comparison.populations import Population, chosen_analysis, population
-from mrwald.comparison.shared_snps import identified, shared, side_by_side
+from mrwald.comparison.populations import (
+    Population,
+    chosen_analysis,
+    identified,
+    population,
+    shared,
+    side_by_side,
+)
 from mrwald.errors import InputError
 from mrwald.estimation.choice import listed
 from mrwald.output.tables import INTERVAL

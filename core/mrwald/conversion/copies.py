@@ -18,9 +18,8 @@ from mrwald.model.arguments import as_path, require_progress, require_type
 from mrwald.model.columns import EXTRA, PROBLEM
 from mrwald.model.file_names import SIDECAR_SUFFIX, without_compression
 from mrwald.model.notice import WarningKind
-from mrwald.model.source import Source, as_source, standard_build
+from mrwald.model.source import PathLike, Source, StudyLike, as_source, standard_build
 from mrwald.model.study import Study
-from mrwald.model.study_like import PathLike, StudyLike
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.reading.checks.row_checks import RECURRING
 from mrwald.reading.inputs import Progress

@@ -15,7 +15,7 @@ from isal import igzip, isal_zlib
 
 from mrwald.model.columns import PROBLEM
 from mrwald.model.file_names import SIDECAR_SUFFIX
-from mrwald.output.tsv import to_tsv
+from mrwald.output.folder import to_tsv
 
 RS_NUMBER: Final = "rs_number"
 

@@ -3,17 +3,26 @@
 import os
 import re
 import shutil
+import tarfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from difflib import get_close_matches
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
-from mrwald.downloads.cache import CACHE_VARIABLE, RECEIPT, Receipt, cache_folder, receipt_of
+from mrwald.downloads.cache import (
+    CACHE_VARIABLE,
+    RECEIPT,
+    REFERENCES,
+    Receipt,
+    Resource,
+    cache_folder,
+    receipt_of,
+    resource_named,
+)
 from mrwald.downloads.gwas_catalog import download_study
-from mrwald.downloads.panels import unpack_panel
-from mrwald.downloads.resources import REFERENCES, Resource, resource_named
 from mrwald.downloads.servers import MIRROR_VARIABLE, Server, checksum_of
-from mrwald.errors import InputError
+from mrwald.errors import InputError, describe
 from mrwald.locks import locked
 from mrwald.model.arguments import require_progress, require_type
 
@@ -155,3 +164,32 @@ def _put_in_place(stage: Path, folder: Path) -> None:
     # File by file, the receipt last: the folder may hold files that the user made from these.
     for file in sorted(stage.iterdir(), key=lambda file: file.name == RECEIPT):
         file.replace(folder / file.name)
+
+
+_SUFFIXES = (".bed", ".bim", ".fam")
+
+
+def unpack_panel(panel: Resource, archive: Path, folder: Path) -> str:
+    """Write a panel's three files, and return the name of its `.bed`.
+
+    Members are copied to names chosen here, so no path or link in an archive can lead elsewhere.
+    """
+    population = panel.name.rpartition("-")[2]
+    wanted = {population + suffix: folder / (panel.name + suffix) for suffix in _SUFFIXES}
+    try:
+        with tarfile.open(archive, "r:gz") as members:
+            while wanted and (member := members.next()):
+                name = PurePosixPath(member.name).name
+                if name in wanted and member.isfile() and (packed := members.extractfile(member)):
+                    with wanted.pop(name).open("wb") as unpacked:
+                        shutil.copyfileobj(packed, unpacked, 1 << 20)
+    except (tarfile.TarError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{archive}: not a sound archive ({describe(error)}). Delete it, and fetch it again."
+        ) from error
+    if wanted:
+        raise InputError(
+            f"{archive}: it holds no {min(wanted)}. Delete it, and fetch it again without "
+            "--checksum."
+        )
+    return f"{panel.name}.bed"

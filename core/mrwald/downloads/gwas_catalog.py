@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from mrwald.downloads.resources import GWAS_CATALOG, Resource
+from mrwald.downloads.cache import GWAS_CATALOG, Resource
 from mrwald.downloads.servers import NotFoundError, Server, WrongChecksumError
 from mrwald.errors import InputError, describe
 

@@ -9,8 +9,7 @@ from mrwald.model.choices import ORDINARY, AnalysisKind
 from mrwald.model.columns import Role
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.plugins.component import Component, option_specs, settle_options
-from mrwald.plugins.diagnostics import Diagnostic
-from mrwald.plugins.estimators import Estimator
+from mrwald.plugins.estimators import Diagnostic, Estimator
 from mrwald.plugins.hookspecs import PROJECT
 from mrwald.plugins.manager import PluginManager, registrations
 from mrwald.plugins.method import (

@@ -7,7 +7,7 @@ import numpy as np
 
 from mrwald.estimation import guards
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.linkage import Linked
+from mrwald.estimation.arrays import Linked
 from mrwald.model.notice import Notice, ScopedNotice, WarningKind, with_scope
 from mrwald.model.summary_data import SummaryData
 from mrwald.plugins.estimators import Estimator

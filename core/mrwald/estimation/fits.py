@@ -10,19 +10,17 @@ import polars as pl
 
 from mrwald.errors import EstimationError, InputError, describe
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.arrays import as_arrays, in_canonical_order
+from mrwald.estimation.arrays import Linked, as_arrays, in_canonical_order, linked
 from mrwald.estimation.choice import MethodChoice, precedence, suits
 from mrwald.estimation.design_warnings import affecting, design_warnings, earlier_warnings
 from mrwald.estimation.guards import TWO_SAMPLE_REPORTED
-from mrwald.estimation.linkage import Linked, linked
 from mrwald.model.choices import GENOME_WIDE, ORDINARY
 from mrwald.model.columns import ROLES
 from mrwald.model.findings import Estimate, Statistic
 from mrwald.model.notice import Notice, ScopedNotice, with_scope
 from mrwald.model.summary_data import MultivariableData, SummaryData
 from mrwald.plugins.component import asks_for
-from mrwald.plugins.diagnostics import Diagnostic
-from mrwald.plugins.estimators import Estimator
+from mrwald.plugins.estimators import Diagnostic, Estimator
 from mrwald.plugins.manager import PLUGIN_FAILED
 from mrwald.plugins.method import Data, Method, has_roles, takes_exposures
 

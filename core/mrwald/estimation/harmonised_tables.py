@@ -8,14 +8,13 @@ import polars as pl
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis, joint_label
 from mrwald.estimation.arrays import as_arrays, with_extra_columns
-from mrwald.estimation.carried_columns import with_carried
 from mrwald.estimation.guards import (
     exposure_is_target,
     frequency_faults,
     same_study_refusal,
     traits_share_a_study,
 )
-from mrwald.estimation.overlap import require_stated_studies, with_stated_overlap
+from mrwald.estimation.sampling import require_stated_studies, with_carried, with_stated_overlap
 from mrwald.estimation.twosamplemr import from_twosamplemr
 from mrwald.model.columns import MEASURES, VARIANT, VARIANT_SCHEMA
 from mrwald.model.notice import WarningKind

@@ -6,8 +6,7 @@ from typing import Final
 import polars as pl
 
 from mrwald.harmonisation.alignment import Alignment
-from mrwald.harmonisation.faults import relative_sign, z_scores
-from mrwald.harmonisation.remedies import stating
+from mrwald.harmonisation.faults import relative_sign, stating, z_scores
 from mrwald.harmonisation.sites import independent_shares, site_keys
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.reading.inputs import StudyRows

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from mrwald.harmonisation.alleles import Indices, relations
+from mrwald.harmonisation.faults import stating
 from mrwald.harmonisation.liftover import Chain, Liftover, chain_advice, lift
-from mrwald.harmonisation.remedies import stating
 from mrwald.harmonisation.sites import (
     NOWHERE,
     SITE,

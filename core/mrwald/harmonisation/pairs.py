@@ -9,8 +9,8 @@ import polars as pl
 
 from mrwald.harmonisation.alleles import ALLELES, Floats, Indices, Mask, Relations, relations
 from mrwald.harmonisation.builds import PANEL, CommonBuild, common_build
+from mrwald.harmonisation.faults import INCOMPARABLE
 from mrwald.harmonisation.liftover import UNLIFTED, Liftover
-from mrwald.harmonisation.remedies import INCOMPARABLE
 from mrwald.harmonisation.sites import NOWHERE, equal_pairs, has_positions, site_keys, supplies
 from mrwald.model.columns import OTHER_RSIDS, VARIANT
 from mrwald.model.notice import Notice, WarningKind

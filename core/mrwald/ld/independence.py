@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from mrwald.ld.panels.genotypes import standardised
 from mrwald.ld.panels.panel import LDPanel, n_people, panel_name
+from mrwald.ld.panels.records import standardised
 from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice, WarningKind
 

@@ -12,8 +12,8 @@ from mrwald.harmonisation.builds import PANEL
 from mrwald.harmonisation.liftover import Liftover
 from mrwald.harmonisation.sites import SITE
 from mrwald.ld.ancestry import about_ancestry
-from mrwald.ld.panels.genotypes import frequencies, standardised
 from mrwald.ld.panels.panel import LDPanel, as_variants, look_up
+from mrwald.ld.panels.records import frequencies, standardised
 from mrwald.model.choices import Palindromes
 from mrwald.model.columns import VARIANT
 from mrwald.model.notice import Notice, WarningKind

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from mrwald.estimation.carried_columns import carried_columns
 from mrwald.estimation.fits import Attempt, Fit
+from mrwald.estimation.sampling import carried_columns
 from mrwald.model.findings import OUTLIER, Detail, Estimate, Statistic
 from mrwald.output.tables import INTERVAL, ODDS, SCHEMAS, TEST, Tables, in_genome_order
 from mrwald.output.warnings import Row, concerning, warning_row

@@ -10,7 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Final, TypeVar
 
 from mrwald.errors import InputError, describe
-from mrwald.parallel.packing import pack, unpack_and_run
+from mrwald.parallel.local import pack, unpack_and_run
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from itertools import combinations
 from pathlib import PurePath
 
 from mrwald.errors import InputError
-from mrwald.estimation.overlap import require_stated_studies
+from mrwald.estimation.sampling import require_stated_studies
 from mrwald.model.columns import POOLED, ROLES, Role
 from mrwald.model.source import Source, as_source
 from mrwald.model.study_keys import StudyKey, StudyKeys, StudyRole, trait_of

@@ -7,15 +7,13 @@ import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.carried_columns import CARRIED, carried_switches
 from mrwald.estimation.choice import Names
 from mrwald.estimation.harmonised_tables import analyses_in
+from mrwald.estimation.sampling import CARRIED, carried_switches
 from mrwald.model.choices import SelectedOn, SharedSamples
 from mrwald.model.notice import with_scope
-from mrwald.model.source import Source, as_source
-from mrwald.model.study_like import PathLike, PathsByLabel, StudyLike
-from mrwald.output.folder import RECORD, require_usable
-from mrwald.output.tsv import unguarded
+from mrwald.model.source import PathLike, PathsByLabel, Source, StudyLike, as_source
+from mrwald.output.folder import RECORD, require_usable, unguarded
 from mrwald.output.warnings import doubts_about
 from mrwald.pipeline.designs import label_of
 from mrwald.pipeline.outcomes import (

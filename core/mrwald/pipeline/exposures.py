@@ -11,8 +11,8 @@ from mrwald.harmonisation.table import Harmonisation
 from mrwald.ld.proxies import with_proxies
 from mrwald.model.arguments import require_progress
 from mrwald.model.notice import Notice
+from mrwald.model.source import Studies, StudyLike
 from mrwald.model.study_keys import StudyKey, StudyKeys
-from mrwald.model.study_like import Studies, StudyLike
 from mrwald.pipeline.candidates import Candidates, read_exposures, with_targets
 from mrwald.pipeline.designs import Design, labelled, require_suited, single
 from mrwald.pipeline.protocol import Protocol

@@ -10,11 +10,10 @@ from mrwald.errors import InputError
 from mrwald.estimation.choice import Names
 from mrwald.estimation.fits import unfitted
 from mrwald.model.choices import Palindromes, SelectedOn
-from mrwald.model.study_like import PathLike, PathsByLabel, Studies, StudyLike
-from mrwald.output.folder import RECORD
+from mrwald.model.source import PathLike, PathsByLabel, Studies, StudyLike
+from mrwald.output.folder import RECORD, to_tsv
 from mrwald.output.rows import tabulate
 from mrwald.output.tables import combine, general_warnings
-from mrwald.output.tsv import to_tsv
 from mrwald.pipeline.exposures import read_studies
 from mrwald.pipeline.instruments import choose_instruments
 from mrwald.pipeline.outcomes import (

@@ -9,8 +9,8 @@ from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.arrays import summary_data, with_extra_columns
 from mrwald.estimation.guards import traits_share_a_study, was_selected_on
-from mrwald.estimation.overlap import with_stated_overlap
-from mrwald.harmonisation.remedies import advice
+from mrwald.estimation.sampling import with_stated_overlap
+from mrwald.harmonisation.faults import advice
 from mrwald.harmonisation.table import STRENGTH
 from mrwald.ld.proxies import about_shared_proxies, with_proxy_columns
 from mrwald.model.columns import ROLES

@@ -11,7 +11,7 @@ from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.choice import MethodChoice
 from mrwald.estimation.fits import Fit, fit
 from mrwald.model.notice import Notice, WarningKind
-from mrwald.output.provenance import record_analyses, record_run
+from mrwald.output.record import record_analyses, record_run
 from mrwald.output.rows import tabulate
 from mrwald.output.tables import Tables, combine, general_warnings
 from mrwald.pipeline.exposures import Exposure

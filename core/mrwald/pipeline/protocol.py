@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Final
 
-from mrwald.downloads.cache import fetched_chains, resolve
-from mrwald.downloads.resources import Kind
+from mrwald.downloads.cache import Kind, fetched_chains, resolve
 from mrwald.errors import InputError
 from mrwald.estimation.choice import MethodChoice, choose_methods, group_options
 from mrwald.ld.sources import LDSources
@@ -16,7 +15,7 @@ from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.plugins.method import declared_name
 from mrwald.selection.rules import SelectionRules, choose_selectors
 from mrwald.settings.declarations import SETTINGS, Settings
-from mrwald.settings.setting import Command
+from mrwald.settings.kinds import Command
 
 UNUSED_OPTION = WarningKind(
     "unused_option",

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from mrwald.estimation.choice import Names
 from mrwald.model.choices import Palindromes, SelectedOn, SharedSamples
-from mrwald.model.study_like import PathLike, PathsByLabel, Studies, StudyLike
+from mrwald.model.source import PathLike, PathsByLabel, Studies, StudyLike
 from mrwald.output.folder import require_usable
 from mrwald.pipeline.exposures import read_studies
 from mrwald.pipeline.outcomes import (

@@ -12,8 +12,8 @@ from mrwald.harmonisation.bridge import Bridge
 from mrwald.harmonisation.liftover import Liftover
 from mrwald.model.arguments import require_progress
 from mrwald.model.columns import STUDY_SCHEMA, VARIANT
+from mrwald.model.source import PathLike, PathsByLabel, StudyLike
 from mrwald.model.study_keys import StudyKey
-from mrwald.model.study_like import PathLike, PathsByLabel, StudyLike
 from mrwald.output.tables import general_warnings, in_genome_order
 from mrwald.pipeline.candidates import variant_finder
 from mrwald.pipeline.designs import single

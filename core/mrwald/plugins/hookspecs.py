@@ -4,11 +4,9 @@ from collections.abc import Iterable
 
 import pluggy
 
-from mrwald.plugins.diagnostics import Diagnostic
-from mrwald.plugins.dialect import Dialect
-from mrwald.plugins.estimators import Estimator
+from mrwald.plugins.estimators import Diagnostic, Estimator
 from mrwald.plugins.figures_and_scenarios import Figure, Scenario
-from mrwald.plugins.readers import Reader
+from mrwald.plugins.readers import Dialect, Reader
 from mrwald.plugins.selectors import Selector
 
 PROJECT = "mrwald"

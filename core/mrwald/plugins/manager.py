@@ -13,11 +13,9 @@ from mrwald.model.arguments import require_type
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.released import RESERVED
 from mrwald.plugins import hookspecs
-from mrwald.plugins.diagnostics import Diagnostic
-from mrwald.plugins.dialect import Dialect
-from mrwald.plugins.estimators import Estimator
+from mrwald.plugins.estimators import Diagnostic, Estimator
 from mrwald.plugins.figures_and_scenarios import Figure, Scenario
-from mrwald.plugins.readers import Reader
+from mrwald.plugins.readers import Dialect, Reader
 from mrwald.plugins.selectors import Selector
 
 Offering: TypeAlias = Reader | Dialect | Selector | Estimator | Diagnostic | Figure | Scenario

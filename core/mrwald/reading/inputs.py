@@ -16,8 +16,12 @@ from mrwald.model.study import Query, Study
 from mrwald.model.study_keys import StudyKey, StudyRole
 from mrwald.plugins.component import option_specs
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.checks.repeats import REPEATED_ROWS, RepeatCheck, refuse_long_table
-from mrwald.reading.checks.row_checks import RowChecks
+from mrwald.reading.checks.row_checks import (
+    REPEATED_ROWS,
+    RepeatCheck,
+    RowChecks,
+    refuse_long_table,
+)
 from mrwald.reading.checks.z_scores import SIGNIFICANT_Z
 from mrwald.reading.files import is_file, located
 from mrwald.reading.opening import OpenedStudy, advice, gathered, open_study, stream

@@ -12,13 +12,11 @@ from mrwald.model.arguments import require_progress
 from mrwald.model.choices import GENOME_WIDE
 from mrwald.model.columns import STUDY_SCHEMA
 from mrwald.model.notice import Notice
-from mrwald.model.source import Source, as_source
+from mrwald.model.source import Source, StudyLike, as_source
 from mrwald.model.study import Query, Study
-from mrwald.model.study_like import StudyLike
 from mrwald.model.variant_names import RSID
 from mrwald.plugins.manager import PluginManager, given_or_installed
-from mrwald.reading.checks.repeats import RepeatCheck, refuse_long_table
-from mrwald.reading.checks.row_checks import RowChecks
+from mrwald.reading.checks.row_checks import RepeatCheck, RowChecks, refuse_long_table
 from mrwald.reading.inputs import Progress, has_effects
 from mrwald.reading.opening import advice, open_study, stream
 from mrwald.reading.remedies import addressed_notice, gravest_first

@@ -13,9 +13,8 @@ from mrwald.errors import InputError, MRWaldError
 from mrwald.model.columns import OTHER_RSIDS, PROBLEM, STUDY_SCHEMA
 from mrwald.model.file_names import sidecar_paths
 from mrwald.model.notice import Notice
-from mrwald.model.source import Source, as_source
+from mrwald.model.source import Source, StudyLike, as_source
 from mrwald.model.study import Query, Study
-from mrwald.model.study_like import StudyLike
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.reading.checks.row_checks import RowChecks
 from mrwald.reading.files import blaming, located, open_one, open_part, parts_of, reader_for

@@ -1,14 +1,147 @@
-"""The answer of an analysis in words, the same on the terminal and in the report."""
+"""The answer of an analysis in words, and what its methods say of the assumptions behind it."""
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Final, NamedTuple
 
+from mrwald.model.findings import Check
 from mrwald.output import wording
-from mrwald.reporting.assumptions import assumption_checks
 from mrwald.reporting.phrases import counted, listing, p_equals
 from mrwald.reporting.views import Row, View
+
+_MOST_NAMED: Final = 6
+_GRAVEST_FIRST: Final = ("fail", "pass", "unclear", None)
+
+
+class Assumption(NamedTuple):
+    """One of the assumptions of MR, and the checks that bear on it in one analysis."""
+
+    name: str
+    statement: str
+    checks: list[Check]
+
+
+def assumptions(view: View) -> list[Assumption]:
+    """Return every assumption of the estimate to report, with or without evidence."""
+    if not view.primary:
+        return []
+    if view.uses_target(view.primary["method"]):
+        samples = (
+            "The target exposure and the outcome come from one population. The exposure studies "
+            "may come from any, but the SNPs' errors in them are independent of the target's."
+        )
+    else:
+        samples = "The SNPs act on the exposure alike in the two studies, which share few people."
+    through = "traits in the model" if view.trait else "exposure"
+    stated = {
+        "relevance": ("Relevance", "The SNPs are associated with the exposure."),
+        "independence": (
+            "Independence",
+            "No confounder affects both the SNPs and the outcome. That depends on how each GWAS "
+            "allowed for ancestry and relatedness, which summary statistics cannot show.",
+        ),
+        "exclusion": (
+            "Exclusion restriction",
+            f"The SNPs affect the outcome only through the {through}.",
+        ),
+        "samples": ("Samples", samples),
+    }
+    own = (check for row in (view.primary, *view.tests) for check in row["checks"])
+    found = _merged([*own, _overlap(view)])
+    return [
+        Assumption(*words, [c for c in found if c.assumption == key])
+        for key, words in stated.items()
+    ]
+
+
+def assumption_checks(view: View) -> list[Check]:
+    """Return the checks that the analysis has evidence for."""
+    return [check for assumption in assumptions(view) for check in assumption.checks]
+
+
+def other_tests(view: View) -> str:
+    """Name the tests that give a p-value and do not say what it means, if there are any."""
+    tests = (row for row in view.tests if row["p_value"] is not None and not row["checks"])
+    found = listing(f"{view.heading(t['name'])} ({p_equals(t['p_value'])})" for t in tests)
+    return found and f"Other tests: {found}."
+
+
+def across_studies(views: Sequence[View], apart_from: View | None) -> Iterator[Check]:
+    """Sum up what several analyses say of their samples, such as the members of a pool."""
+    asked = {check.question for check in assumption_checks(apart_from)} if apart_from else set()
+    by_question: dict[str, list[tuple[View, Check]]] = {}
+    for view in views:
+        for check in _merged(c for row in view.tests for c in row["checks"] if c.status):
+            if check.assumption == "samples" and check.question not in asked:
+                by_question.setdefault(check.question, []).append((view, check))
+    one_outcome = len({view.outcome for view in views}) == 1
+    for found in by_question.values():
+        gravest = min((check for _, check in found), key=lambda c: _GRAVEST_FIRST.index(c.status))
+        alike = [view.exposure for view, check in found if check.status == gravest.status]
+        where = f"{len(alike):,} of {counted(len(found), 'analysis', 'analyses')}"
+        if one_outcome and len(found) <= _MOST_NAMED:
+            others = listing(view.exposure for view, _ in found if view.exposure not in alike)
+            where = listing(alike) + (others and f", but not in {others}")
+        yield replace(gravest, evidence=f"That is so in {where}.") if found[1:] else gravest
+
+
+def _merged(checks: Iterable[Check]) -> list[Check]:
+    """Give each question the answer of the checks with the highest priority."""
+    by_question: dict[str, list[Check]] = {}
+    for check in checks:
+        by_question.setdefault(check.question, []).append(check)
+    lines = []
+    for rivals in by_question.values():
+        leading = [c for c in rivals if c.priority == max(c.priority for c in rivals)]
+        judged = sorted(
+            (c for c in leading if c.status), key=lambda c: _GRAVEST_FIRST.index(c.status)
+        )
+        evidence = " ".join(dict.fromkeys(check.evidence for check in judged)).strip()
+        lines += [replace(check, evidence=evidence) for check in judged[:1]]
+        lines += [check for check in leading if not check.status]
+    return lines
+
+
+def is_corrected(view: View) -> bool:
+    """Say whether the estimate to report allows for any overlap, or selection in the target."""
+    can = view.primary and view.plugin(view.primary["method"])["corrects_overlap"]
+    return bool(can and view.record.get("sampling", {}).get("outcome_correlation") is not None)
+
+
+def _overlap(view: View) -> Check:
+    assert view.primary is not None
+    sampling, verdict, evidence, meaning = (
+        view.record.get("sampling", {}),
+        "No overlap was assumed.",
+        "",
+        "",
+    )
+    outcome = (
+        "The estimate corrects for that." if is_corrected(view) else "It is not corrected for."
+    )
+    if not view.uses_target(view.primary["method"]):
+        meaning = "People who are in both studies draw the estimate towards the observational one."
+    elif overlap := sampling.get("overlap"):
+        stated = listing(
+            f"{r:.2f}" + (f" for {k}" if view.record["pools"] else "") for k, r in overlap.items()
+        )
+        verdict = "Yes, as stated."
+        evidence = f"Their errors are correlated with the target exposure's at {stated}. {outcome}"
+    elif sampling.get("selected_on") == "target_exposure":
+        verdict, evidence = "The SNPs were chosen in the target cohort.", outcome
+    else:
+        meaning = (
+            "The exposure studies are taken to share nobody with the target cohort. If they do, "
+            "the interval can be far off."
+        )
+        meaning += "" if view.trait or view.is_cis else " --shared-samples corrects for that."
+    question = "Do the samples overlap?"
+    return Check(
+        assumption="samples", question=question, verdict=verdict, evidence=evidence, meaning=meaning
+    )
+
 
 _MULTIPLIED: Final = {"log_odds": "odds", "log_hazard": "hazard"}
 _LARGEST_LOG: Final = 709

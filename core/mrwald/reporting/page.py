@@ -1,23 +1,24 @@
-"""`report.html`: a result as one self-contained page."""
+"""A result as HTML: `report.html`, one self-contained page, and a notebook's table."""
 
 import base64
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import zip_longest
 from typing import NamedTuple
 
+import jinja2
+
 from mrwald.errors import PluginError
-from mrwald.output.result_tables import ResultTables
-from mrwald.reporting import accounts
-from mrwald.reporting.answers import outcome_name, trait_name
-from mrwald.reporting.assumptions import across_studies
-from mrwald.reporting.checklist import still_to_supply
+from mrwald.output import wording
+from mrwald.output.tables import ResultTables
+from mrwald.reporting import accounts, answers, phrases
+from mrwald.reporting.accounts import cautions, study_facts
+from mrwald.reporting.answers import across_studies, outcome_name, trait_name
 from mrwald.reporting.figures.kinds import FigureKind, drawings, kinds_for, worth_drawing
 from mrwald.reporting.figures.rendering import render
 from mrwald.reporting.figures.style import Drawing
-from mrwald.reporting.methods import plugins_used, write_methods
+from mrwald.reporting.methods import plugins_used, still_to_supply, write_methods
 from mrwald.reporting.phrases import listing
-from mrwald.reporting.studies import study_facts
-from mrwald.reporting.templating import fill
 from mrwald.reporting.views import (
     View,
     by_evidence,
@@ -107,7 +108,7 @@ def _figures(
             # If a pool has the figure, its members would only repeat it.
             of_pools = _images(kind, headlines(views)) if "exposure" in kind.apart else []
             found[name] = of_pools or _images(kind, views)
-        except PluginError as error:
+        except MRWaldError as error:
             found[name] = str(error)
     return {name: images for name, images in found.items() if images}
 
@@ -133,3 +134,62 @@ def _images(kind: FigureKind, views: Sequence[View]) -> list[list[_Image]]:
         ]
         for labels, drawing in drawings(kind, views)
     ]
+
+
+def fill(template: str, **values: object) -> str:
+    """Return one of the files in `templates` with these values."""
+    return _environment().get_template(template).render(values)
+
+
+def _people(count: object) -> object:
+    """A third party's reader may give a count as text."""
+    return f"{count:,.0f}" if isinstance(count, float | int) else count or ""
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mrwald.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.globals |= {
+        "interval": phrases.interval,
+        "counted": phrases.counted,
+        "typeset": phrases.typeset,
+        "answers_in": answers,
+    }
+    environment.filters |= {
+        "number": phrases.number,
+        "ratio": wording.ratio,
+        "p": phrases.p_value,
+        "p_equals": phrases.p_equals,
+        "variance_explained": accounts.variance_explained,
+        "listing": phrases.listing,
+        "spoken": phrases.spoken,
+        "thousands": "{:,}".format,
+        "people": _people,
+        "panels": accounts.panels,
+        "regions": accounts.regions,
+        "checks_by_question": lambda view: {
+            check.question: check for check in answers.assumption_checks(view)
+        },
+    }
+    return environment
+
+
+_MOST_ANALYSES = 8
+
+
+def render_table(result: ResultTables) -> str:
+    """Return the estimates and the warnings as a fragment of HTML."""
+    views = views_of(result)
+    return fill(
+        "notebook.html",
+        views=views,
+        tabled=featured(views, _MOST_ANALYSES),
+        cautions=cautions(result.warnings, views),
+    )

@@ -23,7 +23,7 @@ def counted(count: int, singular: str, plural: str | None = None) -> str:
 
 
 def spoken(codes: str | None) -> str:
-    """Return codes such as `few_snps,same_study` as words."""
+    """Return codes such as `rows_excluded,same_study` as words."""
     return (codes or "").replace(",", ", ").replace("_", " ").replace("snp", "SNP")
 
 

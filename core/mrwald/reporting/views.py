@@ -15,7 +15,7 @@ from mrwald.model.columns import MEASURES, Role
 from mrwald.model.effects import Effects, Floats
 from mrwald.model.findings import Check
 from mrwald.model.study_keys import StudyKey, trait_of
-from mrwald.output.result_tables import ResultTables
+from mrwald.output.tables import ResultTables
 from mrwald.output.warnings import warnings_on
 from mrwald.plugins.method import AT_TARGET
 

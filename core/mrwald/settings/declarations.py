@@ -16,8 +16,19 @@ from mrwald.model.choices import (
     Palindromes,
     SelectedOn,
 )
-from mrwald.settings.kinds import ByLabel, File, Number, Pairs, Several, SnpList, Switch, Text
-from mrwald.settings.setting import Command, Setting, declare
+from mrwald.settings.kinds import (
+    ByLabel,
+    Command,
+    File,
+    Number,
+    Pairs,
+    Setting,
+    Several,
+    SnpList,
+    Switch,
+    Text,
+    declare,
+)
 
 F = TypeVar("F", bound=Callable[..., Any])
 

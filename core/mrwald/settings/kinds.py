@@ -1,14 +1,14 @@
-"""The kinds of value that a setting can have, whether it comes from Python, a flag or a plan."""
+"""What a setting is, and the kinds of value that it can have in Python, a flag or a plan."""
 
 import glob
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, TypeAlias
 
 from mrwald.errors import InputError
 from mrwald.model.choices import EVERY_STUDY
@@ -210,3 +210,58 @@ class Pairs(Kind):
 def _as_list(value: object) -> list[object]:
     is_many = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
     return list(value) if isinstance(value, Iterable) and is_many else [value]
+
+
+Command: TypeAlias = Literal["select", "harmonise", "run", "estimate"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """A keyword, a flag and a plan's key.
+
+    Attributes
+    ----------
+    commands
+        Those that take it. A batch takes whatever `run` does.
+    needs, excludes
+        The settings that it is useless without, and those that it cannot be combined with.
+    singular
+        The flag's name, where the keyword is its plural.
+    """
+
+    name: str
+    default: object
+    kind: Kind
+    commands: tuple[Command, ...]
+    help: str
+    metavar: str = ""
+    needs: tuple[str, ...] = ()
+    excludes: tuple[str, ...] = ()
+    singular: str | None = None
+
+    @property
+    def flag(self) -> str:
+        return "--" + (self.singular or self.name).replace("_", "-")
+
+    def parse(self, value: object) -> Any:
+        """Return the value in its one form, or say what is wrong with it."""
+        if value is None:
+            return self.default
+        try:
+            return self.kind.parse(value)
+        except InputError as error:
+            raise InputError(f"{self.flag} {error}") from None
+        except ValueError as error:
+            wrong = error.args[0]
+            raise InputError(
+                f"{self.name} ({self.flag}) must be {self.kind.expects}; got {wrong!r}."
+            ) from None
+
+
+def declare(
+    kind: Kind, commands: tuple[Command, ...], help: str, *, default: object = None, **more: Any
+) -> Any:
+    """Return a dataclass field that carries its declaration."""
+    return field(
+        default=default, metadata={"kind": kind, "commands": commands, "help": help, **more}
+    )

@@ -24,10 +24,23 @@ from mrwald.parallel.workers import open_workers
 from mrwald.plugins.component import asks_for
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.plugins.method import AT_TARGET, Method, declared_name
-from mrwald.simulation.links import PUBLISHED, Link, LinkFunction, as_link
-from mrwald.simulation.performance import DIAGNOSTIC_SCHEMA, SCHEMA, performance
-from mrwald.simulation.replicates import Answer, Answers, Setting, fit_replicates
-from mrwald.simulation.scenarios import SCENARIOS, PaperScenario
+from mrwald.simulation.replicates import (
+    DIAGNOSTIC_SCHEMA,
+    SCHEMA,
+    Answer,
+    Answers,
+    Setting,
+    fit_replicates,
+    performance,
+)
+from mrwald.simulation.scenarios import (
+    PUBLISHED,
+    SCENARIOS,
+    Link,
+    LinkFunction,
+    PaperScenario,
+    as_link,
+)
 
 Links: TypeAlias = str | LinkFunction | Sequence[str | LinkFunction] | None
 

@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mrwald.errors import unknown_name
-from mrwald.plugins.diagnostics import Diagnostic
-from mrwald.plugins.estimators import Estimator
+from mrwald.plugins.estimators import Diagnostic, Estimator
 from mrwald.testing import answers, conduct, invariants
 from mrwald.testing.cases import as_cases
 from mrwald.testing.strategies import Columns

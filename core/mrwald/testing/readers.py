@@ -1,11 +1,14 @@
 """The contract of readers. Each check is named for the property it tests."""
 
 import copy
+import glob
 import pickle
+import shutil
 from collections import Counter
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Final
@@ -16,14 +19,74 @@ from polars.testing import assert_frame_equal
 
 from mrwald.errors import MRWaldError
 from mrwald.model.columns import PROBLEM, STUDY_SCHEMA
+from mrwald.model.notice import Notice
 from mrwald.model.source import Source, as_source
-from mrwald.model.study import Query
+from mrwald.model.study import Query, Study
+from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.readers import Reader
 from mrwald.reading.files import is_file, is_file_or_object
-from mrwald.reading.opening import fetch
+from mrwald.reading.opening import fetch, files_of, open_study
 from mrwald.reading.rows import rsids_of, standardise, under_asked_names, wanted, with_names_joined
 from mrwald.testing.cases import as_cases, for_all, leaving_no_trace, require, through_pickle
-from mrwald.testing.reader_trial import ReaderTrial
+
+
+@dataclass(frozen=True)
+class ReaderTrial:
+    """A reader with its example, read as the host would read it."""
+
+    reader: Reader
+    source: Source
+    expected: pl.DataFrame | None
+
+    def open(self, source: Source | None = None) -> Study:
+        return open_study(source or self.source, self.plugins)
+
+    def read(self, source: Source | None = None) -> tuple[pl.DataFrame, list[Notice]]:
+        study = self.open(source)
+        rows, notices = fetch(source or self.source, study, Query())
+        return rows, [*study.warnings, *notices]
+
+    @cached_property
+    def rows(self) -> pl.DataFrame:
+        return self.read()[0]
+
+    @cached_property
+    def plugins(self) -> PluginManager:
+        plugins = PluginManager(discover=False)
+        for offering in (self.reader, *PluginManager().dialects.values()):
+            plugins.register(offering)
+        return plugins
+
+    @property
+    def path_on_disk(self) -> Path | None:
+        """The example's file or folder; None for an object, an accession or an address."""
+        path = self.source.path
+        return path if path is not None and path.exists() else None
+
+    @contextmanager
+    def copy(self, *, only_declared: bool = False) -> Iterator[tuple[Source, Path]]:
+        """Copy the example to a scratch folder, with the files declared or named after it."""
+        original = self.path_on_disk
+        assert original is not None
+        files = files_of(self.source, self.plugins)
+        if not only_declared:
+            stem = glob.escape(original.name.partition(".")[0])
+            files += [*original.parent.glob(f"{stem}*"), *original.rglob("*")]
+        with TemporaryDirectory() as folder:
+            path = Path(folder, original.name)
+            if original.is_dir():
+                path.mkdir()
+            _copy_files(files, original.parent, Path(folder))
+            yield replace(self.source, data=path), path
+
+
+def _copy_files(files: Iterable[Path], origin: Path, folder: Path) -> None:
+    for file in files:
+        if file.is_file() and file.is_relative_to(origin):
+            copy = folder / file.relative_to(origin)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+
 
 _FOREIGN_FILES: Final = {
     "notes": b"Nothing to do with genetics.\n",

@@ -14,11 +14,11 @@ from mrwald.model.effects import Floats
 from mrwald.model.findings import OUTLIER, Estimate, Statistic
 from mrwald.model.summary_data import MultivariableData, SummaryData
 from mrwald.plugins.component import asks_for
-from mrwald.plugins.diagnostics import Diagnostic
-from mrwald.plugins.estimators import Estimator
+from mrwald.plugins.estimators import Diagnostic, Estimator
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.method import Data, at_target
 from mrwald.testing.cases import for_all, require
+from mrwald.testing.invariants import rebuilt
 from mrwald.testing.strategies import (
     ANY_COLUMN,
     Columns,
@@ -27,7 +27,6 @@ from mrwald.testing.strategies import (
     multivariable_data,
     summary_data,
 )
-from mrwald.testing.variations import rebuilt
 
 PLENTY: Final = 20
 """A number of SNPs that is enough for any method."""

@@ -1,18 +1,33 @@
 """What each SNP says alone, and what the rest say without it."""
 
 import math
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Annotated, Final
+from typing import Annotated, Final, TypeAlias
 
 import numpy as np
 
 import mrwald
 from mrwald import Check, Estimate, EstimationError, InputError, Option, Statistic, SummaryData
-from mrwald_methods.diagnostics.reported import Estimators
 from mrwald_methods.estimators.preparation import without_null_effects
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.medians import median
 from mrwald_methods.numerics.tails import normal_p, two_sided_p
+
+Estimators: TypeAlias = Mapping[str, Callable[[SummaryData], Estimate]]
+
+
+def target_fit(
+    data: SummaryData, estimators: Estimators, reported: str | None
+) -> tuple[str, Estimate]:
+    """Return the reported estimate if it uses the target exposure, and otherwise MR-Wald's."""
+    is_two_sample = f"{reported}@target" in estimators
+    for name in (None if is_two_sample else reported, "mr_wald_iv_robust", "mr_wald_iv"):
+        if name is not None and name in estimators:
+            with suppress(EstimationError):
+                return name, estimators[name](data)
+    raise EstimationError("MR-Wald has no estimate to test")
+
 
 # Unless the user names the method, refits times SNPs stay within this: all of them up to 141 SNPs.
 _REFIT_BUDGET: Final = 20_000

@@ -7,8 +7,7 @@ from mrwald_methods.estimators.consensus import (
     weighted_median,
     weighted_mode,
 )
-from mrwald_methods.estimators.debiased_ivw import divw
-from mrwald_methods.estimators.least_squares import egger, ivw, wald_ratio
+from mrwald_methods.estimators.least_squares import divw, egger, ivw, wald_ratio
 from mrwald_methods.estimators.profile_score import raps
 from mrwald_methods.estimators.wald_family import mr_wald, mr_wald_d, mr_wald_r
 

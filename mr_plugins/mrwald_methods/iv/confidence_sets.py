@@ -1,10 +1,14 @@
-"""Confidence sets from inverting the score test, which hold however weak the instrument is."""
+"""Confidence sets from inverting a score test, and the roots of a score, over the whole line."""
 
 import math
+from collections.abc import Callable
 from statistics import NormalDist
 from typing import Final, TypeAlias
 
+import numpy as np
+
 from mrwald import WarningKind
+from mrwald_methods.numerics import Floats
 
 Pieces: TypeAlias = list[tuple[float, float]]
 """Disjoint intervals in increasing order; the outermost limits may be infinite."""
@@ -47,3 +51,74 @@ def _piece_in_words(low: float, high: float) -> str:
     if math.isinf(low):
         return "any value" if math.isinf(high) else f"below {high:.4g}"
     return f"above {low:.4g}" if math.isinf(high) else f"{low:.4g} to {high:.4g}"
+
+
+_STEPS_EACH_WAY: Final = 24
+_STEP: Final = math.pi / 2 / _STEPS_EACH_WAY
+_ANGLES: Final = _STEP * np.arange(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1, dtype=np.float64)
+_FRACTIONS: Final = np.linspace(0, 1, 13)
+# Each pass gains a digit, and the closing interpolation doubles them for a smooth function.
+_ROOT_PASSES: Final = 7
+_EDGE_PASSES: Final = 3
+
+
+class Scan:
+    """A vectorised function at `centre + width tan(angle)`, for angles up to a right angle.
+
+    The grid is finest at the centre and reaches, in effect, infinity. Every rule treats both
+    directions alike, so that negating the outcome negates the answers.
+    """
+
+    def __init__(self, function: Callable[[Floats], Floats], centre: float, width: float) -> None:
+        self._function, self._centre, self._width = function, centre, width
+        self._values = self._at(_ANGLES)
+
+    def nearest_root(self) -> float | None:
+        """Return the root nearest the centre, or None where the sign never changes."""
+        middle = _STEPS_EACH_WAY
+        if self._values[middle] == 0:
+            return self._centre
+        changed = np.flatnonzero(np.sign(self._values) != np.sign(self._values[middle]))
+        if not changed.size:
+            return None
+        steps = np.abs(changed - middle)
+        roots = [
+            self._crossing(self._at, end - np.sign(end - middle), end, _ROOT_PASSES)
+            for end in changed[steps == steps.min()]
+        ]
+        return min(roots, key=lambda root: abs(root - self._centre))
+
+    def within(self, limit: float) -> Pieces:
+        """Return the intervals on which the function is at most `limit` in size."""
+
+        def edge(outside: int, inside: int) -> float:
+            if not 0 <= outside < _ANGLES.size:
+                return math.copysign(math.inf, outside - inside)
+            return self._crossing(
+                lambda angles: np.abs(self._at(angles)) - limit, outside, inside, _EDGE_PASSES
+            )
+
+        # Where it passes from above the limit to below minus the limit, it was within between.
+        side = np.where(np.abs(self._values) <= limit, 0, np.sign(self._values))
+        leaps = np.flatnonzero(side[:-1] * side[1:] < 0).tolist()
+        changes = np.flatnonzero(np.diff(side == 0, prepend=False, append=False)).tolist()
+        runs = [*zip(changes[::2], changes[1::2], strict=True), *((i + 1, i + 1) for i in leaps)]
+        return [(edge(start - 1, start), edge(stop, stop - 1)) for start, stop in sorted(runs)]
+
+    def _at(self, angles: Floats) -> Floats:
+        return self._function(self._centre + self._width * np.tan(angles))
+
+    def _crossing(
+        self, function: Callable[[Floats], Floats], start: int, end: int, passes: int
+    ) -> float:
+        """Return the first change of sign on the way from one grid point to another."""
+        near, far, share = _ANGLES[start], _ANGLES[end], 0.5
+        for _ in range(passes):
+            angles = near + (far - near) * _FRACTIONS
+            values = function(angles)
+            after = np.argmax(np.sign(values) != np.sign(values[0]))
+            if not after:  # The bracket is down to rounding, or holds a leap too narrow to see.
+                break
+            near, far = angles[after - 1], angles[after]
+            share = values[after - 1] / (values[after - 1] - values[after])
+        return self._centre + self._width * math.tan(near + (far - near) * share)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mrwald import EstimationError, SummaryData
 from mrwald_methods.estimators.preparation import shared_noise
-from mrwald_methods.iv.confidence_sets import Pieces
+from mrwald_methods.iv.confidence_sets import CRITICAL, Pieces, quadratic_set
 from mrwald_methods.iv.instruments import Instrument, per_outcome_error
 from mrwald_methods.iv.overlap import fade
 from mrwald_methods.numerics import Floats
@@ -174,3 +174,29 @@ class Equation:
 def coefficient(response: Floats, column: Floats) -> float:
     """Return the least-squares slope through the origin."""
     return float((response * column).sum() / (column * column).sum())
+
+
+def solve_linear(equation: Equation) -> Solution:
+    """Return the instrumental-variable estimate."""
+    y, offset = equation.y, None
+    if equation.constant is not None:
+        offset = equation.mean(y)
+        y = y - offset * equation.constant
+    slope = float((equation.h * y - equation.noise_y).sum()) / equation.first_stage
+    terms = equation.h * (y - slope * equation.g) - equation.noise(slope)
+    influence = equation.influence(terms, 1.0)
+    return Solution(
+        slope,
+        norm(influence.shifts),
+        [(slope + low, slope + high) for low, high in _accepted_shifts(equation, terms)],
+        None if offset is None else equation.intercept(slope, offset),
+        influence,
+    )
+
+
+def _accepted_shifts(equation: Equation, hr: Floats) -> Pieces:
+    """Return the distances d from the estimate that the score test accepts: a d² + 2b d <= c."""
+    hg = equation.steepness
+    a = (equation.first_stage / CRITICAL) ** 2 - float(np.square(hg).sum())
+    b, c = float((hg * hr).sum()), float(np.square(hr).sum())
+    return quadratic_set(a, b, c)

@@ -8,9 +8,9 @@ import numpy as np
 import mrwald
 from mrwald import EstimationError, Statistic, SummaryData, WarningKind
 from mrwald_methods import checks
-from mrwald_methods.diagnostics.reported import Estimators, target_fit
+from mrwald_methods.diagnostics.influence import Estimators, target_fit
 from mrwald_methods.estimators import citations
-from mrwald_methods.estimators.debiased_ivw import mean_f_statistic
+from mrwald_methods.estimators.least_squares import mean_f_statistic
 from mrwald_methods.iv.equation import MIN_SNPS
 from mrwald_methods.iv.overlap import corrected_instrument
 from mrwald_methods.numerics.tails import chi_square_p, normal_p

@@ -7,9 +7,8 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from mrwald import EstimationError
-from mrwald_methods.iv.confidence_sets import CRITICAL
+from mrwald_methods.iv.confidence_sets import CRITICAL, Scan
 from mrwald_methods.iv.equation import NO_FIRST_STAGE, ROUNDING, Equation, Solution
-from mrwald_methods.iv.scan import Scan
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.losses import LOSSES
 from mrwald_methods.numerics.medians import robust_scale, weighted_median

@@ -2,8 +2,8 @@
 
 import mrwald
 from mrwald_methods.multivariable.diagnostics import conditional_f, mv_q
+from mrwald_methods.multivariable.equations import mv_mr_wald, mv_mr_wald_robust
 from mrwald_methods.multivariable.two_sample import mv_egger, mv_ivw, mv_median
-from mrwald_methods.multivariable.wald import mv_mr_wald, mv_mr_wald_robust
 
 
 @mrwald.hookimpl

@@ -1,15 +1,23 @@
-"""MR-Wald's estimating equations for several traits: sum of H psi(Y - G beta) = 0."""
+"""Multivariable MR-Wald: the equations sum of H psi(Y - G beta) = 0, one for each trait."""
 
 from contextlib import suppress
-from typing import Final, NamedTuple
+from functools import partial
+from typing import Annotated, Final, Literal, NamedTuple
 
 import numpy as np
 
-from mrwald import Effects, EstimationError, MultivariableData, SummaryData
+import mrwald
+from mrwald import Effects, Estimate, EstimationError, MultivariableData, Option, SummaryData
+from mrwald_methods.estimators import citations
 from mrwald_methods.iv.equation import NO_FIRST_STAGE, ROUNDING, Equation
+from mrwald_methods.iv.estimators import Shrink
 from mrwald_methods.iv.instruments import Instrument, instrument
 from mrwald_methods.iv.robust import solve_robust
-from mrwald_methods.multivariable.matrices import require_independent, require_snps, target_matrices
+from mrwald_methods.multivariable.two_sample import (
+    require_independent,
+    require_snps,
+    target_matrices,
+)
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.losses import LOSSES, Loss
 from mrwald_methods.numerics.medians import robust_scale
@@ -140,3 +148,45 @@ class Equations:
 def _scale(residuals: Floats) -> float:
     # However well most SNPs fit, one within its own standard error is no outlier.
     return max(1.0, float(robust_scale(residuals)))
+
+
+_member = partial(
+    mrwald.estimator,
+    roles=("exposure", "target_exposure", "outcome"),
+    multivariable=True,
+    citation=citations.EXTENSION,
+)
+
+
+@_member(title="multivariable MR-Wald", priority=90, min_snps=3)
+def mv_mr_wald(data: MultivariableData, *, shrink: Shrink = True) -> dict[str, Estimate]:
+    """Multivariable MR-Wald as an instrumental-variable fit."""
+    equations = Equations(data, shrink=shrink)
+    return _estimates(equations, equations.solve_linear(), {})
+
+
+@_member(title="robust multivariable MR-Wald", priority=100, min_snps=5)
+def mv_mr_wald_robust(
+    data: MultivariableData,
+    *,
+    loss: Annotated[Literal["tukey", "huber"], Option("Loss of the fit")] = "tukey",
+    shrink: Shrink = True,
+) -> dict[str, Estimate]:
+    """Multivariable MR-Wald as an instrumental-variable fit that resists pleiotropic outliers."""
+    equations = Equations(data, shrink=shrink)
+    root = equations.solve_robust(loss)
+    weights = np.full(len(data), np.nan)
+    weights[equations.used] = root.weights
+    return _estimates(equations, root, {"weight": weights})
+
+
+def _estimates(
+    equations: Equations, root: Root, per_snp: dict[str, np.ndarray]
+) -> dict[str, Estimate]:
+    target, count = equations.target, root.weights.size
+    return {
+        trait: Estimate(slope / unit, se / unit, df=equations.df, n_snps=count, per_snp=per_snp)
+        for trait, slope, se, unit in zip(
+            target.traits, root.slopes, root.se, target.units, strict=True
+        )
+    }

@@ -12,8 +12,7 @@ import mrwald
 from mrwald import Estimate, EstimationError, SummaryData
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.regression import Regression
-from mrwald_methods.robust.outliers import CHI_SQUARE_95, Flags, majority_warning
-from mrwald_methods.robust.scores import scores_of
+from mrwald_methods.robust.scores import CHI_SQUARE_95, Flags, majority_warning, scores_of
 
 # glmnet's path, as shares of the smallest penalty that leaves every SNP valid.
 _PATH: Final = np.logspace(-4, 0, 100)

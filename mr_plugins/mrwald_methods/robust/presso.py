@@ -9,8 +9,7 @@ from mrwald import Estimate, EstimationError, Option, SummaryData
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.regression import Line, Regression
 from mrwald_methods.numerics.resampling import in_blocks
-from mrwald_methods.robust.outliers import Flags, majority_warning, misfit_p
-from mrwald_methods.robust.scores import Scores, scores_of
+from mrwald_methods.robust.scores import Flags, Scores, majority_warning, misfit_p, scores_of
 
 _FEWEST_VALID: Final = 2
 

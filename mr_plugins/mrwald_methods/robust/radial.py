@@ -9,8 +9,7 @@ from mrwald import Estimate, EstimationError, Option, SummaryData
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.regression import Line, Regression
 from mrwald_methods.robust.likelihood import NO_PEAK, likeliest_slope
-from mrwald_methods.robust.outliers import misfit_p
-from mrwald_methods.robust.scores import Scores, scores_of
+from mrwald_methods.robust.scores import Scores, misfit_p, scores_of
 
 Weights: TypeAlias = Literal[
     "modified_second_order", "first_order", "second_order", "iterative", "exact_fixed"

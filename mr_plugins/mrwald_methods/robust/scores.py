@@ -1,12 +1,15 @@
-"""Two studies' effects in the form that every method of this package works on."""
+"""What these methods share: the form of the effects, and how they report outliers."""
 
-from typing import NamedTuple
+from typing import Final, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mrwald import EstimationError, SummaryData
+from mrwald import EstimationError, Notice, SummaryData, WarningKind
+from mrwald_methods.iv.confidence_sets import CRITICAL
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.scaling import norm
+from mrwald_methods.numerics.tails import normal_p
 
 
 class Scores(NamedTuple):
@@ -50,3 +53,28 @@ def scores_of(data: SummaryData) -> Scores:
     y = np.where(x > 0, z * np.sign(exposure.beta), np.abs(z))
     unit = norm(np.hypot(y, 1)) / norm(np.hypot(x, sx))
     return Scores(x * unit, sx * unit, y, unit)
+
+
+Flags: TypeAlias = NDArray[np.bool_]
+CHI_SQUARE_95: Final = CRITICAL**2
+
+MOSTLY_OUTLIERS: Final = WarningKind(
+    "mostly_outliers",
+    severity="warning",
+    meaning="A method that needs most instruments to be valid set aside half of them or more.",
+    remedy="Do not rely on this estimate alone. Compare it with cml, conmix and weighted_mode, "
+    "which need only the largest group of agreeing SNPs to be valid.",
+)
+
+
+def majority_warning(outlier: Flags) -> list[Notice]:
+    """Return a warning if the valid SNPs are not a majority."""
+    count = np.count_nonzero(outlier)
+    if 2 * count < outlier.size:
+        return []
+    return [MOSTLY_OUTLIERS(f"{count} of the {outlier.size} SNPs were set aside as outliers.")]
+
+
+def misfit_p(misfit: Floats) -> Floats:
+    """Return the p-value of each chi-square on one degree of freedom."""
+    return np.array([normal_p(z) for z in np.sqrt(misfit).tolist()])

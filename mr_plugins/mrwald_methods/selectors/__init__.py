@@ -1,9 +1,9 @@
 """The built-in selectors, which choose instruments among the candidates."""
 
 import mrwald
-from mrwald_methods.selectors.distance import distance_clump
+from mrwald_methods.selectors.clumping import distance_clump
 from mrwald_methods.selectors.filters import p_value, snp_list
-from mrwald_methods.selectors.ld.clump import ld_clump
+from mrwald_methods.selectors.ld_clumping import ld_clump
 
 
 @mrwald.hookimpl

@@ -1,4 +1,4 @@
-"""What both kinds of clumping share: the order of the candidates, the window and the verdicts."""
+"""Clumping by distance, and what it shares with clumping by LD."""
 
 import math
 from collections.abc import Sequence
@@ -78,3 +78,56 @@ def naming(ranked: pl.DataFrame) -> str:
     names = ", ".join(ranked["name"].head(_MOST_NAMED))
     rest = len(ranked) - _MOST_NAMED
     return f"{names} and {rest:,} more" if rest > 0 else names
+
+
+INDEPENDENCE_ASSUMED = mrwald.WarningKind(
+    "independence_assumed",
+    severity="warning",
+    meaning="The SNPs could not be clumped, so some may count the same evidence twice.",
+    remedy="If they may be in LD, clump them by rsID with --ld-panel.",
+)
+NO_POSITION = mrwald.WarningKind(
+    "no_position",
+    severity="warning",
+    meaning="Some candidates have no position to clump them by, and were left out.",
+    remedy="Use --ld-panel to place them by rsID, or --no-clump if all the variants are known to "
+    "be independent.",
+)
+
+
+@mrwald.selector(title="clumping by distance")
+def distance_clump(candidates: pl.DataFrame, *, kb: Kilobases = 10000) -> mrwald.Selection:
+    """Keep the strongest variant of each region, whatever its LD with the others."""
+    ranked = by_strength(candidates)
+    unplaced = ranked["chromosome"].is_null() | ranked["base_pair_location"].is_null()
+    if unplaced.all():
+        return _one_per_rsid(ranked)
+    lead = ranked["name"].gather(leads_by_distance(ranked, reach(kb)))
+    verdicts = ranked.with_columns(
+        reason=pl.when(unplaced)
+        .then(pl.lit("no_position"))
+        .when(lead.is_not_null())
+        .then(pl.lit("clumped")),
+        detail=pl.format(f"within {kb:g} kb of {{}}", lead),
+    )
+    return in_given_order(verdicts, _about_unplaced(ranked.filter(unplaced)))
+
+
+def _one_per_rsid(ranked: pl.DataFrame) -> mrwald.Selection:
+    repeated = pl.col("rsid").is_not_null() & ~pl.col("rsid").is_first_distinct()
+    verdicts = ranked.with_columns(
+        reason=pl.when(repeated).then(pl.lit("clumped")),
+        detail=pl.when(repeated).then(pl.format("another allele of {} leads", "rsid")),
+    )
+    notice = INDEPENDENCE_ASSUMED(
+        "The variants have no positions, so they were not clumped and are assumed to be "
+        "independent."
+    )
+    return in_given_order(verdicts, [notice] if verdicts["reason"].null_count() > 1 else [])
+
+
+def _about_unplaced(unplaced: pl.DataFrame) -> list[mrwald.Notice]:
+    if unplaced.is_empty():
+        return []
+    finding = "Left out for lack of a position, since they may lie beside another instrument"
+    return [NO_POSITION(f"{finding}: {naming(unplaced)}.")]

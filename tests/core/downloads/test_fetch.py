@@ -5,9 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from mrwald import InputError
-from mrwald.downloads.cache import fetched_chains, resolve
+from mrwald.downloads.cache import GWAS_CATALOG, fetched_chains, resolve, resource_named
 from mrwald.downloads.fetch import fetch
-from mrwald.downloads.resources import GWAS_CATALOG, resource_named
 from tests.core.downloads.publisher import CATALOG, CHAIN, PANELS, archive, md5
 
 NAME = "GCST90475667"

@@ -5,7 +5,7 @@ import polars as pl
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from mrwald.output.tsv import from_tsv, to_tsv
+from mrwald.output.folder import from_tsv, to_tsv
 
 
 @settings(max_examples=200)

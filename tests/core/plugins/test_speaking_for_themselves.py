@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import mrwald
-from mrwald.reporting.assumptions import assumption_checks, other_tests
+from mrwald.reporting.answers import assumption_checks, other_tests
 from mrwald.reporting.views import views_of
 from tests import made_up
 from tests.core.reporting.results import Page

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import mrwald
-from mrwald.reporting.figures import lettering
+from mrwald.reporting.figures import rendering
 from tests.core.reporting import results
 from tests.core.reporting.results import AWKWARD, QUICK, table
 from tests.registering import plugins_with
@@ -228,7 +228,7 @@ def test_plot__keeps_labels_literal_whatever_the_users_settings(awkward, kind):
 
 
 def test_plot__spells_out_letters_that_no_font_has(awkward, monkeypatch):
-    monkeypatch.setattr(lettering, "_family_with", lambda letter: None)
+    monkeypatch.setattr(rendering, "_family_with", lambda letter: None)
     figure = mrwald.plot(awkward, "leave_one_out")
     figure.savefig(io.BytesIO(), format="png", dpi=30)
     assert {"\\u80a5\\u6e80", *AWKWARD[1:3], *AWKWARD[4:]} <= set(texts(figure))

@@ -5,7 +5,7 @@ import math
 import polars as pl
 
 from benchmarks import beyond_the_paper, paper_tables
-from mrwald.simulation.performance import MEASURES
+from mrwald.simulation.replicates import MEASURES
 from tests.shared_data import shared
 
 

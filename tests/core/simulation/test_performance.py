@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mrwald.simulation.performance import MEASURES, performance
+from mrwald.simulation.replicates import MEASURES, performance
 
 
 def test_performance__is_in_percent_of_a_negative_effect_and_counts_failures():

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from mrwald.simulation import selection
-from mrwald.simulation.links import as_link
-from mrwald.simulation.scenarios import SCENARIOS, PaperScenario
+from mrwald.simulation.scenarios import SCENARIOS, PaperScenario, as_link
 
 SMALL = PaperScenario(n_snps=3, n=500)
 # Far larger than the paper's, so that what the SNPs do to each other's estimates shows.

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from mrwald_methods.iv.confidence_sets import in_words
-from mrwald_methods.iv.equation import Equation
+from mrwald_methods.iv.equation import Equation, solve_linear
 from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
 from mrwald_methods.iv.instruments import prediction
-from mrwald_methods.iv.linear import solve_linear
 from mrwald_methods.iv.robust import solve_robust
 from tests.mr_plugins.drawn_data import EFFECT, codes, draw, summary
 from tests.mr_plugins.iv import twins

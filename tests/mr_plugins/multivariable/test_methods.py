@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mrwald import Effects, EstimationError, InputError, MultivariableData, SummaryData, testing
-from mrwald.simulation.multivariable import MultivariableScenario
+from mrwald.simulation.selection import MultivariableScenario
 from mrwald_methods import multivariable as mv
 from mrwald_methods.iv import first_stage_f, mr_wald_iv, mr_wald_iv_robust
 from mrwald_methods.iv.instruments import instrument

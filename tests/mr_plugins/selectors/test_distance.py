@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrwald_methods.selectors.distance import distance_clump
+from mrwald_methods.selectors.clumping import distance_clump
 from tests.mr_plugins.selectors.builders import candidates, kept
 
 SITES = st.tuples(st.sampled_from("12X"), st.integers(1, 60), st.sampled_from([1e-9, 1e-8, 1e-7]))

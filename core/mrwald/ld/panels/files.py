@@ -63,11 +63,6 @@ def filesets(name: str | os.PathLike[str]) -> list[Fileset]:
     return found
 
 
-def panel_files(name: str | os.PathLike[str]) -> list[Path]:
-    """Return every file of a panel."""
-    return [file for part in filesets(name) for file in part.files]
-
-
 def _on(code: str) -> str:
     """Return the chromosome of a file's variants. To PLINK, 25 is the pseudoautosomal part of X."""
     return "X" if code == "25" else CHROMOSOME_CODES.get(code, code)

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from mrwald.ld.panels.files import Fileset, filesets
-from mrwald.ld.panels.genotypes import Genotypes
 from mrwald.ld.panels.matching import Matches, match_ids, match_variants
 from mrwald.ld.panels.plink import Bed, Pgen
 from mrwald.ld.panels.records import (
     RECORD_SCHEMA,
+    Genotypes,
     Records,
     Wanted,
     site_chromosome,

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from mrwald.errors import InputError, PluginError, describe, unknown_name
 from mrwald.model.columns import Role
-from mrwald.output.result_tables import ResultTables
+from mrwald.output.tables import ResultTables
 from mrwald.plugins.figures_and_scenarios import Figure
 from mrwald.plugins.manager import PluginManager
 from mrwald.reporting.figures import forests, scatters
-from mrwald.reporting.figures.region import region
+from mrwald.reporting.figures.scatters import region
 from mrwald.reporting.figures.style import Drawing, NothingToDrawError, Panel
 from mrwald.reporting.figures.summary import summary
 from mrwald.reporting.views import Row, View, featured, variant_name
@@ -122,29 +122,20 @@ def kinds_for(result: ResultTables) -> dict[str, FigureKind]:
 
 
 def _of_plugin(figure: Figure) -> FigureKind:
-    def compose(views: Sequence[View]) -> Drawing:
+    def guarded(function: Callable[[Any], Any], view: View, argument: object) -> Any:
         try:
-            found = figure.function(AnalysisView(views[0]))
+            return function(argument)
         except NothingToDrawError:
             raise
         except InputError as error:
-            raise NothingToDrawError(views[0], str(error)) from None
+            raise NothingToDrawError(view, str(error)) from None
         except Exception as error:
             raise PluginError(f"The figure {figure.name} failed ({describe(error)}).") from error
-        return Drawing(
-            [guarded(panel) for panel in (found if isinstance(found, list) else [found])]
-        )
 
-    def guarded(panel: Panel) -> Panel:
-        def draw(ax: Axes) -> None:
-            try:
-                panel(ax)
-            except Exception as error:
-                raise PluginError(
-                    f"The figure {figure.name} failed ({describe(error)})."
-                ) from error
-
-        return draw
+    def compose(views: Sequence[View]) -> Drawing:
+        found = guarded(figure.function, views[0], AnalysisView(views[0]))
+        panels = found if isinstance(found, list) else [found]
+        return Drawing([partial(guarded, panel, views[0]) for panel in panels])
 
     return FigureKind(figure.title, figure.description, compose)
 

@@ -11,8 +11,8 @@ import pytest
 import zstandard
 
 import mrwald
-from mrwald.ld.panels.genotypes import frequencies, standardised
 from mrwald.ld.panels.panel import LDPanel, as_variants, look_up
+from mrwald.ld.panels.records import frequencies, standardised
 from mrwald_methods.selectors import ld_clump
 from tests.mr_plugins.selectors.builders import (
     candidates,

@@ -1,1 +1,0 @@
-"""Clumping by linkage disequilibrium in a reference panel."""
