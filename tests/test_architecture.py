@@ -144,7 +144,8 @@ def test_host__names_no_method_and_none_of_their_warnings(plugins):
     }
     # The host's own settings are carried out by these four selectors.
     selectors = plugins.selectors.keys() - {"p_value", "snp_list", "distance_clump", "ld_clump"}
-    codes -= set(SCENARIOS)  # Two scenarios are named after what they provoke.
+    # Two scenarios are named after what they provoke, and one reason for exclusion is also a code.
+    codes -= {*SCENARIOS, "no_position"}
     names = {*plugins.estimators, *plugins.diagnostics, *selectors, *codes}
     assert {"ivw", "coloc", "steiger_filter", "mode_disagrees"} <= names
 

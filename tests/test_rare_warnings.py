@@ -64,8 +64,10 @@ def test_files_by_chromosome_with_gaps(tmp_path):
 
 @pytest.mark.parametrize(
     ("field", "code"),
-    [("n", "n_unknown"),  # One of the codes that column_in_doubt takes.
-, ("effect_allele_frequency", "effect_allele_frequency_unknown")],
+    [
+        ("n", "n_unknown"),  # One of the codes that column_in_doubt takes.
+        ("effect_allele_frequency", "effect_allele_frequency_unknown"),
+    ],
 )
 def test_dialect_that_doubts_a_column_and_reads_none(field, code):
     ours = mrwald.Dialect(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jinja2
 
-from mrwald.errors import PluginError
+from mrwald.errors import MRWaldError
 from mrwald.output import wording
 from mrwald.output.tables import ResultTables
 from mrwald.reporting import accounts, answers, phrases

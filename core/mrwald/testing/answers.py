@@ -11,8 +11,8 @@ from mrwald.model.columns import Role
 from mrwald.model.effects import Effects
 from mrwald.plugins.method import at_target
 from mrwald.testing.cases import require
-from mrwald.testing.invariants import altered, traits_of, with_studies
 from mrwald.testing.trial import PLENTY, Answer, Quantity, Trial, at_random, on_each
+from mrwald.testing.variations import altered, traits_of, with_studies
 
 _DIRECT_EFFECT_IN_SES: Final = 30
 _NARROWEST_WITH_COPIES: Final = 0.85

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mrwald.model.columns import MEASURES, STUDY_SCHEMA
 from mrwald.model.effects import Effects, Floats, Variants
 from mrwald.model.summary_data import MultivariableData, Sampling, SummaryData
-from mrwald.testing.invariants import altered, with_studies
+from mrwald.testing.variations import altered, with_studies
 
 Columns: TypeAlias = Mapping[str, Sequence[float] | Sequence[str]]
 ANY_COLUMN: Final[Sequence[float]] = np.linspace(0.3, 1, 71).tolist()

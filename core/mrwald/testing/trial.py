@@ -18,7 +18,6 @@ from mrwald.plugins.estimators import Diagnostic, Estimator
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.method import Data, at_target
 from mrwald.testing.cases import for_all, require
-from mrwald.testing.invariants import rebuilt
 from mrwald.testing.strategies import (
     ANY_COLUMN,
     Columns,
@@ -27,6 +26,7 @@ from mrwald.testing.strategies import (
     multivariable_data,
     summary_data,
 )
+from mrwald.testing.variations import rebuilt
 
 PLENTY: Final = 20
 """A number of SNPs that is enough for any method."""

@@ -14,9 +14,10 @@ from mrwald_methods import checks
 from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.preparation import ZERO_EXPOSURE_EFFECT, shared_noise
 from mrwald_methods.iv.confidence_sets import UNBOUNDED_CONFIDENCE_SET, in_words, is_bounded
+from mrwald_methods.iv.efficient import efficient_instrument
 from mrwald_methods.iv.equation import MIN_SNPS, Equation, Solution, solve_linear
 from mrwald_methods.iv.instruments import Instrument, instrument, studies_without_snps
-from mrwald_methods.iv.overlap import corrected_instrument, efficient_instrument, fade
+from mrwald_methods.iv.overlap import corrected_instrument, fade
 from mrwald_methods.iv.robust import solve_robust
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.scaling import norm

@@ -9,7 +9,7 @@ from scipy import stats
 
 from benchmarks import cis
 from mrwald import Effects, EstimationError, Sampling, SummaryData, Variants
-from mrwald.testing.invariants import altered, rebuilt
+from mrwald.testing.variations import altered, rebuilt
 from mrwald_methods.correlated import (
     coloc,
     egger_correlated,

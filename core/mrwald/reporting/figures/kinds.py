@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Final, Literal, NamedTuple
+from functools import partial
+from typing import Any, Final, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from mrwald.errors import InputError, PluginError, describe, unknown_name
