@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ from mrwald.pipeline.protocol import Protocol, protocol_for
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.method import AT_TARGET
 from mrwald.reading.inputs import Input
+from mrwald.selection.genes import gene_region
+from mrwald.selection.rules import choose_selectors
 from mrwald.settings.declarations import SETTINGS, Settings, parse_settings
 from mrwald.settings.kinds import ByLabel
 
@@ -25,11 +27,26 @@ Stated = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Group:
-    """The studies of one exposure, and how they are analysed. At the top level it has no name."""
+    """The studies of one exposure, and how they are analysed.
+
+    Attributes
+    ----------
+    name
+        It is empty for the studies at a plan's top level.
+    outcomes
+        The places in the plan of the outcomes that it meets, unless it meets them all.
+    failure
+        Why it cannot be analysed, if so. None of its files is then read.
+    recorded
+        What the record of each of its analyses gains.
+    """
 
     name: str
     design: Design
     protocol: Protocol
+    outcomes: tuple[int, ...] | None = None
+    failure: str | None = None
+    recorded: Mapping[str, Any] = field(default_factory=dict)
 
 
 def stated_in(table: Mapping[str, object], folder: Path, plugins: PluginManager) -> dict[str, Any]:
@@ -79,9 +96,8 @@ def groups_of(
             # Likewise, a shared table by label need only fit the plan as a whole.
             labelled: dict[str, Any] = {key: own.get(name, {}).get(key) for key in by_label}
             require_suited([design], replace(settings, **labelled))
-            if (key := repr(settings)) not in protocols:
-                protocols[key] = protocol_for("run", settings, plugins)
-            groups.append(Group(name, design, protocols[key]))
+            protocol, failure = _protocol(settings, protocols, plugins)
+            groups.append(Group(name, design, protocol, failure=failure))
     require_suited([group.design for group in groups], Settings(**by_label))
     return tuple(groups)
 
@@ -95,6 +111,28 @@ def blaming_group(name: str) -> Iterator[None]:
         if not name:
             raise
         raise InputError(f"group {name}: {error}") from error
+
+
+def _protocol(
+    settings: Settings, known: dict[str, Protocol], plugins: PluginManager
+) -> tuple[Protocol, str | None]:
+    """Return a group's protocol, and why it cannot be followed if one of its genes is unknown."""
+    # Thousands of groups may differ only in their region, and then share their methods and panels.
+    anywhere = replace(settings, gene=None, region=None)
+    if (key := repr(anywhere)) not in known:
+        known[key] = protocol_for("run", anywhere, plugins)
+    if not settings.gene and not settings.region:
+        return known[key], None
+    placed = replace(known[key].settings, gene=settings.gene, region=settings.region)
+    protocol = replace(known[key], settings=placed)
+    try:
+        for gene in placed.gene or ():
+            assert placed.annotation
+            gene_region(gene, placed.annotation, placed.flank_kb)
+    except InputError as error:
+        return protocol, str(error)
+    selection = choose_selectors(plugins, group_options(placed.options, plugins), placed)
+    return replace(protocol, selection=selection), None
 
 
 def _can_act(name: str, stated: Stated) -> bool:

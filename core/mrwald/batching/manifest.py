@@ -79,10 +79,10 @@ def statements_from(
 
 
 def manifest_rows(path: Path, plugins: PluginManager) -> Iterator[ManifestRow]:
-    """Yield each row. A column that is no setting's is a statement about the row's file."""
+    """Yield each row. A column that is no setting's, nor `remarks`, is a statement about a file."""
     table = read_table(Source(path), plugins).cast(pl.String).rename(lambda n: n.strip().lower())
     for number, cells in enumerate(table.iter_rows(named=True), start=1):
-        row = {key: value for key, value in cells.items() if value}
+        row = {key: value for key, value in cells.items() if value and key != "remarks"}
         role = row.pop("role", "outcome")
         role = GROUP_ROLES.get(role, role)
         if "file" not in row or role not in (*GROUP_ROLES.values(), "outcome"):

@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Final
@@ -18,6 +18,7 @@ from mrwald.batching.manifest import (
 )
 from mrwald.errors import InputError, unknown_name
 from mrwald.model.arguments import as_path
+from mrwald.model.notice import Notice
 from mrwald.pipeline.designs import distinct
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Input, with_scoped_statements
@@ -30,6 +31,7 @@ _OWN_KEYS: Final = {
     "manifest": _PATH,
     "group": _TABLE,
     "set": _TABLE,
+    "screen": ("true or false", (bool,)),
 }
 # A result records one seed.
 _GROUP_KEYS: Final = (*GROUP_ROLES, *(name for name in SETTINGS if name != "seed"))
@@ -37,12 +39,22 @@ _GROUP_KEYS: Final = (*GROUP_ROLES, *(name for name in SETTINGS if name != "seed
 
 @dataclass(frozen=True)
 class Plan:
-    """The groups and outcomes of a batch."""
+    """The groups and outcomes of a batch. `notices` are the warnings about the plan itself."""
 
     groups: tuple[Group, ...]
     outcomes: tuple[Input, ...]
     plugins: PluginManager
     out: Path | None
+    screen: bool = False
+    notices: tuple[Notice, ...] = ()
+
+    def outcomes_of(self, group: Group) -> Sequence[int]:
+        """Return the places of the outcomes that a group is analysed against."""
+        return range(len(self.outcomes)) if group.outcomes is None else group.outcomes
+
+    def recorded(self, group: Group, outcome: int) -> dict[str, Any]:
+        """Return what the record of each analysis of a group and an outcome gains."""
+        return {"group": group.name, **group.recorded}
 
 
 def read_plan(
@@ -97,7 +109,7 @@ def _parse(
         raise InputError('a plan needs an exposure and an outcome, such as outcome = "*.tsv.gz".')
     out = folder / as_path("out", entries["out"]) if "out" in entries else None
     groups = groups_of(by_group, own, shared, plugins)
-    return Plan(groups, distinct(outcomes), plugins, out)
+    return Plan(groups, distinct(outcomes), plugins, out, entries.get("screen", False))
 
 
 def _studies_and_settings(
