@@ -38,6 +38,12 @@ _studies = flags.together(
         help="Choose instruments on this GWAS, not on each exposure.",
         multiple=True,
     ),
+    flags.repeated(
+        "--source-outcome",
+        metavar="[LABEL=]FILE",
+        help="A GWAS of the outcome in the population of the exposure study with this label, to "
+        "screen out pleiotropic SNPs in a sensitivity analysis.",
+    ),
     flags.statements,
 )
 
@@ -144,6 +150,7 @@ def _with_sources(
     outcome: Sequence[str],
     target_exposure: Sequence[str],
     select: Sequence[str],
+    source_outcome: Sequence[str] | None,
     statements: Mapping[str, str],
     **settings: Any,
 ) -> dict[str, Any]:
@@ -157,6 +164,7 @@ def _with_sources(
             "outcome": outcome,
             "target_exposure": target_exposure,
             "selection": select,
+            "source_outcome": source_outcome or (),
         },
         statements,
         plugins,

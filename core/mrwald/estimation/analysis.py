@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
 from mrwald.ld.sources import LDSource
-from mrwald.model.columns import Role
+from mrwald.model.columns import OF_BINARY_TRAITS, Role
 from mrwald.model.notice import Notice
 from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.model.summary_data import Sampling
@@ -54,6 +55,14 @@ class Analysis:
     @property
     def is_pooled(self) -> bool:
         return len(self.studies.exposures) > 1 and not self.traits
+
+    def constants_of(self, study: StudyKey) -> dict[str, Any]:
+        """Return a study's `scale` and, for a binary trait, its `case_share`, where known."""
+        table, found = self.instruments, {"scale": self.scales.get(study.role)}
+        for name in OF_BINARY_TRAITS:
+            if table.height and (column := study.column(name)) in table:
+                found[name] = found.get(name) or table[column][0]
+        return found
 
     @property
     def labels(self) -> list[str]:

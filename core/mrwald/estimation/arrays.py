@@ -52,15 +52,13 @@ def as_arrays(
 ) -> dict[str, SummaryData]:
     """Return each trait's share of a harmonised table, with any further columns and any LD."""
     present = {column.name: column for column in table}
-    scales: Mapping[Any, str | None] = analysis.scales
 
     def effects(study: StudyKey) -> Effects:
         found = {measure: present.get(study.column(measure)) for measure in MEASURES}
         measures: dict[str, Any] = {k: v.to_numpy() for k, v in found.items() if v is not None}
         extra = {name: _values(typed_column(table, study.column(name))) for name in columns}
-        return Effects(
-            **measures, extra=extra, ld=(ld or {}).get(study), scale=scales.get(study.role)
-        )
+        facts = analysis.constants_of(study)
+        return Effects(**measures, **facts, extra=extra, ld=(ld or {}).get(study))
 
     by_trait = analysis.studies.traits
     return {
@@ -71,6 +69,7 @@ def as_arrays(
             p_selection=present["p_selection"].to_numpy() if "p_selection" in present else None,
             variants=_variants(table) if present.keys() >= set(VARIANT) else None,
             sampling=analysis.sampling,
+            source_outcomes={key.entry: effects(key) for key in by_trait[trait].source_outcomes},
         )
         for trait in analysis.traits or by_trait
     }

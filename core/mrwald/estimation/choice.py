@@ -40,7 +40,7 @@ class MethodChoice:
     """The methods to run. One that was `named` gets a row even where it does not apply.
 
     `registered` has every estimator that a diagnostic may call, the `@target` forms included.
-    `packages` says where each came from.
+    `packages` says where each came from. Estimates are reported `per` this much exposure.
     """
 
     estimators: tuple[Estimator, ...]
@@ -51,6 +51,7 @@ class MethodChoice:
     registered: Mapping[str, Estimator]
     primary: str | None = None
     packages: Mapping[str, str] = field(default_factory=dict, compare=False)
+    per: float = 1.0
 
     @property
     def methods(self) -> tuple[Method, ...]:

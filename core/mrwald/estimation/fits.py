@@ -45,6 +45,7 @@ class Fit:
     """An analysis with its answers. `instruments` is in the order of any per-SNP values.
 
     `univariable` has each trait of a multivariable analysis fitted alone, to its own SNPs.
+    `estimates` are for `per` units of the exposure, and all else is for one.
     """
 
     analysis: Analysis
@@ -54,6 +55,7 @@ class Fit:
     warnings: list[ScopedNotice] = field(default_factory=list)
     univariable: list[Attempt[Estimator, Estimate]] = field(default_factory=list)
     reported: Estimator | None = None
+    per: float = 1.0
 
 
 def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
@@ -75,6 +77,8 @@ def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
     answered = list(dict.fromkeys(attempt.method for attempt in attempts if attempt.finding))
     return replace(
         found,
+        estimates=[_per(choice.per, attempt) for attempt in found.estimates],
+        per=choice.per,
         instruments=instruments.with_columns(with_ld.columns) if with_ld else instruments,
         warnings=[
             *earlier_warnings(analysis, with_ld, answered),
@@ -127,6 +131,14 @@ def unfitted(analysis: Analysis) -> Fit:
     # That estimator may take the SNPs to be independent, which nobody expects of a region.
     warnings = [one for one in warnings if one.scope != "correlation" or not analysis.is_cis]
     return Fit(analysis, analysis.instruments, [], warnings=warnings)
+
+
+def _per(units: float, attempt: Attempt[Estimator, Estimate]) -> Attempt[Estimator, Estimate]:
+    if units == 1 or not (found := attempt.finding):
+        return attempt
+    scaled = {name: units * getattr(found, name) for name in ("beta", "se", "ci_low", "ci_high")}
+    pieces = found.confidence_set and [(units * a, units * b) for a, b in found.confidence_set]
+    return replace(attempt, finding=replace(found, **scaled, confidence_set=pieces))
 
 
 def _own_warnings(attempt: Attempt[Any, Any], answered: Sequence[Method]) -> Iterator[ScopedNotice]:

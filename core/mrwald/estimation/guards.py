@@ -45,7 +45,7 @@ SELECTED_ON_TARGET: Final = WarningKind(
 )
 SELECTED_ON_EXPOSURE: Final = WarningKind(
     "selected_on_exposure",
-    severity="warning",
+    severity="note",
     meaning="The instruments were chosen on the exposure study, which inflates their effects "
     "there (the winner's curse). The MR-Wald family stays valid, and the classical methods do not.",
     remedy="To avoid it, choose them on an independent study with --select.",

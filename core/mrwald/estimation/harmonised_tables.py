@@ -16,7 +16,7 @@ from mrwald.estimation.guards import (
 )
 from mrwald.estimation.sampling import require_stated_studies, with_carried, with_stated_overlap
 from mrwald.estimation.twosamplemr import from_twosamplemr
-from mrwald.model.columns import MEASURES, VARIANT, VARIANT_SCHEMA
+from mrwald.model.columns import MEASURES, OF_BINARY_TRAITS, VARIANT, VARIANT_SCHEMA
 from mrwald.model.notice import WarningKind
 from mrwald.model.source import Source
 from mrwald.model.study_keys import StudyKeys
@@ -115,7 +115,7 @@ def _without_unused_studies(rows: pl.DataFrame) -> pl.DataFrame:
     """Drop the empty columns that a table of several analyses has for the others' studies."""
     for study in StudyKeys.in_table(rows.columns):
         if study.suffix not in _LABELS and rows[study.column("beta")].is_null().all():
-            rows = rows.drop(map(study.column, MEASURES), strict=False)
+            rows = rows.drop(map(study.column, (*MEASURES, *OF_BINARY_TRAITS)), strict=False)
     return rows
 
 
@@ -126,13 +126,14 @@ def _analysis(
     studies = StudyKeys.in_table(rows.columns, by_trait=settings.multivariable)
     studies = studies.labelled(exposure, outcome)
     traits = _traits(rows, studies, exposure, settings)
-    wanted = [*(study.column(name) for study in studies for name in MEASURES), "p_selection"]
-    measures = [name for name in rows.columns if name in wanted]
+    wanted = [study.column(name) for study in studies for name in (*MEASURES, "case_share")]
+    measures = [name for name in rows.columns if name in (*wanted, "p_selection")]
+    scales = [name for study in studies if (name := study.column("scale")) in rows]
     numbers = rows.with_columns(map(_numbers, rows.select(measures)))
     judged = numbers.with_columns(verdict(_rules(rows, studies)))
     usable = pl.col("reason").is_null()
     instruments = judged.filter(usable).select(
-        *VARIANT, *measures, *_further(rows, studies, columns)
+        *VARIANT, *measures, *scales, *_further(rows, studies, columns)
     )
     exclusions = judged.filter(~usable).select(*VARIANT, "reason", "detail", step=pl.lit("table"))
 
@@ -262,9 +263,7 @@ def _rules(written: pl.DataFrame, studies: StudyKeys) -> list[Rule]:
         rules.append((absent, "in_no_exposure", why))
     for study in studies:
         beta, se = (written[study.column(name)] for name in ("beta", "se"))
-        # One of several exposure studies may lack a SNP altogether.
-        may_lack = study.role == "exposure" and not study.is_alone
-        is_expected = pl.lit(beta.is_not_null() | se.is_not_null()) | (not may_lack)
+        is_expected = pl.lit(beta.is_not_null() | se.is_not_null()) | (not study.may_lack_snps)
         for when, reason, _ in effect_rules(pl.lit(_numbers(beta)), pl.lit(_numbers(se))):
             rules.append(
                 (is_expected & when, reason, _quoted(beta if "beta" in str(reason) else se))

@@ -1,6 +1,7 @@
 """The harmonised table of one analysis, built one study at a time."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Final
 
@@ -16,7 +17,7 @@ from mrwald.harmonisation.pairs import find_pairs
 from mrwald.harmonisation.sites import SITE, has_positions
 from mrwald.model.choices import Palindromes
 from mrwald.model.columns import EXTRA, OTHER_RSIDS, VARIANT
-from mrwald.model.notice import Notice
+from mrwald.model.notice import Notice, with_scope
 from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.screening import variant_key
@@ -174,7 +175,7 @@ class Harmonisation:
         found = candidates.found
         begun = cls(
             reference=replace(found, rows=found.rows[[*EXCLUSION, STRENGTH]]),
-            measures=pl.DataFrame(_measures(found.rows, key)),
+            measures=pl.DataFrame(_measures(found.rows, found, key)),
             absent=candidates.absent,
             partners=(_Partner(key, found, np.zeros(found.rows.height, dtype=bool)),),
             placements=tuple(candidates.placements),
@@ -200,6 +201,15 @@ class Harmonisation:
         detail = pl.DataFrame(verdicts).select(pl.concat_str(pl.all(), separator="; ")).to_series()
         reason = pl.Series([None, "in_no_exposure"]).gather(detail.is_not_null().cast(pl.UInt32))
         return joined._excluding(reason, detail, None)
+
+    def join_optional(self, studies: Mapping[StudyKey, StudyRows]) -> "Harmonisation":
+        """Add studies that exclude no instrument, and cast doubt only on the methods using them."""
+        joined = self
+        for key, study in studies.items():
+            earlier, (joined, _) = joined.notices, joined._with_effects(study, key)
+            own = with_scope("analysis", joined.notices[len(earlier) :], role=key.role)
+            joined = replace(joined, notices=(*earlier, *own))
+        return joined
 
     @property
     def kept(self) -> pl.DataFrame:
@@ -256,7 +266,7 @@ class Harmonisation:
             "why": alignment.strand.why,
             "positions": alignment.positions,
         }
-        measures = _measures(for_other_allele(alignment.rows, partner.flipped), key)
+        measures = _measures(for_other_allele(alignment.rows, partner.flipped), study, key)
         joined = replace(
             self,
             reference=replace(self.reference, rows=table.with_columns(learnt)),
@@ -332,7 +342,19 @@ def _filled(values: pl.Series, spare: pl.Series) -> pl.Series:
     return values.zip_with(values.is_not_null(), spare)
 
 
-def _measures(rows: pl.DataFrame, key: StudyKey) -> list[pl.Series]:
+def binary_trait(study: StudyRows) -> dict[str, str | float]:
+    """Return the scale and the share of cases of a binary trait's study, as far as known."""
+    stated, known = study.provenance.get("metadata", {}), dict[str, str | float]()
+    cases, controls, size = (stated.get(name) for name in ("cases", "controls", "sample_size"))
+    with suppress(TypeError, ZeroDivisionError):  # A count may be missing, or be text.
+        if 0 < (share := cases / (cases + controls if controls else size)) < 1:
+            known["case_share"] = share
+    if study.effect_scale and (known or study.effect_scale != "linear"):
+        known["scale"] = study.effect_scale
+    return known
+
+
+def _measures(rows: pl.DataFrame, study: StudyRows, key: StudyKey) -> list[pl.Series]:
     strength = rows["neg_log_10_p_value"]
     columns = {
         "beta": rows["beta"],
@@ -342,6 +364,8 @@ def _measures(rows: pl.DataFrame, key: StudyKey) -> list[pl.Series]:
         "n": rows["n"],
         "neg_log_10_p": strength,
     }
+    for name, value in binary_trait(study).items():
+        columns[name] = pl.Series([value]).new_from_index(0, rows.height)
     for name in rows.columns:
         if name.startswith(EXTRA):
             columns.setdefault(name.removeprefix(EXTRA), rows[name])

@@ -5,6 +5,7 @@ from typing import Final, Literal, NamedTuple, TypeAlias
 Palindromes: TypeAlias = Literal["auto", "keep", "frequency", "drop"]
 SelectedOn: TypeAlias = Literal["exposure", "target_exposure", "independent"]
 SharedSamples: TypeAlias = float | Literal["all"]
+Per: TypeAlias = float | Literal["doubling"]
 
 GENOME_WIDE: Final = 5e-8
 CLUMP_R2: Final = 0.001

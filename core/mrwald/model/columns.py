@@ -4,8 +4,9 @@ from typing import Final, Literal, TypeAlias
 
 import polars as pl
 
-Role: TypeAlias = Literal["exposure", "target_exposure", "outcome"]
+Role: TypeAlias = Literal["exposure", "target_exposure", "outcome", "source_outcome"]
 ROLES: Final[tuple[Role, ...]] = ("exposure", "target_exposure", "outcome")
+"""The three roles of MR-Wald, whose columns every table of instruments has."""
 
 POOLED: Final = "pooled"
 """The label of the analysis that uses every exposure study at once."""
@@ -43,3 +44,6 @@ EXTRA: Final = "extra:"
 
 MEASURES: Final = ("beta", "se", "p", "eaf", "n")
 """What a harmonised table holds for each role, as `<measure>_<role>`."""
+
+OF_BINARY_TRAITS: Final = ("scale", "case_share")
+"""What it also holds for the study of a binary trait, the same in every row."""

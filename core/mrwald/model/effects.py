@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from mrwald.errors import InputError
+from mrwald.model.columns import MEASURES
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -43,6 +44,8 @@ class Effects:
         alleles. It is None unless the analysis has an LD panel or matrix for that population.
     scale
         `log_odds`, `log_hazard` or `linear`, where the study's effect scale is known.
+    case_share
+        The share of its people who are cases, where the trait is binary and that is known.
     """
 
     def __init__(
@@ -56,6 +59,7 @@ class Effects:
         extra: Mapping[str, ArrayLike] | None = None,
         ld: ArrayLike | None = None,
         scale: str | None = None,
+        case_share: float | None = None,
     ) -> None:
         size = np.size(beta)
         self.beta: Floats = per_snp(beta, size)
@@ -68,6 +72,7 @@ class Effects:
         }
         self.ld = None if ld is None else _correlations(ld, size)
         self.scale = scale
+        self.case_share = case_share
 
     @property
     def variance_explained(self) -> Floats:
@@ -87,17 +92,18 @@ class Effects:
         return filled
 
     def _take(self, index: NDArray[Any]) -> "Effects":
-        beta, se, p, eaf, n = (a[index] for a in (self.beta, self.se, self.p, self.eaf, self.n))
-        extra = {name: values[index] for name, values in self.extra.items()}
-        ld = None if self.ld is None else _read_only(self.ld[np.ix_(index, index)])
-        return Effects(beta, se, p=p, eaf=eaf, n=n, extra=extra, ld=ld, scale=self.scale)
+        taken = copy(self)
+        vars(taken).update({name: _read_only(vars(self)[name][index]) for name in MEASURES})
+        taken.extra = {name: _read_only(values[index]) for name, values in self.extra.items()}
+        taken.ld = None if self.ld is None else _read_only(self.ld[np.ix_(index, index)])
+        return taken
 
     def _flip(self, mask: NDArray[np.bool_]) -> "Effects":
-        sign = np.where(mask, -1.0, 1.0)
-        eaf = np.where(mask, 1 - self.eaf, self.eaf)
-        ld = None if self.ld is None else _read_only(self.ld * sign * sign[:, None])
-        beta, extra, scale = sign * self.beta, self.extra, self.scale
-        return Effects(beta, self.se, p=self.p, eaf=eaf, n=self.n, extra=extra, ld=ld, scale=scale)
+        flipped, sign = copy(self), np.where(mask, -1.0, 1.0)
+        flipped.beta = _read_only(sign * self.beta)
+        flipped.eaf = _read_only(np.where(mask, 1 - self.eaf, self.eaf))
+        flipped.ld = None if self.ld is None else _read_only(self.ld * sign * sign[:, None])
+        return flipped
 
 
 class Variants:
@@ -162,6 +168,6 @@ def _correlations(ld: ArrayLike, size: int) -> Floats:
     return _read_only(matrix.copy()) if matrix.flags.writeable else matrix
 
 
-def _read_only(matrix: Floats) -> Floats:
-    matrix.flags.writeable = False
-    return matrix
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array

@@ -64,13 +64,18 @@ class StudyKey:
 
     @property
     def entry(self) -> str:
-        """Its key in `SummaryData.exposures` and `Sampling.overlap`."""
+        """Its key in `SummaryData.exposures`, `source_outcomes` and `Sampling.overlap`."""
         return "exposure" if self.is_alone else self.label
 
     @property
     def trait_label(self) -> str:
         """The `exposure` of its trait's rows in a multivariable result."""
         return ":".join(filter(None, (self.group, self.trait)))
+
+    @property
+    def may_lack_snps(self) -> bool:
+        """Whether an instrument can do without it."""
+        return self.role == "source_outcome" or (self.role == "exposure" and not self.is_alone)
 
     @property
     def in_target_pair(self) -> bool:
@@ -126,6 +131,7 @@ class StudyKeys:
     exposures: tuple[StudyKey, ...] = (StudyKey("exposure"),)
     outcome: StudyKey = StudyKey("outcome")
     targets: tuple[StudyKey, ...] = ()
+    source_outcomes: tuple[StudyKey, ...] = ()
 
     @classmethod
     def in_table(
@@ -147,6 +153,7 @@ class StudyKeys:
             labelled or by_role["exposure"] or cls.exposures,
             next(iter(by_role["outcome"]), cls.outcome),
             by_role["target_exposure"],
+            by_role["source_outcome"],
         )
 
     def labelled(self, exposure: str, outcome: str) -> "StudyKeys":
@@ -155,11 +162,17 @@ class StudyKeys:
         return self.of(replace(key, label=key.label or labels.get(key.role, "")) for key in self)
 
     def __iter__(self) -> Iterator[StudyKey]:
-        return iter((*self.exposures, self.outcome, *self.targets))
+        return iter((*self.exposures, self.outcome, *self.targets, *self.source_outcomes))
 
     @property
     def target_pair(self) -> tuple[StudyKey, ...]:
         return (self.outcome, *self.targets)
+
+    @property
+    def are_of_one_population(self) -> bool:
+        """Whether the exposure studies and the outcome all state the same population."""
+        stated = {key.population.casefold() for key in (*self.exposures, self.outcome)}
+        return len(stated) == 1 and "" not in stated
 
     @property
     def roles(self) -> tuple[Role, ...]:

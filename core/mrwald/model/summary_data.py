@@ -30,13 +30,17 @@ class Sampling:
         For each exposure study that shares people with the target cohort, the correlation of its
         sampling errors with the target exposure's. The keys are those of `SummaryData.exposures`.
     outcome_correlation
-        The correlation of the target exposure's sampling errors with the outcome's, if stated.
+        The correlation of the target exposure's sampling errors with the outcome's, if known.
+    overlap_se, outcome_correlation_se
+        The standard errors of those that were measured rather than stated.
     """
 
     selected_on: SelectedOn | None = None
     p_threshold: float | None = None
     overlap: Mapping[str, float] = field(default_factory=dict)
     outcome_correlation: float | None = None
+    overlap_se: Mapping[str, float] = field(default_factory=dict)
+    outcome_correlation_se: float = 0.0
 
 
 class SummaryData:
@@ -50,6 +54,9 @@ class SummaryData:
         Every exposure study by label: one, or several in a pooled analysis.
     outcome
         The outcome study.
+    source_outcomes
+        The outcome's GWAS in the population of each exposure study that has one, under that
+        study's label. It is NaN where it lacks a SNP.
     p_selection
         Each SNP's p-value in an independent selection study; NaN where there is none.
     sampling
@@ -65,20 +72,21 @@ class SummaryData:
         p_selection: ArrayLike | None = None,
         variants: Variants | None = None,
         sampling: Sampling | None = None,
+        source_outcomes: Mapping[str, Effects] | None = None,
     ) -> None:
         self.exposures: Mapping[str, Effects] = (
             {"exposure": exposure} if isinstance(exposure, Effects) else dict(exposure)
         )
         self.outcome = outcome
+        self.source_outcomes: Mapping[str, Effects] = dict(source_outcomes or {})
         self.p_selection = numbers_or_nan(p_selection, len(self))
         self.sampling = sampling or Sampling()
         self._target_exposure = target_exposure
         self._variants = variants
-        sizes = {
-            study.beta.size for study in (*self.exposures.values(), target_exposure or outcome)
-        }
-        if not self.exposures or sizes != {len(self)}:
+        if not self.exposures or {study.beta.size for study in self._studies} != {len(self)}:
             raise InputError("Give an exposure, and the same number of SNPs in every study.")
+        if not self.source_outcomes.keys() <= self.exposures.keys():
+            raise InputError("Give each source outcome under the label of its exposure study.")
         if variants and variants.rsid.size != len(self):
             raise InputError(f"Give one variant for each of the {len(self)} SNPs.")
 
@@ -94,7 +102,13 @@ class SummaryData:
     @property
     def roles(self) -> tuple[Role, ...]:
         """The roles that these data fill."""
-        return ROLES if self._target_exposure else ("exposure", "outcome")
+        roles: tuple[Role, ...] = ROLES if self._target_exposure else ("exposure", "outcome")
+        return (*roles, "source_outcome") if self.source_outcomes else roles
+
+    @property
+    def _studies(self) -> list[Effects]:
+        target = [self._target_exposure] if self._target_exposure else []
+        return [*self.exposures.values(), *target, self.outcome, *self.source_outcomes.values()]
 
     @property
     def exposure(self) -> Effects:
@@ -139,13 +153,12 @@ class SummaryData:
             outcome=self.outcome,
             p_selection=p_selection,
             variants=self._variants,
-            sampling=replace(self.sampling, selected_on=selected_on, overlap={}),
+            sampling=replace(self.sampling, selected_on=selected_on, overlap={}, overlap_se={}),
         )
 
     def _with_columns(self, names: Sequence[str]) -> "SummaryData":
         """Return data in which every study has these further columns, empty where they are new."""
-        studies = [*self.exposures.values(), self._target_exposure or self.outcome, self.outcome]
-        if all(name in study.extra for name in names for study in studies):
+        if all(name in study.extra for name in names for study in self._studies):
             return self
         return self._map(
             lambda part: part._with_columns(names) if isinstance(part, Effects) else part,
@@ -160,6 +173,7 @@ class SummaryData:
             p_selection=p_selection,
             variants=change(self._variants) if self._variants else None,
             sampling=self.sampling,
+            source_outcomes={label: change(one) for label, one in self.source_outcomes.items()},
         )
 
 
@@ -173,9 +187,13 @@ class MultivariableData:
         either all or none have a target exposure.
     outcome
         The outcome study.
+    correlations
+        Those of the traits' sampling errors, in the order of `traits`, if they were stated.
     """
 
-    def __init__(self, traits: Mapping[str, SummaryData]) -> None:
+    def __init__(
+        self, traits: Mapping[str, SummaryData], *, correlations: ArrayLike | None = None
+    ) -> None:
         self.traits: Mapping[str, SummaryData] = dict(traits)
         if not self.traits:
             raise InputError("Give the data of at least one trait.")
@@ -186,6 +204,12 @@ class MultivariableData:
                 trait.outcome.beta, self.outcome.beta
             ):
                 raise InputError(f"The trait {name} must have the outcome and roles of the others.")
+        self.correlations: Floats | None = None
+        if correlations is not None:
+            self.correlations = np.array(correlations, dtype=np.float64)
+            self.correlations.flags.writeable = False
+            if self.correlations.shape != (len(self.traits),) * 2:
+                raise InputError("Give the correlations one row and one column for each trait.")
 
     def __len__(self) -> int:
         return len(self._first)
@@ -219,4 +243,5 @@ class MultivariableData:
         return self._map(lambda trait: trait._with_columns(names))
 
     def _map(self, change: Callable[[SummaryData], SummaryData]) -> "MultivariableData":
-        return MultivariableData({name: change(trait) for name, trait in self.traits.items()})
+        traits = {name: change(trait) for name, trait in self.traits.items()}
+        return MultivariableData(traits, correlations=self.correlations)

@@ -53,9 +53,8 @@ def _estimates(fit: Fit, warnings: Sequence[Row]) -> list[Row]:
             "primary": attempt.method is fit.reported,
         }
         if estimate := attempt.finding:
-            is_log_odds = fit.analysis.scales.get("outcome") == "log_odds"
             row |= {name: getattr(estimate, name) for name in (*INTERVAL, "n_snps")}
-            row |= _odds_ratios(estimate) if is_log_odds else {}
+            row |= _odds_ratios(estimate, **fit.analysis.constants_of(fit.analysis.studies.outcome))
             row |= {
                 **_remarks(estimate, concerning(warnings, row, fit.analysis.exposure)),
                 "confidence_set": _pieces(estimate.confidence_set),
@@ -74,8 +73,16 @@ def _remarks(finding: Estimate | Statistic, warnings: Sequence[Row]) -> Row:
     }
 
 
-def _odds_ratios(estimate: Estimate) -> dict[str, float]:
-    logs = {column: getattr(estimate, name) for column, name in ODDS.items()}
+def _odds_ratios(
+    estimate: Estimate, scale: str | None, case_share: float | None = None
+) -> dict[str, float]:
+    if scale == "log_odds":
+        slope = 1.0
+    elif scale == "linear" and case_share:
+        slope = case_share * (1 - case_share)  # That of risk on log odds, at the sample's risk.
+    else:
+        return {}
+    logs = {column: getattr(estimate, name) / slope for column, name in ODDS.items()}
     return {column: math.exp(log) for column, log in logs.items() if log < _LARGEST_LOG}
 
 

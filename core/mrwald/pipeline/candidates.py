@@ -47,6 +47,7 @@ class Candidates:
     targets: Mapping[str, StudyRows] = field(default_factory=dict)
     bridge: Bridge = field(default_factory=Bridge)
     proxies: ProxiesByPanel = field(default_factory=dict)
+    source_outcomes: Mapping[str, StudyRows] = field(default_factory=dict)
 
     @property
     def are_joint(self) -> bool:
@@ -101,7 +102,8 @@ def read_exposures(designs: Sequence[tuple[Design, Protocol]], scan: Scanner) ->
 
 def with_targets(found: Sequence[Candidates], scan: Scanner) -> list[Candidates]:
     """Find the candidates in the target exposures, and any repeats of them that were hidden."""
-    last = _look_up(found, [(*c.design.targets, *_may_hide_repeats(c)) for c in found], scan)
+    wanted = [(*c.design.targets, *c.design.source_outcomes, *_may_hide_repeats(c)) for c in found]
+    last = _look_up(found, wanted, scan)
     return [_without_excluded(_with_targets(c, rows)) for c, rows in zip(found, last, strict=True)]
 
 
@@ -168,9 +170,13 @@ def _may_hide_repeats(found: Candidates) -> Sequence[Input]:
 
 
 def _with_targets(found: Candidates, rows: Sequence[StudyRows]) -> Candidates:
-    count = len(found.design.targets)
-    found = replace(found, targets={study.label: study for study in rows[:count]})
-    return _with_repeats(found, rows[count:]) if rows[count:] else found
+    design, in_turn = found.design, iter(rows)
+    targets, source_outcomes = (
+        {study.label: next(in_turn) for study in studies}
+        for studies in (design.targets, design.source_outcomes)
+    )
+    found = replace(found, targets=targets, source_outcomes=source_outcomes)
+    return _with_repeats(found, looked_up) if (looked_up := list(in_turn)) else found
 
 
 def _with_repeats(found: Candidates, looked_up: Sequence[StudyRows]) -> Candidates:

@@ -8,6 +8,7 @@ from pathlib import PurePath
 
 from mrwald.errors import InputError
 from mrwald.estimation.sampling import require_stated_studies
+from mrwald.model.choices import ORDINARY
 from mrwald.model.columns import POOLED, ROLES, Role
 from mrwald.model.source import Source, as_source
 from mrwald.model.study_keys import StudyKey, StudyKeys, StudyRole, trait_of
@@ -25,7 +26,8 @@ class Design:
 
     They are of one exposure trait, with at most one target exposure. In a `multivariable` design
     the labels name traits instead, and each trait may have a target exposure. A batch's `group`
-    starts its labels, to set them apart from the other groups'.
+    starts its labels, to set them apart from the other groups'. A source outcome has the label of
+    the exposure study whose population it is from.
     """
 
     exposures: tuple[Input, ...]
@@ -33,8 +35,15 @@ class Design:
     selection: Input | None
     group: str = ""
     multivariable: bool = False
+    source_outcomes: tuple[Input, ...] = ()
 
     def __post_init__(self) -> None:
+        labels = [exposure.label for exposure in self.exposures]
+        for study in (study for study in self.source_outcomes if study.label not in labels):
+            raise InputError(
+                f"The source outcome {study.label} is labelled as no exposure study is "
+                f"({', '.join(labels)}). Give it as --source-outcome {labels[0]}=FILE, say."
+            )
         if self.multivariable:
             self._require_traits()
         elif self.pooled_label in (exposure.label for exposure in self.exposures):
@@ -61,7 +70,8 @@ class Design:
 
     @property
     def inputs(self) -> list[Input]:
-        return [study for study in (self.selection, *self.exposures, *self.targets) if study]
+        studies = (self.selection, *self.exposures, *self.targets, *self.source_outcomes)
+        return [study for study in studies if study]
 
     def _require_traits(self) -> None:
         StudyKeys.of(map(self.key, (*self.exposures, *self.targets))).require_target_for_each()
@@ -81,6 +91,11 @@ def require_suited(designs: Sequence[Design], settings: Settings) -> None:
         if design.selection and settings.snps is not None:
             raise InputError(
                 "--select and --snps are two ways to choose instruments. Give only one."
+            )
+        if design.source_outcomes and (settings.kind != ORDINARY or not design.targets):
+            raise InputError(
+                "--source-outcome screens the independent SNPs of one trait for MR-Wald. It needs "
+                "--target-exposure, and works with neither --cis nor --multivariable."
             )
         chooses_itself = not design.selection and settings.snps is None
         if chooses_itself and settings.selected_on not in (None, "exposure"):

@@ -1,6 +1,6 @@
 """`mrwald.estimate`: from a harmonised table to estimates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -10,7 +10,7 @@ from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.choice import Names
 from mrwald.estimation.harmonised_tables import analyses_in
 from mrwald.estimation.sampling import CARRIED, carried_switches
-from mrwald.model.choices import SelectedOn, SharedSamples
+from mrwald.model.choices import Per, SelectedOn, SharedSamples
 from mrwald.model.notice import with_scope
 from mrwald.model.source import PathLike, PathsByLabel, Source, StudyLike, as_source
 from mrwald.output.folder import RECORD, require_usable, unguarded
@@ -43,6 +43,8 @@ def estimate(
     table: StudyLike,
     *,
     p_threshold: float | None = None,
+    exclude_region: Names = None,
+    exclude_snps: PathLike | Iterable[PathLike] | None = None,
     ld_panel: PathsByLabel | None = None,
     multivariable: bool = False,
     cis: bool = False,
@@ -51,12 +53,14 @@ def estimate(
     shared_samples: SharedSamples | Mapping[str, SharedSamples] | None = None,
     overlap_correlation: float | Mapping[str, float] | None = None,
     outcome_correlation: float | None = None,
+    trait_correlations: PathLike | None = None,
     methods: Names = None,
     primary: str | None = None,
     diagnostics: Names = None,
     seed: int = Settings.seed,
     trait: str | None = None,
     unit: str | None = None,
+    per: Per | None = None,
     options: Mapping[str, object] | None = None,
     out: PathLike | None = None,
     plugins: PluginManager | None = None,

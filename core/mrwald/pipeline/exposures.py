@@ -29,8 +29,8 @@ class Exposure:
     ----------
     selections
         The rows that made each SNP a candidate.
-    studies, targets
-        The exposure and target exposure studies, by their keys.
+    studies, targets, source_outcomes
+        The exposure, target exposure and source outcome studies, by their keys.
     chooser
         The selection study, if there is one.
     traits
@@ -51,10 +51,12 @@ class Exposure:
     failure: str | None = None
     proxies: ProxiesByPanel = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    source_outcomes: Mapping[StudyKey, StudyRows] = field(default_factory=dict)
 
     @property
     def inputs(self) -> list[StudyRows]:
-        return [*self.selections, *self.studies.values(), *self.targets.values()]
+        by_role = (self.studies, self.targets, self.source_outcomes)
+        return [*self.selections, *(study for role in by_role for study in role.values())]
 
     @property
     def placing(self) -> Sequence[StudyRows]:
@@ -64,7 +66,7 @@ class Exposure:
     def keys(self, outcome: StudyRows) -> StudyKeys:
         """Return the studies of its analysis with one outcome."""
         key = StudyKey("outcome", outcome.label, population=outcome.population)
-        return StudyKeys(tuple(self.studies), key, tuple(self.targets))
+        return StudyKeys(tuple(self.studies), key, tuple(self.targets), tuple(self.source_outcomes))
 
     def choosers(self, studies: StudyKeys) -> Sequence[StudyKey]:
         """Return the studies in whose population the SNPs were chosen."""
@@ -88,7 +90,8 @@ class Exposure:
         """Return the harmonised table of this exposure and one outcome."""
         studies = self.keys(outcome)
         if self.harmonised:
-            return self.harmonised.join(outcome, studies.outcome)
+            harmonised = self.harmonised.join(outcome, studies.outcome)
+            return harmonised.join_optional(self.source_outcomes)
         harmonised = self._start(outcome, studies.outcome)
         # Without target exposures, a SNP that a trait lacks has nothing to stand in for it.
         for trait in studies.traits.values():
@@ -148,6 +151,13 @@ def exposures_of(candidates: Candidates) -> Iterator[Exposure]:
     """Yield each exposure study and then their pool, or else all the traits as one."""
     design = candidates.design
     keys = {study.label: design.key(study) for study in design.exposures}
+
+    def source_outcomes(*labels: str, is_alone: bool) -> dict[StudyKey, StudyRows]:
+        return {
+            StudyKey("source_outcome", label, is_alone=is_alone): candidates.source_outcomes[label]
+            for label in sorted(candidates.source_outcomes.keys() & labels)
+        }
+
     joint = Exposure(
         joint_label(design.traits) or design.pooled_label,
         candidates.protocol,
@@ -161,10 +171,15 @@ def exposures_of(candidates: Candidates) -> Iterator[Exposure]:
         chooser=design.selection.key if design.selection else None,
         traits=design.traits,
         proxies=candidates.proxies,
+        source_outcomes=source_outcomes(*keys, is_alone=False),
     )
     singles = [
         replace(
-            joint, label=label, selections=[candidates.chosen[label]], studies={keys[label]: rows}
+            joint,
+            label=label,
+            selections=[candidates.chosen[label]],
+            studies={keys[label]: rows},
+            source_outcomes=source_outcomes(label, is_alone=True),
         )._prepared()
         for label, rows in candidates.exposures.items()
         if not design.multivariable
@@ -183,19 +198,21 @@ def read_studies(
     outcome: Studies,
     target_exposure: Studies | None,
     select: StudyLike | None,
+    source_outcome: Studies | None,
     progress: Progress | None,
 ) -> tuple[list[Exposure], Iterable[StudyRows]]:
     """Return the harmonised exposures, and each outcome's rows as it is scanned."""
     require_progress(progress)
     multivariable = protocol.settings.multivariable
+    studies, outcomes = labelled("exposure", exposure), labelled("outcome", outcome)
     design = Design(
-        labelled("exposure", exposure),
+        studies,
         _targets(target_exposure, multivariable),
         None if select is None else single("selection", select),
         multivariable=multivariable,
+        source_outcomes=_source_outcomes(source_outcome, studies, outcomes, protocol),
     )
     require_suited([design], protocol.settings)
-    outcomes = labelled("outcome", outcome)
     require_ld([design], outcomes, protocol)
     # A slip in the last argument should not wait for the first file to be scanned.
     opened = {study: open_input(study, protocol.plugins) for study in (*design.inputs, *outcomes)}
@@ -210,6 +227,28 @@ def read_studies(
         raise InputError(failure)
     query = candidates.query()
     return exposures, scan([(study, query) for study in outcomes])
+
+
+def _source_outcomes(
+    studies: Studies | None,
+    exposures: Sequence[Input],
+    outcomes: Sequence[Input],
+    protocol: Protocol,
+) -> tuple[Input, ...]:
+    if studies is None:
+        return ()
+    if len(outcomes) > 1:
+        raise InputError("--source-outcome is a GWAS of one outcome. Run each outcome by itself.")
+    if protocol.command == "run" and not any(
+        "source_outcome" in method.roles for method in protocol.methods.methods
+    ):
+        raise InputError(
+            "None of these methods uses --source-outcome. Add one that does, as `mrwald plugins` "
+            "lists them, or leave it out."
+        )
+    found = labelled("source_outcome", studies)
+    is_evident = len(found) == len(exposures) == 1
+    return (replace(found[0], label=exposures[0].label),) if is_evident else found
 
 
 def _targets(studies: Studies | None, multivariable: bool) -> tuple[Input, ...]:

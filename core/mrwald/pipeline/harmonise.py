@@ -41,10 +41,12 @@ def harmonise(
     outcome: Studies,
     target_exposure: Studies | None = None,
     select: StudyLike | None = None,
+    source_outcome: Studies | None = None,
     snps: PathLike | Iterable[str] | None = None,
     p_threshold: float | None = None,
     region: Names = None,
     exclude_region: Names = None,
+    exclude_snps: PathLike | Iterable[PathLike] | None = None,
     gene: Names = None,
     annotation: PathLike | None = None,
     flank_kb: float = Settings.flank_kb,
@@ -71,7 +73,7 @@ def harmonise(
 
     Parameters
     ----------
-    exposure, outcome, target_exposure, select, plugins, progress
+    exposure, outcome, target_exposure, select, source_outcome, plugins, progress
         As for `mrwald.run`.
     out
         A `.tsv` file to save the instruments in, or a folder for `instruments.tsv` and
@@ -85,6 +87,7 @@ def harmonise(
         outcome=outcome,
         target_exposure=target_exposure,
         select=select,
+        source_outcome=source_outcome,
         progress=progress,
     )
     analyses = [choose_instruments(one, rows) for rows in outcomes for one in exposures]

@@ -146,6 +146,7 @@ def _about_studies(
         "exposure": exposure.studies.values(),
         "target_exposure": exposure.targets.values(),
         "outcome": [outcome],
+        "source_outcome": exposure.source_outcomes.values(),
     }
     return [
         scoped

@@ -1,7 +1,7 @@
 """Finish every analysis of one outcome: the unit of work that a run and a batch share."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -11,6 +11,7 @@ from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.choice import MethodChoice
 from mrwald.estimation.fits import Fit, fit
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.study import Query
 from mrwald.output.record import record_analyses, record_run
 from mrwald.output.rows import tabulate
 from mrwald.output.tables import Tables, combine, general_warnings
@@ -26,7 +27,8 @@ NO_TARGET_EXPOSURE = WarningKind(
     severity="warning",
     meaning="MR-Wald could not run, so nothing corrects for the exposure and the outcome coming "
     "from different populations.",
-    remedy="MR-Wald needs a GWAS of the exposure in the outcome's population (--target-exposure).",
+    remedy="MR-Wald needs a GWAS of the exposure in the outcome's population (--target-exposure). "
+    "If both studies are of one population, say so, as with `--set population=EUR`.",
 )
 
 
@@ -37,6 +39,30 @@ class PartialResult:
     tables: Tables
     analyses: Sequence[Mapping[str, Any]]
     inputs: Sequence[Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class PreparedGroup:
+    """One design's harmonised exposures, and the rows that they need of any outcome."""
+
+    exposures: Sequence[Exposure]
+    query: Query
+
+
+def analyse_groups(groups: Sequence[PreparedGroup], outcome: StudyRows) -> PartialResult:
+    """Return the results of many designs against one outcome. A refusal fails its own alone."""
+    parts = []
+    for group in groups:
+        own = outcome if outcome.error else outcome.matching(group.query)
+        try:
+            parts.append(analyse_outcome(group.exposures, own))
+        except InputError as error:
+            parts.append(analyse_outcome(group.exposures, replace(own, error=str(error))))
+    return PartialResult(
+        combine(part.tables for part in parts),
+        [record for part in parts for record in part.analyses],
+        _once(described for part in parts for described in part.inputs),
+    )
 
 
 def analyse_outcome(exposures: Sequence[Exposure], outcome: StudyRows) -> PartialResult:
@@ -106,7 +132,8 @@ def _in_use(
 
 
 def _lacks_target(fits: Sequence[Fit], choice: MethodChoice) -> list[Notice]:
-    lacking = [one for one in fits if not one.analysis.studies.targets]
+    studies = (one.analysis.studies for one in fits)
+    lacking = any(not keys.targets and not keys.are_of_one_population for keys in studies)
     if not lacking or not any("target_exposure" in method.roles for method in choice.estimators):
         return []
     if any("target_exposure" not in method.roles for method in choice.estimators):

@@ -31,7 +31,7 @@ UNUSED_CLUMP_SETTING = WarningKind(
 )
 _FETCHED: Final[Mapping[str, Kind]] = {"ld_panel": "panel", "chain": "chain"}
 # These may name a prefix or a trait rather than one file, so their own modules look for them.
-_NOT_PLAIN_FILES: Final = ("ld_panel", "snps")
+_NOT_PLAIN_FILES: Final = ("ld_panel", "snps", "ld_scores")
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,7 @@ def protocol_for(command: Command, settings: Settings, plugins: PluginManager | 
         kind=settings.kind,
         primary=settings.primary,
     )
+    methods = replace(methods, per=settings.units_per_effect)
     if command in ("run", "estimate") and not methods.estimators:
         raise InputError("There is no method to run. Name one; `mrwald plugins` lists them.")
     if settings.cis and settings.clump_r2 is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from mrwald.estimation.choice import Names
-from mrwald.model.choices import Palindromes, SelectedOn, SharedSamples
+from mrwald.model.choices import Palindromes, Per, SelectedOn, SharedSamples
 from mrwald.model.source import PathLike, PathsByLabel, Studies, StudyLike
 from mrwald.output.folder import require_usable
 from mrwald.pipeline.exposures import read_studies
@@ -26,10 +26,12 @@ def run(
     outcome: Studies,
     target_exposure: Studies | None = None,
     select: StudyLike | None = None,
+    source_outcome: Studies | None = None,
     snps: PathLike | Iterable[str] | None = None,
     p_threshold: float | None = None,
     region: Names = None,
     exclude_region: Names = None,
+    exclude_snps: PathLike | Iterable[PathLike] | None = None,
     gene: Names = None,
     annotation: PathLike | None = None,
     flank_kb: float = Settings.flank_kb,
@@ -49,12 +51,15 @@ def run(
     shared_samples: SharedSamples | Mapping[str, SharedSamples] | None = None,
     overlap_correlation: float | Mapping[str, float] | None = None,
     outcome_correlation: float | None = None,
+    ld_scores: PathsByLabel | None = None,
+    trait_correlations: PathLike | None = None,
     methods: Names = None,
     primary: str | None = None,
     diagnostics: Names = None,
     seed: int = Settings.seed,
     trait: str | None = None,
     unit: str | None = None,
+    per: Per | None = None,
     options: Mapping[str, object] | None = None,
     out: PathLike | None = None,
     plugins: PluginManager | None = None,
@@ -76,6 +81,9 @@ def run(
         `multivariable`, a mapping of each trait to one.
     select
         An independent GWAS to choose instruments on. Otherwise each exposure chooses its own.
+    source_outcome
+        A GWAS of the outcome in the exposure study's population, or a mapping of each exposure
+        study's label to one. It serves a sensitivity analysis that screens out pleiotropic SNPs.
     out
         A folder to save the result in.
     plugins
@@ -97,6 +105,7 @@ def run(
         outcome=outcome,
         target_exposure=target_exposure,
         select=select,
+        source_outcome=source_outcome,
         progress=progress,
     )
     parts = [analyse_outcome(exposures, rows) for rows in outcomes]

@@ -50,6 +50,7 @@ def select(
     p_threshold: float | None = None,
     region: Names = None,
     exclude_region: Names = None,
+    exclude_snps: PathLike | Iterable[PathLike] | None = None,
     gene: Names = None,
     annotation: PathLike | None = None,
     flank_kb: float = Settings.flank_kb,

@@ -141,7 +141,7 @@ def estimator(
     title
         What a paper calls it, as written in mid-sentence: `weighted median`, `MR-Egger`.
     roles
-        The studies that it needs.
+        The studies that it needs: `exposure`, `target_exposure`, `outcome` or `source_outcome`.
     exposures
         `one` exposure study at a time, `many` at once (the `pooled` analysis), or `any` number.
     min_snps, max_snps

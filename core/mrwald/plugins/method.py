@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mrwald.errors import EstimationError, InputError, PluginError
-from mrwald.model.columns import ROLES, Role
+from mrwald.model.columns import Role
 from mrwald.model.findings import OUTLIER, Cell, Check, Detail
 from mrwald.model.summary_data import MultivariableData, SummaryData
 from mrwald.plugins.component import Component
@@ -46,8 +46,8 @@ class Method(Component):
         super().__post_init__()
         if "seed" in self._options:
             raise PluginError(f"{self.name} cannot have an option 'seed'. Take `rng` instead.")
-        if not set(self.roles) <= set(ROLES):
-            raise PluginError(f"{self.name} declares the roles {self.roles}; choose from {ROLES}.")
+        if not set(self.roles) <= set(known := get_args(Role)):
+            raise PluginError(f"{self.name} declares the roles {self.roles}; choose from {known}.")
         if self.exposures not in get_args(Exposures):
             raise PluginError(f"{self.name} must declare exposures as 'one', 'many' or 'any'.")
         if self.default_on_target and "target_exposure" in self.roles:
@@ -84,8 +84,8 @@ class Method(Component):
                 return "takes one trait at a time"
         elif self.multivariable:
             return "needs several traits (--multivariable)"
-        if not has_roles(self, data.roles):
-            return "needs a target exposure study (--target-exposure)"
+        for role in (role for role in self.roles if role not in data.roles):
+            return f"needs a {role.replace('_', ' ')} study (--{role.replace('_', '-')})"
         if isinstance(data, SummaryData) and not takes_exposures(self, len(data.exposures)):
             many = self.exposures == "many"
             return "needs two or more exposure studies" if many else _ONE_AT_A_TIME
@@ -153,7 +153,7 @@ class Method(Component):
 
 def is_two_sample(method: Method) -> bool:
     """Say whether a method takes one exposure study and an outcome, and so has a `@target` form."""
-    return "target_exposure" not in method.roles and method.exposures != "many"
+    return set(method.roles) <= set(TWO_SAMPLE) and method.exposures != "many"
 
 
 def at_target(method: M) -> M:

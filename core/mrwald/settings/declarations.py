@@ -1,6 +1,7 @@
 """The settings. Flags, plan keys, docstrings, the record and fingerprints all come from here."""
 
 import inspect
+import math
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -25,6 +26,7 @@ from mrwald.settings.kinds import (
     Setting,
     Several,
     SnpList,
+    SnpOrFile,
     Switch,
     Text,
     declare,
@@ -56,7 +58,16 @@ class Settings:
         Several(Text()), _SELECTION, "Take candidates only from here.", metavar="CHR:START-END"
     )
     exclude_region: tuple[str, ...] | None = declare(
-        Several(Text()), _SELECTION, "Leave out the SNPs here.", metavar="CHR:START-END|mhc"
+        Several(Text()),
+        (*_SELECTION, "estimate"),
+        "Leave out the SNPs here.",
+        metavar="CHR:START-END|mhc",
+    )
+    exclude_snps: tuple[Path | str, ...] | None = declare(
+        Several(SnpOrFile()),
+        (*_SELECTION, "estimate"),
+        "Leave out this SNP, or those that a file lists.",
+        metavar="FILE|RSID",
     )
     gene: tuple[str, ...] | None = declare(
         Several(Text()),
@@ -183,6 +194,21 @@ class Settings:
         metavar="R",
         excludes=_ONE_TRAIT,
     )
+    ld_scores: Mapping[str, Path] | None = declare(
+        ByLabel(File()),
+        ("run",),
+        "LD scores of the outcome's population, to measure the overlap and the outcome "
+        "correlation from whole GWAS files.",
+        metavar="[LABEL=]PATH",
+        excludes=("cis", *_ONE_TRAIT),
+    )
+    trait_correlations: Path | None = declare(
+        File(),
+        _ESTIMATION,
+        "A square table of the correlations between the traits' sampling errors.",
+        metavar="FILE",
+        needs=("multivariable",),
+    )
     methods: tuple[str, ...] | None = declare(
         Several(Text()),
         _ESTIMATION,
@@ -228,6 +254,18 @@ class Settings:
     unit: str | None = declare(
         Text(), _ESTIMATION, "The exposure's unit, such as SD or mmol/L.", metavar="TEXT"
     )
+    per: float | str | None = declare(
+        Number(0, above_minimum=True, word="doubling"),
+        _ESTIMATION,
+        "Report the effect per this many units of the exposure, or per doubling of its odds.",
+        metavar="NUMBER|doubling",
+        excludes=_ONE_TRAIT,
+    )
+
+    @property
+    def units_per_effect(self) -> float:
+        """How many of the exposure's own units an estimate is for."""
+        return math.log(2) if self.per == "doubling" else float(self.per or 1)
 
     @property
     def kind(self) -> AnalysisKind:

@@ -3,6 +3,7 @@
 import glob
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -130,6 +131,16 @@ class SnpList(File):
 
     def with_paths(self, value: Any, change: Callable[[Path], Path]) -> Any:
         return change(value) if isinstance(value, Path) else value
+
+
+class SnpOrFile(SnpList):
+    """Text that names a variant, such as `rs123` or `1:12345`, or else a path."""
+
+    expects = "an rsID or a path"
+
+    def parse(self, value: object) -> Any:
+        is_name = isinstance(value, str) and re.fullmatch(r"(?i)rs\d+|\w+:\d+([:_]\w+)*", value)
+        return value if is_name else File.parse(self, value)
 
 
 @dataclass(frozen=True)

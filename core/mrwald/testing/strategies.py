@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mrwald.model.columns import MEASURES, STUDY_SCHEMA
 from mrwald.model.effects import Effects, Floats, Variants
 from mrwald.model.summary_data import MultivariableData, Sampling, SummaryData
-from mrwald.testing.variations import altered, with_studies
+from mrwald.testing.variations import altered, rebuilt, with_studies
 
 Columns: TypeAlias = Mapping[str, Sequence[float] | Sequence[str]]
 ANY_COLUMN: Final[Sequence[float]] = np.linspace(0.3, 1, 71).tolist()
@@ -39,6 +39,7 @@ def summary_data(
     noise: bool = True,
     columns: Columns | None = None,
     region: bool = False,
+    source_outcome: bool = False,
 ) -> SummaryData:
     """Draw an ordinary analysis: strong, valid instruments, with no two values alike.
 
@@ -54,6 +55,8 @@ def summary_data(
         The extra columns of every study, each with the values to draw from.
     region
         Whether the SNPs are correlated neighbours. Every study then has its LD.
+    source_outcome
+        Whether each exposure study's population also has a GWAS of the outcome.
     """
     size, rng = draw(st.integers(min_snps, max_snps)), draw(generators)
     slope = rng.uniform(-1, 1) if effect is None else effect
@@ -62,6 +65,8 @@ def summary_data(
     study = _ordinary_studies(size, noise, ld, rng)
     outcome = study(slope * truth)
     data = _assemble(lambda: study(truth), outcome, n_exposures, target_exposure, rng)
+    if source_outcome:
+        data = rebuilt(data, source_outcomes={key: study(slope * truth) for key in data.exposures})
     return _annotated(data, columns, ld, rng)
 
 
@@ -107,6 +112,7 @@ def extreme_summary_data(
     target_exposure: bool = True,
     columns: Columns | None = None,
     region: bool = False,
+    source_outcome: bool = False,
 ) -> SummaryData:
     """Draw a valid but hostile analysis.
 
@@ -128,6 +134,8 @@ def extreme_summary_data(
         return Effects(signs * magnitudes(), magnitudes(), p=p, eaf=eaf, n=n)
 
     data = _assemble(study, study(), n_exposures, target_exposure, rng)
+    if source_outcome:
+        data = rebuilt(data, source_outcomes={key: study() for key in data.exposures})
     if not region:
         return _annotated(data, columns, None, rng)
     genotypes = rng.standard_normal((size, draw(st.sampled_from([2, 4, 500]))))

@@ -109,6 +109,7 @@ class Trial:
                 "target_exposure": needs_target or (refits and count > 1),
                 "columns": {name: self.columns.get(name, ANY_COLUMN) for name in method.columns},
                 "region": method.region,
+                **({"source_outcome": True} if "source_outcome" in method.roles else {}),
             }
             for count in _N_EXPOSURES[method.exposures]
         ]

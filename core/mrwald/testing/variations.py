@@ -5,6 +5,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from mrwald.model.columns import Role
 from mrwald.model.effects import Effects
+from mrwald.model.study_keys import TARGET_PAIR
 from mrwald.model.summary_data import MultivariableData, SummaryData
 
 D = TypeVar("D", SummaryData, MultivariableData)
@@ -38,6 +39,7 @@ def rebuilt(data: SummaryData, **changes: Any) -> SummaryData:
         "p_selection": data.p_selection,
         "variants": data.variants,
         "sampling": data.sampling,
+        "source_outcomes": data.source_outcomes,
     }
     return SummaryData(**(arguments | changes))
 
@@ -49,7 +51,10 @@ def with_studies(data: D, change: Change, **changes: Any) -> D:
         studies: dict[str, Any] = {
             role: change(getattr(old, role), role, trait)
             for role in old.roles
-            if role != "exposure"
+            if role in TARGET_PAIR
+        }
+        studies["source_outcomes"] = {
+            key: change(one, "source_outcome", trait) for key, one in old.source_outcomes.items()
         }
         exposures = {key: change(study, "exposure", trait) for key, study in old.exposures.items()}
         return rebuilt(old, exposure=exposures, **studies, **changes)
@@ -61,7 +66,7 @@ def rescaled(data: D, exposure_units: Mapping[str, float], outcome_unit: float) 
     """Return an analysis in other units, given for each trait. A negative one reverses a trait."""
 
     def scale(study: Effects, role: Role, trait: str) -> Effects:
-        unit = outcome_unit if role == "outcome" else exposure_units[trait]
+        unit = outcome_unit if role in ("outcome", "source_outcome") else exposure_units[trait]
         return altered(study, beta=unit * study.beta, se=abs(unit) * study.se)
 
     return with_studies(data, scale)
