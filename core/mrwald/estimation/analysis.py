@@ -33,6 +33,8 @@ class Analysis:
         The panel or matrix of the outcome and of each exposure.
     selection
         For the record: the regions, the selectors, and each panel or matrix that was used.
+    measured
+        For the record: what LD-score regression found of the studies' overlap.
     failure
         Why there is nothing to estimate, if so.
     """
@@ -50,6 +52,7 @@ class Analysis:
     ld_sources: Mapping[StudyKey, LDSource] = field(default_factory=dict)
     is_cis: bool = False
     selection: Mapping[str, object] = field(default_factory=dict)
+    measured: Mapping[str, object] = field(default_factory=dict)
     failure: str | None = None
 
     @property

@@ -82,7 +82,7 @@ def _of_one_trait(
     if sampling.selected_on == "exposure" or on_exposure:
         yield from affecting(cursed, guards.winners_curse(cursed))
 
-    if in_target or sampling.overlap:
+    if in_target or (sampling.overlap and "target_exposure" in data.roles):
         biased = [m.name for m in answered if isinstance(m, Estimator) and not m.corrects_overlap]
         cause = "selection in the target cohort" if in_target else "sample overlap"
         finding = f"These methods are not corrected for {cause}: {', '.join(biased)}."

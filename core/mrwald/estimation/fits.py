@@ -45,7 +45,8 @@ class Fit:
     """An analysis with its answers. `instruments` is in the order of any per-SNP values.
 
     `univariable` has each trait of a multivariable analysis fitted alone, to its own SNPs.
-    `estimates` are for `per` units of the exposure, and all else is for one.
+    `estimates` are for `per` units of the exposure, and all else is for one. `uncorrected` is the
+    estimate to report as it would be if the overlap that it corrects for were ignored.
     """
 
     analysis: Analysis
@@ -56,6 +57,7 @@ class Fit:
     univariable: list[Attempt[Estimator, Estimate]] = field(default_factory=list)
     reported: Estimator | None = None
     per: float = 1.0
+    uncorrected: Attempt[Estimator, Estimate] | None = None
 
 
 def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
@@ -79,6 +81,7 @@ def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
         found,
         estimates=[_per(choice.per, attempt) for attempt in found.estimates],
         per=choice.per,
+        uncorrected=_uncorrected(instruments, analysis, found.reported, choice),
         instruments=instruments.with_columns(with_ld.columns) if with_ld else instruments,
         warnings=[
             *earlier_warnings(analysis, with_ld, answered),
@@ -131,6 +134,17 @@ def unfitted(analysis: Analysis) -> Fit:
     # That estimator may take the SNPs to be independent, which nobody expects of a region.
     warnings = [one for one in warnings if one.scope != "correlation" or not analysis.is_cis]
     return Fit(analysis, analysis.instruments, [], warnings=warnings)
+
+
+def _uncorrected(
+    instruments: pl.DataFrame, analysis: Analysis, method: Estimator | None, choice: MethodChoice
+) -> Attempt[Estimator, Estimate] | None:
+    if not (analysis.sampling.overlap and method and method.corrects_overlap):
+        return None
+    ignoring = replace(analysis, sampling=replace(analysis.sampling, overlap={}, overlap_se={}))
+    (data,) = as_arrays(instruments, ignoring, method.columns).values()
+    (attempt,) = _attempts(method, partial(bound_to(method, choice, data), data), ignoring, choice)
+    return _per(choice.per, attempt) if attempt.finding else None
 
 
 def _per(units: float, attempt: Attempt[Estimator, Estimate]) -> Attempt[Estimator, Estimate]:
