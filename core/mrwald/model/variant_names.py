@@ -1,4 +1,4 @@
-"""The one spelling of a chromosome and of an rsID, for the host and its plugins alike."""
+"""The one spelling of a chromosome and of an rsID, and the one reading of a variant's name."""
 
 from typing import Final
 
@@ -45,3 +45,32 @@ def rsids_in(text: pl.Expr) -> pl.Expr:
     untidy = pl.when(~is_tidy).then(text).str.to_lowercase().str.replace_all("_", " ", literal=True)
     found = untidy.str.extract_all(r"\brs[0-9]+\b").list.join(",")
     return pl.when(is_tidy).then(text).when(found != "").then(found)
+
+
+_ALLELE: Final = "[ACGT]+"
+_SITE: Final = (
+    r"(?:^|[;,|]|^RS[0-9]+[:_])(?:CHR)?(?<chromosome>[0-9]{1,2}|XY?|Y|MT?)[:_-](?<at>[0-9]+)"
+)
+# Names such as chr1_123_D are not placed: which base of the indel they count from is not known.
+_AFTER_SITE: Final = r"(?:$|[:;,|\[]|[_-][ACGT]+(?:$|[:_/-])|_B[0-9]+$)"
+_ALLELES: Final = rf"[0-9\]][:_-]?(?<first>{_ALLELE})(?:[:_/,>-](?<second>{_ALLELE}))?(?:$|[:_;])"
+
+
+def parse_variant_names(names: pl.Series) -> pl.DataFrame:
+    """Return what each name says of its variant, with null for what it leaves out.
+
+    The columns are `rsid` (as from `rsids_in`), `chromosome`, `base_pair_location`, and
+    `first_allele` and `second_allele` as they are written. These are all understood: `RS1`,
+    `rs1;rs2`, `rs1_A_G`, `rs1:123:A:G`, `1:123`, `chr1:123:A:G` and `chr1_123_A_G_b38`.
+    """
+    name = pl.col("name").str.strip_chars()
+    # Extraction is slow but skips nulls, so plain rsIDs are kept from it.
+    rest = pl.when(~name.str.contains(RSID)).then(name).str.to_uppercase()
+    site, alleles = (rest.str.extract_groups(p).struct for p in (_SITE + _AFTER_SITE, _ALLELES))
+    return pl.DataFrame({"name": names.cast(pl.String)}).select(
+        rsid=rsids_in(name),
+        chromosome=standard_chromosome(site["chromosome"]),
+        base_pair_location=site["at"].cast(pl.Int64, strict=False),
+        first_allele=alleles["first"],
+        second_allele=alleles["second"],
+    )
