@@ -165,13 +165,18 @@ def record_run(
 
 def record_analyses(fit: Fit) -> list[dict[str, Any]]:
     """Return what the tables do not show about one analysis, or about each of its traits."""
-    analysis = fit.analysis
+    analysis, studies = fit.analysis, fit.analysis.studies
     record = {
         "exposure": analysis.exposure,
         "outcome": analysis.outcome,
         "roles": analysis.studies.roles,
         "pools": [study.label for study in analysis.studies.exposures if analysis.is_pooled],
         "outcome_scale": analysis.scales.get("outcome"),
+        "outcome_case_share": analysis.constants_of(studies.outcome).get("case_share"),
+        "exposure_scale": analysis.constants_of((*studies.targets, *studies.exposures)[0])["scale"],
+        "population": next(filter(None, (key.population for key in studies.target_pair)), None),
+        "same_population": studies.are_of_one_population,
+        "per": fit.per,
         "candidates": analysis.instruments.height + analysis.exclusions.height,
         "instruments": analysis.instruments.height,
         "sampling": asdict(analysis.sampling),
