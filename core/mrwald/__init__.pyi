@@ -49,9 +49,11 @@ from .plugins.readers import Reader as Reader
 from .plugins.readers import reader as reader
 from .plugins.selectors import Selector as Selector
 from .plugins.selectors import selector as selector
+from .reading.decoding import text_blocks as text_blocks
 from .reading.inspecting import Inspection as Inspection
 from .reading.inspecting import inspect as inspect
 from .reading.opening import read as read
+from .reading.side_files import read_correlations as read_correlations
 from .reporting.figures.kinds import AnalysisView as AnalysisView
 from .reporting.plotting import plot as plot
 from .result import Result as Result

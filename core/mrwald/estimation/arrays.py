@@ -1,6 +1,6 @@
 """From the columns of a harmonised table to the arrays that methods take, with any LD."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Final, TypeVar
 
@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.estimation.analysis import Analysis
+from mrwald.estimation.lost_leads import lost_lead, with_leads_of
 from mrwald.ld.independence import STRICT_R2
 from mrwald.ld.regional import ld_of
 from mrwald.model.columns import MEASURES, VARIANT
@@ -19,21 +20,26 @@ from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.model.summary_data import Sampling, SummaryData
 
 
-def in_canonical_order(table: pl.DataFrame) -> pl.DataFrame:
+def in_canonical_order(table: pl.DataFrame, studies: StudyKeys | None = None) -> pl.DataFrame:
     """Sort SNPs by their numbers, so that no resample depends on row order, ids or coding."""
-    studies = StudyKeys.in_table(table.columns)
+    studies = studies or StudyKeys.in_table(table.columns)
     names = [study.column(measure) for study in studies for measure in ("beta", "se")]
     # Single precision, so that the last bit of a logarithm does not reorder tied values.
-    sizes = [table[name].abs().cast(pl.Float32) for name in names]
-    agreement = (table[names[0]] * table["beta_outcome"]).sign()
-    return table.sort(*map(pl.lit, [*sizes, agreement]), "rsid")
+    with np.errstate(over="ignore"):
+        sizes = [np.abs(table[name].to_numpy()).astype(np.float32) for name in names]
+    agreement = np.sign(table[names[0]].to_numpy()) * np.sign(table["beta_outcome"].to_numpy())
+    keys = np.array([*sizes, agreement])
+    keys[np.isnan(keys)] = -np.inf
+    return table[np.lexsort([_values(table["rsid"]).astype(str), *keys[::-1]])]
 
 
-def with_extra_columns(table: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
+def with_extra_columns(table: pl.DataFrame, columns: Collection[str]) -> pl.DataFrame:
     """Give every study each of the further columns: numbers if all its values are, else text."""
+    if not columns:
+        return table
     studies = StudyKeys.in_table(table.columns)
     names = [study.column(column) for column in sorted(columns) for study in studies]
-    return table.with_columns(typed_column(table, name) for name in names) if names else table
+    return table.with_columns(typed_column(table, name) for name in names)
 
 
 def typed_column(table: pl.DataFrame, name: str) -> pl.Series:
@@ -57,7 +63,7 @@ def as_arrays(
         found = {measure: present.get(study.column(measure)) for measure in MEASURES}
         measures: dict[str, Any] = {k: v.to_numpy() for k, v in found.items() if v is not None}
         extra = {name: _values(typed_column(table, study.column(name))) for name in columns}
-        facts = analysis.constants_of(study)
+        facts = analysis.constants_of(study) | {"lost_lead": lost_lead(table, study)}
         return Effects(**measures, **facts, extra=extra, ld=(ld or {}).get(study))
 
     by_trait = analysis.studies.traits
@@ -88,14 +94,16 @@ def _variants(table: pl.DataFrame) -> Variants:
     return Variants(
         _values(table["rsid"]),
         chromosome=_values(table["chromosome"]),
-        position=table["base_pair_location"].fill_null(0).to_numpy(),
+        position=np.fmax(table["base_pair_location"].to_numpy(), 0),
         effect_allele=_values(table["effect_allele"]),
         other_allele=_values(table["other_allele"]),
     )
 
 
 def _values(column: pl.Series) -> Any:
-    return (column.fill_null("") if column.dtype == pl.String else column).to_numpy()
+    return (
+        column.fill_null("") if column.has_nulls() and column.dtype == pl.String else column
+    ).to_numpy()
 
 
 F = TypeVar("F", Estimate, Statistic)
@@ -139,7 +147,8 @@ def linked(table: pl.DataFrame, analysis: Analysis, columns: Collection[str]) ->
         return None
     ld = ld_of(table, analysis.studies, analysis.ld_sources)
     is_known = ld.unknown.is_null().to_numpy()
-    (data,) = as_arrays(table.filter(is_known), analysis, columns, ld.by_study).values()
+    known = with_leads_of(table, table.filter(is_known), analysis.studies)
+    (data,) = as_arrays(known, analysis, columns, ld.by_study).values()
     r2 = np.full(table.height, np.nan)
     if is_known.any():
         z = np.nanmax([np.abs(study.beta / study.se) for study in data.exposures.values()], axis=0)

@@ -69,7 +69,7 @@ def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
             analysis, analysis.instruments, failed, [], [*earlier_warnings(analysis, None, [])]
         )
 
-    instruments = in_canonical_order(analysis.instruments)
+    instruments = in_canonical_order(analysis.instruments, analysis.studies)
     columns = {name for method in choice.methods for name in method.columns}
     traits = as_arrays(instruments, analysis, columns)
     data = MultivariableData(traits) if analysis.traits else traits[""]
@@ -125,6 +125,7 @@ def attempt_all(
         if reported and asks_for(method, "reported"):
             given["reported"] = reported.name
         diagnostics += attempts_of(method, partial(method, seed=choice.seed, **given))
+    diagnostics = [_unless_overruled(attempt, diagnostics) for attempt in diagnostics]
     return Fit(analysis, analysis.instruments, estimates, diagnostics, reported=reported)
 
 
@@ -153,6 +154,22 @@ def _per(units: float, attempt: Attempt[Estimator, Estimate]) -> Attempt[Estimat
     scaled = {name: units * getattr(found, name) for name in ("beta", "se", "ci_low", "ci_high")}
     pieces = found.confidence_set and [(units * a, units * b) for a, b in found.confidence_set]
     return replace(attempt, finding=replace(found, **scaled, confidence_set=pieces))
+
+
+def _unless_overruled(
+    attempt: Attempt[Diagnostic, Statistic], rivals: Sequence[Attempt[Diagnostic, Statistic]]
+) -> Attempt[Diagnostic, Statistic]:
+    """Drop the warnings of a diagnostic whose every question another answers with priority."""
+    if not attempt.notices or not attempt.finding or not (own := attempt.finding.checks):
+        return attempt
+    others = [check for rival in rivals if rival.finding for check in rival.finding.checks]
+    is_overruled = all(
+        any(
+            other.question == check.question and other.priority > check.priority for other in others
+        )
+        for check in own
+    )
+    return replace(attempt, notices=()) if is_overruled else attempt
 
 
 def _own_warnings(attempt: Attempt[Any, Any], answered: Sequence[Method]) -> Iterator[ScopedNotice]:

@@ -11,7 +11,7 @@ import polars as pl
 from mrwald.harmonisation.alleles import Indices
 from mrwald.harmonisation.faults import frequency_fault
 from mrwald.harmonisation.frequencies import Agreement, Frequencies
-from mrwald.harmonisation.sites import site_keys
+from mrwald.harmonisation.sites import keys_of_sites
 from mrwald.model.effects import Effects
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.study_keys import StudyKey, StudyKeys
@@ -93,7 +93,7 @@ def is_same_study(first: Effects, second: Effects) -> bool:
     """Say whether two studies have the same z-scores, whatever their units and file names."""
     sizes = np.abs([first.beta, first.se, second.beta, second.se])
     sizes = sizes[:, ~np.isnan(sizes).any(axis=0)]
-    if sizes.size and np.allclose(sizes[:2], sizes[2:], rtol=_SINGLE_PRECISION, atol=0):
+    if sizes.size and (np.abs(sizes[:2] - sizes[2:]) <= _SINGLE_PRECISION * sizes[2:]).all():
         return True
     # SNPs in perfect LD repeat their z-scores, and count once.
     ours, distinct = np.unique(sizes[0] / sizes[1], return_index=True)
@@ -116,9 +116,10 @@ def same_study_refusal(studies: str) -> str:
 
 def was_selected_on(study: Effects, data: SummaryData) -> bool:
     """Say whether the selection p-values are this study's own."""
-    comparable = (study.p > 0) & (data.p_selection > 0)
+    if not (comparable := (study.p > 0) & (data.p_selection > 0)).any():
+        return False
     gaps = np.log10(study.p[comparable]) - np.log10(data.p_selection[comparable])
-    return bool(gaps.size and np.mean(np.abs(gaps) <= _SAME_LOG10_P) >= _SAME_SHARE)
+    return bool(np.mean(np.abs(gaps) <= _SAME_LOG10_P) >= _SAME_SHARE)
 
 
 def is_cut_off(study: Effects) -> bool:
@@ -216,11 +217,7 @@ def _named_exposures(data: SummaryData) -> dict[str, Effects]:
 
 
 def _sites(data: SummaryData) -> Indices:
-    variants = data.variants
-    position = pl.Series("base_pair_location", variants.position).replace(0, None)
-    return site_keys(
-        pl.DataFrame([pl.Series("chromosome", variants.chromosome.tolist()), position])
-    )
+    return keys_of_sites(data.variants.chromosome.tolist(), data.variants.position)
 
 
 def exposure_is_target(table: pl.DataFrame, studies: StudyKeys, settings: Settings) -> bool:

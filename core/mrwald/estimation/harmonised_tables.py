@@ -14,6 +14,7 @@ from mrwald.estimation.guards import (
     same_study_refusal,
     traits_share_a_study,
 )
+from mrwald.estimation.lost_leads import with_leads_of
 from mrwald.estimation.sampling import require_stated_studies, with_carried, with_stated_overlap
 from mrwald.estimation.twosamplemr import from_twosamplemr
 from mrwald.model.columns import MEASURES, OF_BINARY_TRAITS, VARIANT, VARIANT_SCHEMA
@@ -135,6 +136,8 @@ def _analysis(
     instruments = judged.filter(usable).select(
         *VARIANT, *measures, *scales, *_further(rows, studies, columns)
     )
+    if settings.cis:
+        instruments = with_leads_of(numbers, instruments, studies)
     exclusions = judged.filter(~usable).select(*VARIANT, "reason", "detail", step=pl.lit("table"))
 
     notices = [

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from mrwald.harmonisation import faults
-from mrwald.harmonisation.alleles import ALLELES, Indices, Mask
+from mrwald.harmonisation.alleles import ALLELES, Floats, Indices, Mask, is_null
 from mrwald.harmonisation.faults import SignEvidence, z_scores
 from mrwald.harmonisation.frequencies import Agreement, Frequencies
 from mrwald.harmonisation.liftover import Liftover
@@ -33,12 +33,12 @@ class Alignment:
     ----------
     written
         The study's row for each variant as the study gives it, usable or not; nulls if it has none.
+    row
+        The number of that row in the study, or -1.
     flipped
         Whether that row's effect allele is the reference's other allele.
-    rows
-        The usable rows without their alleles, for the reference's effect allele. Where `reason`
-        is not null, the rest are, but for two: `row`, the number of the study's row whose alleles
-        fit, and `complemented`, whether it is on the other strand, where its letters can tell.
+    complemented
+        1 if it is on the other strand and 0 if not, or NaN where its letters cannot tell.
     agreement
         Of the two studies' frequencies.
     positions
@@ -46,12 +46,32 @@ class Alignment:
     """
 
     written: pl.DataFrame
+    row: Indices
     flipped: Mask
-    rows: pl.DataFrame
+    complemented: Floats
+    verdicts: Verdicts
     agreement: Agreement
     strand: StrandRule
     positions: str
     notices: list[Notice]
+
+    @property
+    def usable(self) -> pl.DataFrame:
+        """The written rows, with nulls in place of those that cannot be used."""
+        if (self.verdicts.usable == (self.row >= 0)).all():
+            return self.written
+        numbers = np.where(self.verdicts.usable, np.arange(len(self.row)), -1)
+        return rows_at(self.written, numbers)
+
+    @property
+    def rows(self) -> pl.DataFrame:
+        """The usable rows without their alleles, for the reference's effect allele.
+
+        Where `reason` is not null, the rest are, but for `row` and `complemented`.
+        """
+        rows = for_other_allele(self.usable.drop(*ALLELES, "reason", "detail"), self.flipped)
+        strand = pl.Series("complemented", self.complemented, nan_to_null=True).cast(pl.Boolean)
+        return rows.hstack([*self.verdicts.columns(), _row_numbers(self.row), strand])
 
 
 def align(
@@ -73,15 +93,18 @@ def align(
     """
     matches = find_pairs(reference, study, placements, liftover)
     verdicts, pairs = matches.verdicts, _uncontested(matches.pairs, matches.verdicts)
-    found = study.rows[pairs.theirs]
-    is_rejected = found["reason"].is_not_null().to_numpy()
-    verdicts.exclude(pairs.ours, found["reason"], found["detail"], where=is_rejected)
+    their_row = np.full(reference.rows.height, -1)
+    their_row[pairs.ours] = pairs.theirs
+    written = rows_at(study.rows, their_row)
+    is_rejected = ~is_null(study.rows["reason"])[pairs.theirs]
+    rejections = (written[name].to_numpy()[pairs.ours] for name in ("reason", "detail"))
+    verdicts.exclude(pairs.ours, *rejections, where=is_rejected)
 
     is_swapped = pairs.alleles.sign < 0
     ours = reference.rows[_FREQUENCY].to_numpy()[pairs.ours]
-    snps = Frequencies(ours, found[_FREQUENCY].to_numpy()).flipped(is_swapped)
+    snps = Frequencies(ours, study.rows[_FREQUENCY].to_numpy()[pairs.theirs]).flipped(is_swapped)
     our_sites, telling = site_keys(reference.rows)[pairs.ours], pairs.alleles.tells_strand
-    sites = site_keys(found) if (our_sites == NOWHERE).all() else our_sites
+    sites = site_keys(written)[pairs.ours] if (our_sites == NOWHERE).all() else our_sites
     agreement = Agreement.of(snps.take(telling), sites[telling])
     suspects = {None: [study, reference], True: [study], False: [reference]}[reference_is_sound]
     fault = faults.frequency_fault(
@@ -92,7 +115,7 @@ def align(
     unusable = "a frequency column is not the effect allele's" if is_wrong else None
     if policy == "frequency" and n_capped == 2 and snps.known.sum() >= _TOO_MANY_FOR_CHANCE:
         unusable = unusable or "frequencies that never pass 0.5 may be the minor allele's"
-    our_z, their_z = z_scores(reference.rows)[pairs.ours], z_scores(found)
+    our_z, their_z = z_scores(reference.rows)[pairs.ours], z_scores(written)[pairs.ours]
     signs = SignEvidence.none(len(our_z))
     if same_trait:
         signs = SignEvidence.of(our_z, their_z * pairs.alleles.sign, telling)
@@ -102,25 +125,18 @@ def align(
     for why, where in strand.unresolved.items():
         verdicts.exclude(pairs.ours, "palindromic", why, where=where)
     snps = snps.flipped(strand.flipped)
-    _exclude_weak_matches(verdicts, pairs, found, snps, trusted=not is_wrong)
+    _exclude_weak_matches(verdicts, pairs, written, snps, trusted=not is_wrong)
     if same_population and not is_wrong and not (n_capped and policy != "keep"):
         _exclude_opposites(verdicts, pairs.ours, snps, agreement, reference.label)
 
     flipped = np.zeros(reference.rows.height, dtype=bool)
     flipped[pairs.ours] = is_swapped != strand.flipped
-    their_row = np.full(reference.rows.height, -1)
-    their_row[pairs.ours] = pairs.theirs
-    usable = rows_at(study.rows, np.where(verdicts.usable, their_row, -1)).drop(
-        *ALLELES, "reason", "detail"
-    )
     complemented = np.full(reference.rows.height, np.nan)
     complemented[pairs.ours[telling]] = pairs.alleles.complemented[telling]
-    matched = [
-        _row_numbers(their_row),
-        pl.Series("complemented", complemented, nan_to_null=True).cast(pl.Boolean),
-    ]
     strays = strand.strays & (verdicts.usable[pairs.ours] | (policy != "keep"))
-    stray_notice = faults.stray_palindromes(found, strays, (reference.label, study.label), policy)
+    stray_notice = faults.stray_palindromes(
+        written, pairs.ours[strays], (reference.label, study.label), policy
+    )
     mirrored = None
     if not signs.agree:
         mirrored = faults.unchecked_swap(is_swapped[telling], agreement, reference, study)
@@ -128,9 +144,11 @@ def align(
     if same_trait and not unsigned:
         unsigned = faults.reference_lost_signs(our_z, their_z, is_swapped, reference)
     return Alignment(
-        written=rows_at(study.rows, their_row),
+        written=written,
+        row=their_row,
         flipped=flipped,
-        rows=for_other_allele(usable, flipped).hstack([*verdicts.columns(), *matched]),
+        complemented=complemented,
+        verdicts=verdicts,
         agreement=agreement,
         strand=strand,
         positions=matches.build.evidence,
@@ -140,7 +158,7 @@ def align(
 
 def rows_at(rows: pl.DataFrame, numbers: Indices) -> pl.DataFrame:
     """Return the rows with these numbers, and nulls for a negative one."""
-    return rows[_row_numbers(numbers)]
+    return rows[_row_numbers(numbers) if (numbers < 0).any() else numbers]
 
 
 def _row_numbers(numbers: Indices) -> pl.Series:
@@ -152,9 +170,10 @@ def for_other_allele(rows: pl.DataFrame, where: Mask) -> pl.DataFrame:
     """Return the rows with some effects and frequencies told for the other allele."""
     if not where.any():
         return rows
-    flip, beta, frequency = pl.Series(where), rows["beta"], rows[_FREQUENCY]
+    beta, frequency = rows["beta"].to_numpy(), rows[_FREQUENCY].to_numpy()
     return rows.with_columns(
-        (-beta).zip_with(flip, beta), (1 - frequency).zip_with(flip, frequency).alias(_FREQUENCY)
+        pl.Series("beta", np.where(where, -beta, beta), nan_to_null=True),
+        pl.Series(_FREQUENCY, np.where(where, 1 - frequency, frequency), nan_to_null=True),
     )
 
 
@@ -166,13 +185,13 @@ def _uncontested(pairs: Pairs, verdicts: Verdicts) -> Pairs:
     contested = ~surest | (suitors > 1) | (np.bincount(pairs.ours)[pairs.ours] > 1)
     why = "several variants at its site fit equally well"
     verdicts.exclude(pairs.ours, "ambiguous_match", why, where=contested)
-    unpaired = np.setdiff1d(np.flatnonzero(verdicts.usable), pairs.ours)
+    unpaired = np.flatnonzero(np.bincount(pairs.ours, minlength=len(verdicts.usable)) == 0)
     verdicts.exclude(unpaired, "allele_mismatch", "it has no effect allele to match")
     return pairs.take(np.flatnonzero(~contested))
 
 
 def _exclude_weak_matches(
-    verdicts: Verdicts, pairs: Pairs, found: pl.DataFrame, snps: Frequencies, *, trusted: bool
+    verdicts: Verdicts, pairs: Pairs, written: pl.DataFrame, snps: Frequencies, *, trusted: bool
 ) -> None:
     """Ask frequency for support where the letters could belong to another variant of the site."""
     alleles = pairs.alleles
@@ -188,7 +207,7 @@ def _exclude_weak_matches(
         ("ambiguous_match", unsupported, ", and no frequency confirms the match"),
     ):
         if where.any():
-            spelt = spelt_alleles(found[np.flatnonzero(where)])
+            spelt = spelt_alleles(written[pairs.ours[where]])
             details = [f"{theirs} may be another variant{why}" for theirs in spelt]
             verdicts.exclude(pairs.ours[where], reason, details)
 
@@ -197,6 +216,8 @@ def _exclude_opposites(
     verdicts: Verdicts, rows: Indices, snps: Frequencies, agreement: Agreement, partner: str
 ) -> None:
     """Exclude the SNPs whose frequency in one population is far more likely the other allele's."""
+    if not snps.opposite.any():
+        return
     rows, snps = rows[snps.opposite], snps.take(snps.opposite)
     details = [
         f"the frequency of one allele is {theirs:.3g}, but {ours:.3g} in {partner}"

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Final, TypeAlias
 
 import numpy as np
@@ -59,17 +60,23 @@ class Relations:
         return Relations(**{name: values[rows] for name, values in vars(self).items()})
 
 
-def relations(ours: pl.DataFrame, theirs: pl.DataFrame) -> Relations:
-    """Compare the alleles of two frames, row by row."""
+def relations(
+    ours: pl.DataFrame, theirs: pl.DataFrame, pairs: tuple[Indices, Indices] | None = None
+) -> Relations:
+    """Compare the alleles of two frames row by row, or of these pairs of their rows."""
     # However many the rows, they spell few combinations of alleles. Each is judged once.
     kinds: dict[tuple[str | None, ...], int] = {}
-    letters = zip(
-        *(side[name].to_list() for side in (ours, theirs) for name in ALLELES), strict=True
-    )
+    sides = zip((ours, theirs), pairs or (slice(None), slice(None)), strict=True)
+    letters = zip(*(side[n].to_numpy()[at] for side, at in sides for n in ALLELES), strict=True)
     kind = np.array([kinds.setdefault(four, len(kinds)) for four in letters], dtype=np.int64)
     judged = [_relation((a1, a2), (b1, b2)) for a1, a2, b1, b2 in kinds]
-    sign, *flags = np.array(judged, dtype=np.int64).reshape(-1, len(fields(Relations))).T
-    return Relations(sign, *(flag.astype(bool) for flag in flags)).take(kind)
+    by_pair = np.array(judged, dtype=np.int64).reshape(-1, len(fields(Relations)))[kind].T
+    return Relations(by_pair[0], *by_pair[1:].astype(bool))
+
+
+def is_null(column: pl.Series) -> Mask:
+    """Say which cells are missing. Most columns lack none, and then cost no query."""
+    return column.is_null().to_numpy() if column.null_count() else np.zeros(len(column), dtype=bool)
 
 
 def other_strand(allele: pl.Expr) -> pl.Expr:
@@ -88,6 +95,7 @@ def other_allele(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.Series:
     return ours.select(pl.coalesce("other_allele", *learnt)).to_series()
 
 
+@lru_cache(maxsize=1024)
 def _relation(ours: _Pair, theirs: _Pair) -> tuple[int, ...]:
     """Return the fields of `Relations` for one pair of rows."""
     # With one allele missing, the other row knows best what kind of variant this is.

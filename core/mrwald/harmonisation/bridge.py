@@ -11,7 +11,7 @@ from mrwald.harmonisation.alignment import rows_at
 from mrwald.harmonisation.alleles import ALLELES
 from mrwald.harmonisation.builds import PANEL
 from mrwald.harmonisation.liftover import Liftover, lift
-from mrwald.harmonisation.pairs import find_pairs, names_of
+from mrwald.harmonisation.pairs import find_pairs, rsids_by_row
 from mrwald.harmonisation.sites import SITE, has_positions, supplies
 from mrwald.model.columns import VARIANT, VARIANT_SCHEMA
 from mrwald.model.study import Query
@@ -68,14 +68,14 @@ class Bridge:
     def _keys(self, studies: Iterable[StudyRows]) -> tuple[pl.Series, pl.DataFrame]:
         """Return the studies' rsIDs, and their sites on each build that a chain leads to."""
         nothing = pl.DataFrame(schema=VARIANT_SCHEMA)
-        rsids, sites = [nothing["rsid"]], [nothing[SITE]]
+        rsids, sites = set[str](), [nothing[SITE]]
         for study in studies:
-            rsids.append(names_of(study.rows)["rsid"])
+            rsids.update(name for _, name in rsids_by_row(study.rows))
             variants = study.rows[[*SITE, *ALLELES]]
             # Whatever build it states, so that a wrong statement can be noticed.
             chains = self.liftover.routes(None, None) if has_positions(variants) else ()
             sites += [variants[SITE], *(lift(variants, chain)[SITE] for chain in chains)]
-        return pl.concat(rsids).unique(), pl.concat(sites).drop_nulls().unique()
+        return pl.Series("rsid", sorted(rsids), pl.String), pl.concat(sites).drop_nulls().unique()
 
 
 def _lacks_an_identifier(study: StudyRows) -> bool:

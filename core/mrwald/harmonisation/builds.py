@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 import polars as pl
 
-from mrwald.harmonisation.alleles import Indices, relations
+from mrwald.harmonisation.alleles import Indices, is_null, relations
 from mrwald.harmonisation.faults import stating
 from mrwald.harmonisation.liftover import Chain, Liftover, chain_advice, lift
 from mrwald.harmonisation.sites import (
@@ -41,7 +41,7 @@ DIFFERENT_BUILDS: Final = WarningKind(
 )
 BUILD_ASSUMED: Final = WarningKind(
     "build_assumed",
-    severity="warning",
+    severity="note",  # Across builds, too few variants match for a build to be assumed.
     meaning="Two studies share no rsID and do not both state a genome build. Their builds were "
     "judged by how many variants match by position and alleles.",
     remedy="State each study's build with `--set LABEL.build=BUILD`, such as GRCh37.",
@@ -101,9 +101,7 @@ def common_build(
     if not placements or not supplies(theirs, "base_pair_location"):
         return CommonBuild(None, "one of them has no positions")
     refusals, found = [], None
-    is_listed = (
-        variants["rsid"].is_not_null() | variants["effect_allele"].is_not_null()
-    ).to_numpy()
+    is_listed = ~(is_null(variants["rsid"]) & is_null(variants["effect_allele"]))
     for placement in placements:
         placed = replace(placement, rows=variants.with_columns(placement.rows[SITE]))
         judged = _judge(placed, theirs, named, liftover)
@@ -113,7 +111,7 @@ def common_build(
         found = (
             _filled(found, judged.variants) if found else replace(judged, placed_by=placed.label)
         )
-        if not (is_listed & placement.rows["base_pair_location"].is_null().to_numpy()).any():
+        if not (is_listed & is_null(placement.rows["base_pair_location"])).any():
             break
     return found or refusals[0]
 
@@ -242,9 +240,11 @@ def _matching_sites(variants: pl.DataFrame, theirs: pl.DataFrame) -> int:
     """Count our sites at which they have a variant whose alleles fit."""
     keys = site_keys(variants)
     rows, their_rows = equal_pairs(keys, site_keys(theirs))
-    ours, found = variants[rows], theirs[their_rows]
-    no_alleles = (ours["effect_allele"].is_null() | found["effect_allele"].is_null()).to_numpy()
-    return len(np.unique(keys[rows[(relations(ours, found).sign != 0) | no_alleles]]))
+    no_alleles = (
+        is_null(variants["effect_allele"])[rows] | is_null(theirs["effect_allele"])[their_rows]
+    )
+    fits = relations(variants, theirs, (rows, their_rows)).sign != 0
+    return len(np.unique(keys[rows[fits | no_alleles]]))
 
 
 def _after(chain: Chain | None) -> str:

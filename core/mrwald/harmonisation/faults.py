@@ -7,7 +7,7 @@ from typing import Final, Literal
 import numpy as np
 import polars as pl
 
-from mrwald.harmonisation.alleles import ALLELES, Floats, Mask
+from mrwald.harmonisation.alleles import ALLELES, Floats, Indices, Mask
 from mrwald.harmonisation.frequencies import BEYOND_DOUBT, Agreement, never_passes_half
 from mrwald.model.choices import Palindromes
 from mrwald.model.notice import Notice, WarningKind
@@ -151,12 +151,12 @@ def reference_lost_signs(
 
 
 def stray_palindromes(
-    found: pl.DataFrame, strays: Mask, labels: Iterable[str], policy: Palindromes
+    rows: pl.DataFrame, strays: Indices, labels: Iterable[str], policy: Palindromes
 ) -> Notice | None:
     """Return the warning for palindromes that seem to be on another strand than the rest."""
-    if not strays.any():
+    if not strays.size:
         return None
-    variants = found[np.flatnonzero(strays)]["rsid", "chromosome", "base_pair_location"]
+    variants = rows[strays]["rsid", "chromosome", "base_pair_location"]
     names = sorted(rsid or f"{name}:{position}" for rsid, name, position in variants.iter_rows())
     listed = ", ".join(names[:_MOST_NAMED]) + (" and more" if names[_MOST_NAMED:] else "")
     finding = (

@@ -1,13 +1,21 @@
 """Find, for each variant, the rows of another study that could be the same variant."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Final
 
 import numpy as np
 import polars as pl
 
-from mrwald.harmonisation.alleles import ALLELES, Floats, Indices, Mask, Relations, relations
+from mrwald.harmonisation.alleles import (
+    ALLELES,
+    Floats,
+    Indices,
+    Mask,
+    Relations,
+    is_null,
+    relations,
+)
 from mrwald.harmonisation.builds import PANEL, CommonBuild, common_build
 from mrwald.harmonisation.faults import INCOMPARABLE
 from mrwald.harmonisation.liftover import UNLIFTED, Liftover
@@ -90,6 +98,8 @@ class Pairs:
 
     def take(self, rows: Indices) -> "Pairs":
         """Return some of the pairs."""
+        if len(rows) == len(self.ours) and (rows[1:] > rows[:-1]).all():
+            return self
         arrays = {name: values[rows] for name, values in vars(self).items() if name != "alleles"}
         return Pairs(**arrays, alleles=self.alleles.take(rows))
 
@@ -133,7 +143,8 @@ def find_pairs(
         variants = build.variants
         sited = equal_pairs(site_keys(variants), site_keys(theirs.rows))
         width = theirs.rows.height
-        is_new = ~np.isin(sited[0] * width + sited[1], rows * width + their_rows)
+        known, codes = rows * width + their_rows, sited[0] * width + sited[1]
+        is_new = known.searchsorted(codes, "left") == known.searchsorted(codes, "right")
         rows, their_rows = (np.append(a, b[is_new]) for a, b in zip(named, sited, strict=True))
     by_position = np.arange(len(rows)) >= len(named[0])
     placement = next((p for p in placements if p.label != PANEL), None)
@@ -144,14 +155,13 @@ def find_pairs(
             placement.rows, theirs.rows, named, one_build=one_build and not build.chain
         )
 
-    our_alleles = variants[list(ALLELES)][rows]
-    alleles = relations(our_alleles, theirs.rows[list(ALLELES)][their_rows])
+    alleles = relations(variants, theirs.rows, (rows, their_rows))
     # Without an rsID, AT/A and A/AT may be two variants, so the order as written comes first.
     swapped_indel = by_position & alleles.indel & (alleles.sign < 0)
     weakness = alleles.complemented | swapped_indel
     doubt = weakness + 2.0 * alleles.one_allele + 2.0 * alleles.recoded + 8.0 * by_position
     # A list of rsIDs, or a selection study without alleles, fits every allele at its site.
-    fits = (alleles.sign != 0) | our_alleles["effect_allele"].is_null().to_numpy()
+    fits = (alleles.sign != 0) | is_null(variants["effect_allele"])[rows]
     doubt = np.where(fits & ~misplaced, doubt, np.inf)
     order = np.lexsort((their_rows, rows))
     surest = order[is_surest(rows, doubt)[order]]
@@ -169,21 +179,24 @@ def is_surest(rows: Indices, doubt: Floats) -> Mask:
     return np.asarray(doubt == least[rows])
 
 
-def names_of(rows: pl.DataFrame) -> pl.DataFrame:
-    """Return every `rsid` that a variant goes by, with its `row` number."""
-    names = rows[["rsid"]].with_row_index("row")
+def rsids_by_row(rows: pl.DataFrame) -> Iterator[tuple[int, str]]:
+    """Yield every rsID that a variant goes by, after its row's number."""
+    yield from ((row, name) for row, name in enumerate(rows["rsid"].to_list()) if name)
     if OTHER_RSIDS in rows and rows[OTHER_RSIDS].null_count() < rows.height:
-        others = names.with_columns(rsid=rows[OTHER_RSIDS].str.split(",")).explode("rsid")
-        names = pl.concat([names, others])
-    return names.drop_nulls() if names["rsid"].has_nulls() else names
+        for row, names in enumerate(rows[OTHER_RSIDS].to_list()):
+            yield from ((row, name) for name in (names.split(",") if names else ()))
 
 
 def _sharing_an_rsid(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Indices, Indices]:
-    joined = names_of(ours).join(names_of(theirs), on="rsid")
-    rows, their_rows = (joined[name].to_numpy().astype(np.int64) for name in ("row", "row_right"))
+    """Return the pairs of row numbers, in order."""
+    their_rows: dict[str, tuple[int, ...]] = {}
+    for row, name in rsids_by_row(theirs):
+        their_rows[name] = (*their_rows.get(name, ()), row)
     width = max(theirs.height, 1)
-    codes = np.sort(rows * width + their_rows)
-    return np.divmod(codes[np.diff(codes, prepend=-1) > 0], width)
+    codes = {
+        row * width + at for row, name in rsids_by_row(ours) for at in their_rows.get(name, ())
+    }
+    return np.divmod(np.sort(np.fromiter(codes, np.int64, len(codes))), width)
 
 
 def _misplaced(
@@ -232,6 +245,8 @@ def _unmatched(
         verdicts.exclude(lost["row"].to_numpy(), "not_lifted", lost[UNLIFTED])
     verdicts.exclude(absent, "not_found", obstacle or "the study does not have it")
 
+    if pairs.fits.all():
+        return verdicts
     firsts = pairs.take(pairs.first_of_each())
     unfit = firsts.take(np.flatnonzero(~firsts.fits))
     if not len(unfit.ours):

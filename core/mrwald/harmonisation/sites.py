@@ -1,5 +1,7 @@
 """A variant's chromosome and position as one number, and the loci that such numbers form."""
 
+import zlib
+from collections.abc import Sequence
 from typing import Final
 
 import numpy as np
@@ -18,14 +20,16 @@ _FREQUENCY_BINS: Final = 20
 
 def site_keys(rows: pl.DataFrame) -> Indices:
     """Return a number for each row that is equal where sites are, or `NOWHERE`."""
-    chromosome, position = rows["chromosome"], rows["base_pair_location"]
-    code = (chromosome.hash().to_numpy() >> (_POSITION_BITS + 1)).astype(np.int64)
-    places = position.to_numpy().astype(np.float64)  # A missing one is NaN.
-    is_missing = np.isnan(places)
-    if chromosome.has_nulls():
-        is_missing |= chromosome.is_null().to_numpy()
-    keys = code << _POSITION_BITS | np.nan_to_num(places).astype(np.int64) % 2**_POSITION_BITS
-    return np.where(is_missing, NOWHERE, keys)
+    return keys_of_sites(rows["chromosome"].to_list(), rows["base_pair_location"].to_numpy())
+
+
+def keys_of_sites(chromosomes: Sequence[str | None], positions: Floats | Indices) -> Indices:
+    """The same for bare values, where a missing position is NaN or 0."""
+    codes = {name: zlib.crc32(name.encode()) >> 1 if name else NOWHERE for name in set(chromosomes)}
+    code = np.fromiter(map(codes.__getitem__, chromosomes), np.int64, len(chromosomes))
+    is_placed = (positions > 0) & (code != NOWHERE)
+    places = np.where(is_placed, positions, 0).astype(np.int64) % 2**_POSITION_BITS
+    return np.where(is_placed, code << _POSITION_BITS | places, NOWHERE)
 
 
 def has_positions(rows: pl.DataFrame) -> bool:
@@ -46,10 +50,11 @@ def independent_shares(keys: Indices, frequency: Floats) -> Floats:
     Candidates have not been clumped yet. Two SNPs can be in tight LD only if they are close
     together and their minor alleles are about equally common.
     """
-    minor = np.nan_to_num(np.minimum(frequency, 1 - frequency))
+    minor = np.fmax(np.minimum(frequency, 1 - frequency), 0)
     block = (keys >> _LOCUS_BITS) * _FREQUENCY_BINS + (minor * _FREQUENCY_BINS).astype(np.int64)
-    _, which, sizes = np.unique(block, return_inverse=True, return_counts=True)
-    return np.where(keys == NOWHERE, 1.0, 1 / sizes[which])
+    in_order = np.sort(block)
+    sizes = in_order.searchsorted(block, "right") - in_order.searchsorted(block, "left")
+    return np.where(keys == NOWHERE, 1.0, 1 / sizes)
 
 
 def equal_pairs(ours: Indices, theirs: Indices) -> tuple[Indices, Indices]:

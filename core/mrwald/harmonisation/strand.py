@@ -164,6 +164,8 @@ def _rates_by_letters(telling: int, across: int) -> Floats:
 def _flip_chances(seen: StrandEvidence, by_letters: Floats) -> tuple[float, Floats]:
     """Return the expected rate of flipped palindromes, and each one's chance of being flipped."""
     which = np.flatnonzero(seen.alleles.palindromic)
+    if not which.size:
+        return float(by_letters @ _FLIP_RATES), np.zeros(len(seen.sites))
     palindromes = seen.frequencies.take(which)
     as_written, across = seen.agreement.by_strand(palindromes)
     if seen.fault:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mrwald.harmonisation.alignment import Alignment, align, for_other_allele, rows_at
-from mrwald.harmonisation.alleles import Indices, Mask, other_allele
+from mrwald.harmonisation.alleles import Indices, Mask, is_null, other_allele
 from mrwald.harmonisation.assumed_alleles import assumptions, rule_on
 from mrwald.harmonisation.bridge import Bridge
 from mrwald.harmonisation.builds import PANEL
@@ -18,13 +18,15 @@ from mrwald.harmonisation.sites import SITE, has_positions
 from mrwald.model.choices import Palindromes
 from mrwald.model.columns import EXTRA, OTHER_RSIDS, VARIANT
 from mrwald.model.notice import Notice, with_scope
-from mrwald.model.study_keys import StudyKey, StudyKeys
+from mrwald.model.study_keys import StudyKey
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.screening import variant_key
 
 STRENGTH: Final = "neg_log_10_p_selection"
 """The evidence that a candidate was chosen on; null for a SNP taken from a list."""
 EXCLUSION: Final = (*VARIANT, "study", "reason", "detail")
+_OWN_STRENGTH: Final = "neg_log_10_p"
+_EXPOSURE_STRENGTH: Final = StudyKey("exposure").column(_OWN_STRENGTH)
 
 
 @dataclass(frozen=True)
@@ -189,14 +191,19 @@ class Harmonisation:
     def join(self, study: StudyRows, key: StudyKey) -> "Harmonisation":
         """Add a study that every instrument must be usable in."""
         joined, alignment = self._with_effects(study, key)
-        return joined._excluding(alignment.rows["reason"], alignment.rows["detail"], study.label)
+        if alignment.verdicts.usable.all():
+            return joined
+        reason, detail = alignment.verdicts.columns()
+        return joined._excluding(reason, detail, study.label)
 
     def join_any(self, studies: Mapping[StudyKey, StudyRows]) -> "Harmonisation":
         """Add studies of which every instrument must be usable in at least one."""
         joined, verdicts = self, []
         for key, study in studies.items():
             joined, alignment = joined._with_effects(study, key)
-            verdicts.append((study.label + ": " + alignment.rows["reason"]).alias(key.suffix))
+            verdicts.append(
+                (study.label + ": " + alignment.verdicts.columns()[0]).alias(key.suffix)
+            )
         # Null as soon as one study has it.
         detail = pl.DataFrame(verdicts).select(pl.concat_str(pl.all(), separator="; ")).to_series()
         reason = pl.Series([None, "in_no_exposure"]).gather(detail.is_not_null().cast(pl.UInt32))
@@ -214,24 +221,29 @@ class Harmonisation:
     @property
     def kept(self) -> pl.DataFrame:
         """The harmonised table, with the strength that each candidate was chosen on."""
-        rows, names = self.reference.rows, self.measures.columns
-        shown = [name for name in names if not name.startswith("neg_log_10_p_")]
-        exposures = StudyKeys.in_table(names).exposures
-        strengths = [
-            self.measures[n] for s in exposures if (n := s.column("neg_log_10_p")) in names
-        ]
-        strongest = pl.DataFrame(strengths or [rows[STRENGTH]]).max_horizontal()
-        chosen_on = rows[STRENGTH].zip_with(rows[STRENGTH].is_not_null(), strongest)
-        table = [*rows[list(VARIANT)], *self.measures[shown], rows[STRENGTH]]
-        return pl.DataFrame([*table, chosen_on.alias("neg_log_10_p_value")]).filter(
-            rows["reason"].is_null()
+        rows, by_name = self.reference.rows, {column.name: column for column in self.measures}
+        strengths = [by_name.pop(n) for n in list(by_name) if n.startswith(_OWN_STRENGTH)]
+        of_exposures = (c.to_numpy() for c in strengths if c.name.startswith(_EXPOSURE_STRENGTH))
+        chosen_on = rows[STRENGTH].to_numpy()
+        strongest = np.fmax.reduce([chosen_on, *of_exposures])
+        ranked_on = np.where(np.isnan(chosen_on), strongest, chosen_on)
+        table = pl.DataFrame(
+            [
+                *map(rows.get_column, VARIANT),
+                *by_name.values(),
+                rows[STRENGTH],
+                pl.Series("neg_log_10_p_value", ranked_on, nan_to_null=True),
+            ]
         )
+        return table if (is_kept := is_null(rows["reason"])).all() else table.filter(is_kept)
 
     @property
     def excluded(self) -> pl.DataFrame:
         """Every other candidate, with its reason and the study where that arose."""
         rows = self.reference.rows
-        return pl.concat([self.absent, rows[EXCLUSION].filter(rows["reason"].is_not_null())])
+        if (is_kept := is_null(rows["reason"])).all():
+            return self.absent
+        return self.absent.vstack(rows[EXCLUSION].filter(~is_kept))
 
     def _with_effects(self, study: StudyRows, key: StudyKey) -> tuple["Harmonisation", Alignment]:
         partner, table = self._partner_of(key), self.reference.rows
@@ -248,14 +260,17 @@ class Harmonisation:
         if settled := self._settled(study, key, alignment):
             return settled[0]._with_effects(settled[1], key)
 
-        written = replace(study, rows=alignment.written)
+        written, flipped = (
+            replace(study, rows=alignment.written),
+            alignment.flipped ^ partner.flipped,
+        )
         # What the anchor lacks is learnt from the first study that has it, and binds the next.
         learnt = [_filled(table["rsid"], written.rows["rsid"]), other_allele(table, written.rows)]
         placement = replace(study, rows=written.rows[SITE])
         partners, placements = self.partners, (*self.placements, placement)
         if key.role == "target_exposure":
             is_sound = {1: True, -1: False}.get(alignment.agreement.verdict)
-            target = _Partner(key, written, alignment.flipped ^ partner.flipped, is_sound)
+            target = _Partner(key, written, flipped, is_sound)
             if partner.key.role == key.role:
                 partners += (target,)
             else:
@@ -266,7 +281,7 @@ class Harmonisation:
             "why": alignment.strand.why,
             "positions": alignment.positions,
         }
-        measures = _measures(for_other_allele(alignment.rows, partner.flipped), study, key)
+        measures = _measures(for_other_allele(alignment.usable, flipped), study, key)
         joined = replace(
             self,
             reference=replace(self.reference, rows=table.with_columns(learnt)),
@@ -316,7 +331,7 @@ class Harmonisation:
         self, reason: pl.Series, detail: pl.Series, study: str | None
     ) -> "Harmonisation":
         rows = self.reference.rows
-        decided, label = rows["reason"].is_not_null(), pl.Series([study], dtype=pl.String)
+        decided, label = pl.Series(~is_null(rows["reason"])), pl.Series([study], dtype=pl.String)
         verdicts = {"study": label, "reason": reason, "detail": detail}
         rows = rows.with_columns(
             rows[name].zip_with(decided, new) for name, new in verdicts.items()
@@ -339,7 +354,7 @@ def _with_all_known(partner: StudyRows, table: pl.DataFrame) -> StudyRows:
 
 
 def _filled(values: pl.Series, spare: pl.Series) -> pl.Series:
-    return values.zip_with(values.is_not_null(), spare)
+    return values.zip_with(values.is_not_null(), spare) if values.has_nulls() else values
 
 
 def binary_trait(study: StudyRows) -> dict[str, str | float]:
@@ -362,7 +377,7 @@ def _measures(rows: pl.DataFrame, study: StudyRows, key: StudyKey) -> list[pl.Se
         "p": pl.Series(10.0 ** -strength.to_numpy(), nan_to_null=True),
         "eaf": rows["effect_allele_frequency"],
         "n": rows["n"],
-        "neg_log_10_p": strength,
+        _OWN_STRENGTH: strength,
     }
     for name, value in binary_trait(study).items():
         columns[name] = pl.Series([value]).new_from_index(0, rows.height)

@@ -11,6 +11,7 @@ from mrwald.errors import InputError
 from mrwald.model.columns import MEASURES
 
 Floats: TypeAlias = NDArray[np.float64]
+Lead: TypeAlias = tuple[str, float]
 
 
 def per_snp(values: ArrayLike, size: int, dtype: DTypeLike | None = np.float64) -> NDArray[Any]:
@@ -46,6 +47,9 @@ class Effects:
         `log_odds`, `log_hazard` or `linear`, where the study's effect scale is known.
     case_share
         The share of its people who are cases, where the trait is binary and that is known.
+    lost_lead
+        In the analysis of a region, the name and the size of z-score of the study's strongest SNP
+        there, if that is not among these SNPs.
     """
 
     def __init__(
@@ -60,6 +64,7 @@ class Effects:
         ld: ArrayLike | None = None,
         scale: str | None = None,
         case_share: float | None = None,
+        lost_lead: Lead | None = None,
     ) -> None:
         size = np.size(beta)
         self.beta: Floats = per_snp(beta, size)
@@ -73,6 +78,7 @@ class Effects:
         self.ld = None if ld is None else _correlations(ld, size)
         self.scale = scale
         self.case_share = case_share
+        self.lost_lead = lost_lead
 
     @property
     def variance_explained(self) -> Floats:

@@ -35,7 +35,8 @@ class Check:
         else of a `pass`. If an estimate's own check of relevance fails, its confidence set is
         reported in place of its interval.
     priority
-        Of the checks with one question, only those with the highest priority are shown.
+        Of the checks with one question, only those with the highest priority are shown. A
+        diagnostic whose every check gives way to another diagnostic's raises no warnings.
     headline
         Whether the evidence matters so much that it follows the estimate in the headline.
     """

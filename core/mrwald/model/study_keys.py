@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Final, Literal, TypeAlias, TypeVar, get_args
 
 from mrwald.errors import InputError, unknown_name
@@ -54,7 +55,7 @@ class StudyKey:
         """Return the key in a multivariable analysis, where a label starts with its trait."""
         return replace(self, trait=trait_of(self.label), is_alone=False)
 
-    @property
+    @cached_property
     def suffix(self) -> str:
         return self.role if self.is_alone else f"{self.role}:{self.label}"
 
@@ -174,7 +175,7 @@ class StudyKeys:
         stated = {key.population.casefold() for key in (*self.exposures, self.outcome)}
         return len(stated) == 1 and "" not in stated
 
-    @property
+    @cached_property
     def roles(self) -> tuple[Role, ...]:
         filled = {key.role for key in self}
         return tuple(role for role in get_args(Role) if role in filled)
@@ -198,10 +199,11 @@ class StudyKeys:
                 "needs one for every trait: add the missing ones, or leave them all out."
             )
 
-    @property
+    @cached_property
     def traits(self) -> dict[str, "StudyKeys"]:
         """Each trait's studies. One trait is the ordinary case, and its name is empty."""
-        names = dict.fromkeys(key.trait for key in self.exposures)
+        if (names := dict.fromkeys(key.trait for key in self.exposures)) == {"": None}:
+            return {"": self}
         return {
             name: StudyKeys.of(key for key in self if key.trait == name or key is self.outcome)
             for name in names

@@ -11,9 +11,10 @@ from mrwald.ld.panels.panel import LDPanel, as_variants, look_up
 from mrwald.ld.proxies import as_study
 from mrwald.model.study import Query
 from mrwald.pipeline.designs import Design
+from mrwald.pipeline.leads import whole_region
 from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.regions import require_a_region, within_regions, without_excluded
-from mrwald.pipeline.scans import Scanner, scan_together
+from mrwald.pipeline.scans import Scanner, merge, scan_together
 from mrwald.pipeline.study_ld import ProxiesByPanel, proxies_of
 from mrwald.reading.inputs import Input, StudyRows
 from mrwald.reading.rows import standardise
@@ -37,6 +38,8 @@ class Candidates:
         The target exposure's rows; in a multivariable design, each trait's.
     bridge
         What finds the candidates in a study on another build, or with another kind of identifier.
+    region
+        With --cis, what else the studies are read for: the rest of the region.
     """
 
     design: Design
@@ -48,6 +51,7 @@ class Candidates:
     bridge: Bridge = field(default_factory=Bridge)
     proxies: ProxiesByPanel = field(default_factory=dict)
     source_outcomes: Mapping[str, StudyRows] = field(default_factory=dict)
+    region: Query | None = None
 
     @property
     def are_joint(self) -> bool:
@@ -67,6 +71,7 @@ class Candidates:
         groups = (self.chosen, self.exposures, self.joint, self.targets)
         seen = [study for group in groups for study in group.values()]
         query = self.bridge.query([*seen, *map(as_study, self.proxies.values())])
+        query = merge([query, self.region]) if self.region else query
         return replace(query, columns=self.protocol.columns)
 
 
@@ -132,7 +137,9 @@ def variant_finder(panel: LDPanel) -> Callable[..., pl.DataFrame]:
 
 def _bridged(found: Candidates, liftover: Liftover) -> Candidates:
     panels = map(variant_finder, dict.fromkeys(found.protocol.ld.panels.values()))
-    return replace(found, bridge=Bridge(liftover).through(panels, found.chosen.values()))
+    bridge = Bridge(liftover).through(panels, found.chosen.values())
+    region = whole_region(found.chosen.values(), found.protocol, bridge)
+    return replace(found, bridge=bridge, region=region)
 
 
 def _with_proxies(found: Candidates) -> Candidates:

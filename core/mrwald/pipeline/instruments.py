@@ -19,6 +19,7 @@ from mrwald.model.study_keys import StudyKeys
 from mrwald.model.summary_data import Sampling
 from mrwald.output.wording import reason_counts
 from mrwald.pipeline.exposures import Exposure
+from mrwald.pipeline.leads import with_lost_leads
 from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.regions import about_region_builds, in_regions, record_regions
 from mrwald.pipeline.study_ld import clumping_panel, with_ld
@@ -70,6 +71,8 @@ def choose_instruments(exposure: Exposure, outcome: StudyRows) -> Analysis:
     chosen, thinned, notices = protocol.selection.apply(usable, panel)
     exclusions = _exclusions(harmonised.excluded, pl.concat([outside, thinned]))
     failure = _why_none(exposure, outcome, exclusions) if chosen.is_empty() else None
+    rows = {**exposure.studies, **exposure.targets, studies.outcome: outcome}
+    chosen = with_lost_leads(chosen, rows, harmonised.placements, protocol)
     instruments = _for_estimators(chosen, exposure)
     notices = [
         *_about_studies(exposure, outcome, harmonised.settled),
