@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 MRWALD = Path(sys.executable).with_name("mrwald")
+ROOT = Path(__file__).resolve().parents[1]
 HEADINGS = ("Seconds", "Range", "Peak MB")
 
 # A child's peak memory starts from its parent's, so a small process stands between us and it.
@@ -19,7 +20,8 @@ import os, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
 with open(sys.argv[1], "w") as file:
-    print(time.perf_counter() - start, usage.ru_maxrss / 1024, file=file)
+    processor = usage.ru_utime + usage.ru_stime
+    print(time.perf_counter() - start, usage.ru_maxrss / 1024, processor, file=file)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
@@ -30,6 +32,7 @@ class Run:
     peak_mb: float
     output: str
     turns: tuple[float, ...] = ()
+    processor_seconds: float = 0
 
     @property
     def cells(self) -> tuple[str, str, str]:
@@ -51,7 +54,22 @@ def measure(command: Sequence[object], folder: Path | None = None) -> Run:
         done = subprocess.run(launch, cwd=folder, env=env, capture_output=True, text=True)
         if done.returncode:
             raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
-        return Run(*map(float, figures.read().split()), done.stdout)
+        seconds, peak_mb, processor_seconds = map(float, figures.read().split())
+        return Run(seconds, peak_mb, done.stdout, processor_seconds=processor_seconds)
+
+
+def released(commit: str, work_folder: Path) -> list[object]:
+    """Return the `mrwald` command of an earlier commit, which runs on the libraries that are here.
+
+    It is installed alone, with its own entry points and its compiled sieve if it has one.
+    """
+    if not (installed := work_folder / "releases" / commit).exists():
+        installed.parent.mkdir(parents=True, exist_ok=True)
+        archive = installed.with_suffix(".tar")
+        subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, commit], check=True)
+        install = ["install", "-q", "--no-deps", "--target", installed, archive]
+        subprocess.run([sys.executable, "-m", "pip", *install], check=True, stdout=sys.stderr)
+    return ["env", f"PYTHONPATH={installed}", sys.executable, "-m", "mrwald"]
 
 
 def seconds_to_first_output(command: Sequence[object]) -> float:
@@ -77,6 +95,7 @@ def in_turns(
             max(turn[name].peak_mb for turn in turns),
             turns[-1][name].output,
             tuple(turn[name].seconds for turn in turns),
+            statistics.median(turn[name].processor_seconds for turn in turns),
         )
         for name in commands
     }

@@ -3,21 +3,18 @@
 import json
 import shutil
 import statistics
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from benchmarks.measuring import MRWALD, measure, print_table
+from benchmarks.measuring import MRWALD, ROOT, measure, print_table, released, verdict
 
 RELEASE = "f9e51d5"
 ROUNDS, OUTCOMES = 3, 20
 ANCESTRIES = ("african", "east_asian", "hispanic", "south_asian")
 
-_ROOT = Path(__file__).resolve().parents[1]
-_STUDIES = _ROOT.parent / "shared" / "data" / "real" / "ldl_chd"
+_STUDIES = ROOT.parent / "shared" / "data" / "real" / "ldl_chd"
 
 
 def run(work_folder: Path) -> None:
@@ -28,7 +25,7 @@ def run(work_folder: Path) -> None:
     folder = work_folder / "real-batch"
     plan, out = write_plan(folder), folder / "results"
     programs = {
-        RELEASE: ["env", f"PYTHONPATH={_install_release(folder)}", sys.executable, "-m", "mrwald"],
+        RELEASE: released(RELEASE, work_folder),
         "now": [MRWALD],
     }
 
@@ -41,7 +38,7 @@ def run(work_folder: Path) -> None:
     job = f"{len(ANCESTRIES)} real ancestries and their pool against {OUTCOMES} outcomes"
     print_table(
         ("Batch", f"Seconds at commit {RELEASE}", "Seconds", "Ratio"),
-        [(job, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}")],
+        [(job, f"{then:.1f}", f"{now:.1f}", verdict(now / then, at_most=0.5))],
     )
 
 
@@ -64,13 +61,3 @@ def write_plan(folder: Path) -> Path:
     plan = folder / "plan.toml"
     plan.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in entries.items()))
     return plan
-
-
-def _install_release(folder: Path) -> Path:
-    """Install the release alone, to run on the libraries that are here."""
-    if not (installed := folder / RELEASE).exists():
-        archive = folder / f"{RELEASE}.tar"
-        subprocess.run(["git", "-C", _ROOT, "archive", "-o", archive, RELEASE], check=True)
-        install = ["install", "-q", "--no-deps", "--target", installed, archive]
-        subprocess.run([sys.executable, "-m", "pip", *install], check=True, stdout=sys.stderr)
-    return installed

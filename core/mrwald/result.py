@@ -1,24 +1,24 @@
 """What a run returns."""
 
-import json
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from mrwald.errors import InputError, describe, unknown_name
 from mrwald.estimation.twosamplemr import to_twosamplemr
 from mrwald.model.arguments import as_path
-from mrwald.output.folder import RECORD, from_tsv, publish, to_tsv
+from mrwald.output.folder import FIRST_WITH_SUMMARY, RECORD, TABLES, publish
 from mrwald.output.record import FORMAT_VERSION, upgraded, upgraded_plugins, with_checksum
-from mrwald.output.tables import SCHEMAS, ResultTables
+from mrwald.output.storage import ResultTables, StoredTable, in_pieces
+from mrwald.output.stored_text import column_types, read_record, read_tsv, record_blocks, tsv_blocks
+from mrwald.output.tables import SCHEMAS
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_SAVED_AS_TSV = ("estimates", "diagnostics", "instruments", "exclusions")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -27,6 +27,8 @@ class Result(ResultTables):
 
     Attributes
     ----------
+    summary
+        One row per exposure trait, outcome and population, with the estimate to report.
     estimates
         One row per exposure, outcome and method. `primary` marks the one to report.
     diagnostics
@@ -45,8 +47,8 @@ class Result(ResultTables):
         """Return one of the tables as a pandas frame."""
         import pandas as pd
 
-        if table not in SCHEMAS:
-            raise unknown_name("table", table, SCHEMAS)
+        if table not in (known := ["summary", *SCHEMAS]):
+            raise unknown_name("table", table, known)
         # Column by column, because Polars' own conversion needs pyarrow.
         return pd.DataFrame({column.name: column.to_numpy() for column in getattr(self, table)})
 
@@ -64,25 +66,29 @@ class Result(ResultTables):
 
         inputs = [with_checksum(described) for described in self.provenance["inputs"]]
         record = {**self.provenance, "format_version": FORMAT_VERSION, "inputs": inputs}
-        files = {f"{name}.tsv": to_tsv(getattr(self, name)) for name in _SAVED_AS_TSV}
-        files["report.html"] = render_report(replace(self, provenance=record))
-        files[RECORD] = json.dumps(record | {"warnings": self.warnings.to_dicts()}, indent=2) + "\n"
+        tables = {name: in_pieces(self, name) for name in TABLES}
+        files: dict[str, Iterable[str]] = {f"{n}.tsv": tsv_blocks(tables[n]) for n in TABLES}
+        files["report.html"] = render_report(self._with(provenance=record))
+        record["column_types"] = column_types(tables)
+        files[RECORD] = record_blocks(record, in_pieces(self, "warnings"))
         publish(folder, files)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Result":
-        """Read a folder that `save` wrote, in this release or an earlier one."""
+        """Open a folder that `save` wrote, in this release or an earlier one.
+
+        A large table is read when it is first asked for. It is still this result's, even if
+        another has since been saved in the folder.
+        """
         folder = as_path("folder", folder)
         try:
-            record = json.loads(Path(folder, RECORD).read_bytes())
-            version, warnings = record["format_version"], record.pop("warnings", [])
-            if version <= FORMAT_VERSION:
-                tables = {n: from_tsv(Path(folder, f"{n}.tsv"), SCHEMAS[n]) for n in _SAVED_AS_TSV}
-                tables["warnings"] = pl.DataFrame(warnings, schema=SCHEMAS["warnings"])
-                if version < FORMAT_VERSION:
-                    tables = upgraded(tables, record["analyses"], version)
-                    record["plugins"] = upgraded_plugins(record["plugins"])
-                return cls(**tables, provenance=record, _plugins=None)
+            opened = (folder / RECORD).stat()
+            record, warnings = read_record(folder / RECORD)
+            if (version := record["format_version"]) <= FORMAT_VERSION:
+                result = cls._of_folder(folder, record, warnings)
+                if not os.path.samestat(opened, (folder / RECORD).stat()):
+                    raise OSError("another result is being saved there")
+                return result
         except (OSError, ValueError, KeyError, TypeError, pl.exceptions.PolarsError) as error:
             raise InputError(
                 f"{folder}: not a whole mrwald result ({describe(error)}). Give a folder that "
@@ -93,8 +99,23 @@ class Result(ResultTables):
             f"{FORMAT_VERSION}. Upgrade mrwald."
         )
 
+    @classmethod
+    def _of_folder(
+        cls, folder: Path, record: dict[str, Any], warnings: pl.DataFrame | StoredTable
+    ) -> "Result":
+        version, types = record["format_version"], record.pop("column_types", {})
+        names = [name for name in TABLES if name in SCHEMAS or version >= FIRST_WITH_SUMMARY]
+        tables = {name: read_tsv(folder / f"{name}.tsv", types.get(name, {})) for name in names}
+        summary = tables.pop("summary", None)
+        tables["warnings"] = warnings
+        if version < FORMAT_VERSION:
+            whole = {name: StoredTable.of(table).collect() for name, table in tables.items()}
+            tables |= upgraded(whole, record["analyses"], version)
+            record["plugins"] = upgraded_plugins(record["plugins"])
+        return cls(**tables, provenance=record, _plugins=None)._with(summary=summary)
+
     def __repr__(self) -> str:
-        shown = self.estimates.select(pl.selectors.by_index(range(10)))
+        shown = self.summary.select(self.summary.columns[: self.summary.columns.index("p_fdr") + 1])
         return f"mrwald.Result with {self.warnings.height} warning(s)\n{shown}"
 
     def _repr_html_(self) -> str:

@@ -2,11 +2,8 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import polars as pl
 
 from mrwald.batching.fingerprints import Fingerprints
 from mrwald.batching.plan import read_plan
@@ -16,6 +13,7 @@ from mrwald.batching.summary import summarise
 from mrwald.errors import InputError
 from mrwald.model.arguments import require_progress
 from mrwald.output.folder import holds_result, require_usable
+from mrwald.output.summary_table import with_fdr
 from mrwald.parallel.workers import open_workers
 from mrwald.pipeline.outcomes import require_an_analysis
 from mrwald.plugins.manager import PluginManager, given_or_installed
@@ -41,8 +39,7 @@ def batch(
 
     Finished analyses are kept in `out/state`. Running the plan again does only those that are
     missing, or whose files, settings or software changed. A file that cannot be read fails its own
-    analyses and no others. The estimates gain `p_fdr`: Benjamini-Hochberg's p-values within each
-    method.
+    analyses and no others. Each reported estimate gains the `p_fdr` of its row in the summary.
 
     Parameters
     ----------
@@ -84,17 +81,10 @@ def batch(
         result = summarise(parsed, parts)
         _require_an_answer(result, folder)
         record = {**result.provenance, "out": str(folder), "analyses_reused": reused}
-        result = replace(result, estimates=with_fdr(result.estimates), provenance=record)
+        estimates = with_fdr(result.estimates, result.summary)
+        result = result._with(estimates=estimates, provenance=record)
         result.save(folder)
     return result
-
-
-def with_fdr(estimates: pl.DataFrame) -> pl.DataFrame:
-    """Add Benjamini and Hochberg's adjusted p-values, taking each method's tests as one family."""
-    p_value = pl.col("p_value")
-    stepped = p_value * p_value.count() / p_value.rank("max")
-    adjusted = stepped.cum_min(reverse=True).clip(upper_bound=1)
-    return estimates.with_columns(p_fdr=adjusted.over("method", order_by="p_value"))
 
 
 def _require_an_answer(result: Result, folder: Path) -> None:

@@ -3,9 +3,10 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import polars as pl
 
@@ -16,9 +17,12 @@ from mrwald.model.arguments import as_path
 RECORD = "run.json"
 """Written last and removed first, so a folder that has it holds a whole result."""
 
-FILES = ("estimates.tsv", "diagnostics.tsv", "instruments.tsv", "exclusions.tsv", "report.html")
+TABLES = ("summary", "estimates", "diagnostics", "instruments", "exclusions")
+FILES = (*(f"{name}.tsv" for name in TABLES), "report.html")
+FIRST_WITH_SUMMARY = 3
+"""The first format of a result that has a `summary.tsv`."""
 _EARLIER, _STAGE = ".mrwald-earlier", ".mrwald-writing"
-_IN_EVERY_RECORD = {"format_version", "command", "versions", "plugins", "inputs", "analyses"}
+_IN_EVERY_RECORD = {"format_version", "command", "versions", "plugins", "inputs"}
 _WAIT_SECONDS = 120
 
 
@@ -31,7 +35,7 @@ def require_usable(folder: Path) -> None:
             _require_no_clash(folder)
 
 
-def publish(folder: str | os.PathLike[str], files: Mapping[str, str]) -> None:
+def publish(folder: str | os.PathLike[str], files: Mapping[str, str | Iterable[str]]) -> None:
     """Write the files, replacing an earlier result only once the new one is complete on disk."""
     folder = as_path("folder", folder)
     _require_writable(folder)
@@ -50,11 +54,33 @@ def publish(folder: str | os.PathLike[str], files: Mapping[str, str]) -> None:
 
 def holds_result(folder: Path) -> bool:
     """Say whether a folder's `run.json` is a result's record, and not a file of the user's."""
+    return _format_of(folder) is not None
+
+
+def record_head(file: BinaryIO) -> dict[str, Any]:
+    """Read a record up to its long lists, or all of it if it is not laid out as we write it."""
+    lines: list[bytes] = []
+    for line in file:
+        if line == b'  "warnings": [\n':
+            start = file.tell()
+            is_ours = file.readline().startswith((b'    {"', b"  ],"))
+            file.seek(start)
+            if is_ours:
+                lines += [b'"warnings": []}']
+                break
+        lines.append(line)
+    record: dict[str, Any] = json.loads(b"".join(lines))
+    return record
+
+
+def _format_of(folder: Path) -> int | None:
     try:
-        record = json.loads((folder / RECORD).read_bytes())
-        return record.keys() >= _IN_EVERY_RECORD and bool(record["versions"].get("mrwald"))
-    except (OSError, ValueError, AttributeError, RecursionError):
-        return False
+        with (folder / RECORD).open("rb") as file:
+            record = record_head(file)
+        is_ours = record.keys() >= _IN_EVERY_RECORD and record["versions"].get("mrwald")
+        return int(record["format_version"]) if is_ours else None
+    except (OSError, ValueError, TypeError, AttributeError, RecursionError):
+        return None
 
 
 def _require_writable(folder: Path) -> None:
@@ -66,9 +92,12 @@ def _require_writable(folder: Path) -> None:
 def _clash(folder: Path) -> str | None:
     """Return the name of a user's file that a result would overwrite."""
     present = [name for name in (RECORD, *FILES) if os.path.lexists(folder / name)]
-    # A run that was killed while saving leaves files with no record, and this folder.
-    is_ours = holds_result(folder) if RECORD in present else (folder / _EARLIER).exists()
-    return present[0] if present and not is_ours else None
+    if RECORD not in present:
+        # A run that was killed while saving leaves files with no record, and this folder.
+        return present[0] if present and not (folder / _EARLIER).exists() else None
+    if (version := _format_of(folder)) is None:
+        return RECORD
+    return FILES[0] if FILES[0] in present and version < FIRST_WITH_SUMMARY else None
 
 
 def _require_no_clash(folder: Path) -> None:
@@ -92,9 +121,9 @@ def _held(folder: Path) -> Iterator[None]:
         ) from error
 
 
-def _write_durably(path: Path, text: str) -> None:
+def _write_durably(path: Path, text: str | Iterable[str]) -> None:
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        file.write(text)
+        file.writelines([text] if isinstance(text, str) else text)
         file.flush()
         os.fsync(file.fileno())
 
@@ -119,7 +148,7 @@ def _swap(stage: Path, folder: Path) -> None:
         if not any(earlier.iterdir()):
             earlier.rmdir()
         raise
-    shutil.rmtree(earlier)
+    shutil.rmtree(earlier, ignore_errors=True)  # NFS keeps a file that a result still holds open.
 
 
 _MISSING = "NA"
@@ -127,19 +156,20 @@ _MISSING = "NA"
 _FORMULA = r"'*\s*(?:[=+@]|-[\s\S])"
 
 
-def to_tsv(table: pl.DataFrame) -> str:
+def to_tsv(table: pl.DataFrame, *, header: bool = True) -> str:
     """Return a table as text. An apostrophe goes before any cell that could run as a formula."""
     guarded = table.with_columns(
         pl.selectors.string().str.replace(rf"^({_FORMULA}|'*{_MISSING}$)", "'${1}")
     )
-    return guarded.write_csv(separator="\t", null_value=_MISSING)
+    return guarded.write_csv(separator="\t", null_value=_MISSING, include_header=header)
 
 
-def from_tsv(path: Path, schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
+def from_tsv(file: Path | bytes, schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
     """Read what `to_tsv` wrote. Columns that the schema does not name are numbers, or
     else truth values, or else text.
     """
-    cells = pl.read_csv(path.read_bytes(), separator="\t", infer_schema=False, null_values=_MISSING)
+    text = file if isinstance(file, bytes) else file.read_bytes()
+    cells = pl.read_csv(text, separator="\t", infer_schema=False, null_values=_MISSING)
     return pl.DataFrame(
         _typed(column, schema.get(column.name) or _type_of(column)) for column in cells
     )

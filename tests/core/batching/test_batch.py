@@ -8,7 +8,6 @@ from polars.testing import assert_frame_equal
 from statsmodels.stats.multitest import multipletests
 
 import mrwald
-from mrwald.batching.running import with_fdr
 from mrwald.batching.state import State
 from mrwald.reading.inputs import StudyRows
 from tests.registering import plugins_with
@@ -54,15 +53,16 @@ def test_batch__equals_a_run_of_the_same_studies(plan):
         assert_frame_equal(getattr(result, table), getattr(expected, table), check_exact=True)
 
 
-def test_fdr__matches_statsmodels_within_each_method():
-    rng = np.random.default_rng(0)
-    p_values = [None if p > 0.9 else round(p**4, 3) for p in rng.random(80)]
-    adjusted = with_fdr(pl.DataFrame({"method": rng.choice(["a", "b"], 80), "p_value": p_values}))
-    assert adjusted["p_fdr"].is_null().equals(adjusted["p_value"].is_null())
-    for family in adjusted.drop_nulls().partition_by("method"):
-        np.testing.assert_allclose(
-            family["p_fdr"], multipletests(family["p_value"], method="fdr_bh")[1]
-        )
+def test_fdr__takes_the_reported_estimates_as_one_family_whatever_their_methods(plan):
+    one_snp = pl.read_csv(plan.parent / "a.tsv", separator="\t").head(1)
+    one_snp.write_csv(plan.parent / "b.tsv", separator="\t")
+    plan.write_text('exposure = ["a.tsv", "b.tsv"]\noutcome = "outcomes/*"\ndiagnostics = []')
+    estimates = batch(plan, methods=["ivw", "wald_ratio"]).estimates
+    reported = estimates.filter("primary")
+    assert set(reported["method"]) == {"ivw", "wald_ratio"}
+    assert estimates["p_fdr"].is_not_null().equals(estimates["primary"])
+    expected = multipletests(reported["p_value"], method="fdr_bh")[1]
+    np.testing.assert_allclose(reported["p_fdr"], expected)
 
 
 def test_groups__share_one_scan_of_each_file(plan):

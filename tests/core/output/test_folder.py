@@ -17,11 +17,12 @@ from tests import made_up
 from tests.shared_data import ROOT
 
 NAMES = (*folder.FILES, folder.RECORD)
-TABLES = ("estimates", "diagnostics", "instruments", "exclusions", "warnings")
+TABLES = ("summary", "estimates", "diagnostics", "instruments", "exclusions", "warnings")
 
 
 def files(mark):
     record = json.loads((ROOT / "tests/compatibility/result_1/run.json").read_bytes())
+    record["format_version"] = 3
     return dict.fromkeys(NAMES, json.dumps(record | {"seed": mark}))
 
 
