@@ -25,7 +25,7 @@ from mrwald.reading.checks.row_checks import RECURRING
 from mrwald.reading.inputs import Progress
 from mrwald.reading.inspecting import Inspection, survey
 from mrwald.reading.opening import files_of, open_study
-from mrwald.reading.rows import ROW_SCHEMA
+from mrwald.reading.rows import MAF, ROW_SCHEMA
 from mrwald.settings.declarations import SETTINGS
 
 
@@ -68,11 +68,13 @@ def convert(
         raise InputError("A chain file is used only to lift a study. Add --to-build BUILD.")
     further = _further(columns)
     opened = open_study(source, plugins)
+    empty = set(further)
+    if MAF in opened.columns and MAF not in further:
+        further.append(MAF)
     change = BuildChange(source, opened.build, to_build, chains) if to_build else None
     no_rows = pl.DataFrame(schema={**ROW_SCHEMA, **dict.fromkeys(further, pl.String())})
     # A header is a promise: with these columns, a study would be taken to have effects.
     lacking = {"effect_allele", "other_allele", "beta", "standard_error"} - set(opened.columns)
-    empty = set(further)
 
     def append(rows: pl.DataFrame) -> None:
         rows = rows.rename({EXTRA + name: name for name in further})[no_rows.columns]

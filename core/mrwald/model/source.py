@@ -46,7 +46,8 @@ class Source:
     population
         A name of your choice for its people, such as `EUR`. An LD panel can be given under it.
     options
-        Options of the reader, as `mrwald plugins` lists them.
+        Options of the reader, as `mrwald plugins` lists them. With any reader, `sample_size`,
+        `cases` and `controls` state those numbers of people.
     """
 
     data: object

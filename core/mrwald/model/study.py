@@ -38,9 +38,14 @@ class Query:
         Rows within one of these (chromosome, first position, last position) spans.
     columns
         Further columns to give beside the standard ones, such as `info`, under these names. A
-        study that has no such column leaves it out.
+        study that has no such column leaves it out. The host completes `maf`, the minor allele's
+        frequency, from the effect allele's.
     progress
         For a slow reader to call now and then with the fraction of its input that it has read.
+    vouch
+        If given, a reader may call it to say that it also yields every repeat of the wanted rows:
+        each row with the rsID of one or, where it has none, the position. The host then need not
+        scan again for repeats that `max_p` hid.
     """
 
     max_p: float | None = None
@@ -50,6 +55,7 @@ class Query:
     regions: frozenset[tuple[str, int, int]] | None = None
     columns: frozenset[str] = frozenset()
     progress: Callable[[float], None] = field(default=_ignore_progress, compare=False)
+    vouch: Callable[[], None] | None = field(default=None, compare=False)
 
     @property
     def wants_all(self) -> bool:
@@ -87,7 +93,8 @@ class Study:
         skipped or doubtful. It may be called more than once. A frame may omit columns, give
         `p_value` for `neg_log_10_p_value`, and say in a `problem` column why a row is unusable.
     columns
-        Each standard column that the study supplies, and how: "BETA", "ln OR".
+        Each standard column that the study supplies, and how: "BETA", "ln OR". It may also
+        list `maf`, which a converted copy then keeps.
     format
         What was recognised, where the reader's name says too little.
     build
@@ -99,8 +106,8 @@ class Study:
     warnings
         Assumptions made in reading the header.
     metadata
-        What the file says of its study, for the report: any of `trait`, `unit`, `sample_size`,
-        `cases`, `controls`, `ancestry` and `accession`.
+        What the file says of its study: any of `trait`, `unit`, `sample_size`, `cases`,
+        `controls`, `ancestry` and `accession`. Cases and controls show that the trait is binary.
     """
 
     scan: Callable[[Query], Iterable[pl.DataFrame | Notice]]

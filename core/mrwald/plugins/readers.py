@@ -122,6 +122,8 @@ def _frame_study(frame: pl.LazyFrame) -> Study:
     def scan(query: Query) -> Iterator[pl.DataFrame]:
         # The host filters each batch once it is standardised; before that, 'RS1' is not 'rs1'.
         yield from frame.collect_batches()
+        if query.vouch:
+            query.vouch()
 
     return Study(scan=scan, columns=columns)
 

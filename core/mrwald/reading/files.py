@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -17,8 +18,10 @@ from mrwald.model.file_names import EACH_CHROMOSOME, chromosome_files, is_split
 from mrwald.model.notice import Notice
 from mrwald.model.source import Source, standard_build
 from mrwald.model.study import Query, Study
+from mrwald.plugins.component import option_specs
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.readers import Reader
+from mrwald.reading.counts import opened_with_counts
 from mrwald.reading.remedies import addressed
 
 _MOST_LISTED = 3
@@ -124,7 +127,8 @@ def blaming(source: object) -> Iterator[None]:
 def open_one(source: Source, plugins: PluginManager) -> Study:
     """Open a source that is not split. What the user states overrides what the file does."""
     reader = reader_for(source, plugins)
-    study = reader(source, dialects=tuple(plugins.dialects.values()))
+    open_it = partial(reader, dialects=tuple(plugins.dialects.values()))
+    study = opened_with_counts(source, open_it, option_specs(reader))
     return replace(
         study,
         format=study.format or reader.name,

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from threading import Event
 from typing import Any, TypeAlias
 
 import polars as pl
 
 from mrwald.errors import InputError, unknown_name
+from mrwald.model.columns import EXTRA, OTHER_RSIDS
 from mrwald.model.notice import Notice
 from mrwald.model.source import Source
 from mrwald.model.study import Query, Study
@@ -23,6 +25,7 @@ from mrwald.reading.checks.row_checks import (
     refuse_long_table,
 )
 from mrwald.reading.checks.z_scores import SIGNIFICANT_Z
+from mrwald.reading.counts import COUNTS
 from mrwald.reading.files import is_file, located
 from mrwald.reading.opening import OpenedStudy, advice, gathered, open_study, stream
 from mrwald.reading.remedies import (
@@ -32,22 +35,36 @@ from mrwald.reading.remedies import (
     known_as,
     statements,
 )
-from mrwald.reading.rows import ROW_SCHEMA, for_repeats, standardise, under_asked_names, wanted
-from mrwald.reading.screening import judge, screen, variant_key
+from mrwald.reading.rows import (
+    MAF,
+    ROW_SCHEMA,
+    for_repeats,
+    standardise,
+    under_asked_names,
+    wanted,
+    without_signs,
+)
+from mrwald.reading.screening import judge, screen, settled, variant_key
 
 Progress: TypeAlias = Callable[[str, float], None]
 """Told the name of a task and the fraction of it that is done."""
 
+# Some readers give every row. Past this many unwanted ones, a second scan spares the memory.
+_MOST_PASSED_OVER = 200_000
 _EFFECT_COLUMNS = ("effect_allele", "beta", "standard_error")
 
 
 @dataclass(frozen=True)
 class Input:
-    """A source, with its part in an analysis and the name that results give it."""
+    """A source, with its part in an analysis and the name that results give it.
+
+    Without `needs_signs`, a study may have only p-values, frequencies and sample sizes.
+    """
 
     role: StudyRole
     label: str
     source: Source
+    needs_signs: bool = True
 
     @property
     def scope(self) -> str:
@@ -71,6 +88,15 @@ class StudyRows:
     `rows` has the standard columns, `other_rsids`, `extra:NAME` as text for each name in
     `Query.columns` (null where the study lacks it), and `reason` and `detail`. `scope` is as in
     `Input`.
+
+    Attributes
+    ----------
+    is_signed
+        If not, `beta` is only the size of the effect, and may follow from the p-value.
+    has_all_repeats
+        Whether the scan has shown that a p-value threshold hid no row of these variants.
+    z_scores
+        With LD scores, the study at their SNPs.
     """
 
     label: str
@@ -82,6 +108,9 @@ class StudyRows:
     error: str | None = None
     scope: str = ""
     population: str = ""
+    is_signed: bool = True
+    has_all_repeats: bool = False
+    z_scores: pl.DataFrame | None = None
 
     @classmethod
     def failed(cls, label: str, error: str) -> "StudyRows":
@@ -107,7 +136,8 @@ class StudyRows:
 def open_input(study_input: Input, plugins: PluginManager) -> Study:
     """Open a study, or say which column it lacks for its role."""
     study = open_study(study_input.stated, plugins)
-    if lacking := _lacking(study, study_input.role):
+    lacking = _lacking(study, study_input.role)
+    if lacking and (study_input.needs_signs or not _has_sizes(study)):
         advice = " ".join(notice.message for notice in study.warnings if _is_unread(notice))
         flag = statements({lacking[0].split()[0]: "COLUMN"}, study_input.scope)
         generic = f"`mrwald inspect` shows how the columns were understood, and `{flag}` names one."
@@ -129,8 +159,8 @@ def load(
     """Scan an opened study for the rows that a query wants, and check them.
 
     A p-value threshold would hide a weaker row for the same variant, so the variants that pass it
-    are then looked up again. A caller that makes this look-up itself turns off `find_repeats`, and
-    passes the result to `StudyRows.with_repeats`.
+    are looked up again, unless the reader vouches that there is none. A caller that makes this
+    look-up itself turns off `find_repeats`, and passes the result to `StudyRows.with_repeats`.
     """
     source, task = study_input.stated, f"Reading {study_input.label}"
     provenance = {"role": study_input.role, "label": study_input.label}
@@ -138,18 +168,38 @@ def load(
     if progress:
         progress(task, 0)
         query = replace(query, progress=partial(progress, task))
-    needs_effects = study_input.role != "selection"
-    rows, notices = checked_rows(
-        source, study, query, needs_effects=needs_effects, find_repeats=find_repeats
-    )
+    is_signed = study_input.role == "selection" or has_effects(study)
+    needs_effects = is_signed and study_input.role != "selection"
+    checks, repeats = RowChecks(study), RepeatCheck()
+    asked = query if is_signed else replace(query, columns=query.columns | {MAF})
+    rows, notices, has_all_repeats = _with_repeats(source, study, asked, checks, find_repeats)
+    if checks.ranges.doubts_all_frequencies:
+        blanks = ("effect_allele_frequency", EXTRA + MAF)
+        rows = rows.with_columns(pl.lit(None, rows[k].dtype).alias(k) for k in blanks if k in rows)
+    scale = checks.precision.scale
+    if not is_signed:
+        rows, scale = without_signs(rows, study, scale)
+        rows = rows if MAF in query.columns else rows.drop(EXTRA + MAF)
+    rows = judge(rows, needs_effects=needs_effects)
+    repeats.add(rows.filter(rows["reason"].is_null()))
+    found = [*checks.notices(partial(advice, source, study)), *repeats.notices()]
+    if study_input.role == "outcome" and not scale and not found:
+        found += checks.precision.scale_notices()
+    notices += (addressed_notice(notice, source) for notice in found)
+    refuse_long_table(source, notices)
+    rows = settled(rows)
+    if query.max_p is not None and not query.wants_all:
+        rows = rows.filter(wanted(rows, query))
     if progress:
         progress(task, 1)
     assumed = [n for n in study.warnings if needs_effects or not _is_unread(n)]
+    if not is_signed:
+        assumed = [n for n in assumed if not n.code.startswith("effect_allele")]
     return StudyRows(
         study_input.label,
         rows,
         study.build,
-        study.effect_scale,
+        scale,
         tuple(
             replace(n, message=f"{source}: {n.message}")
             for n in gravest_first([*assumed, *notices])
@@ -158,13 +208,15 @@ def load(
         | {
             "format": study.format,
             "build": study.build,
-            "effect_scale": study.effect_scale,
+            "effect_scale": scale,
             "columns": dict(study.columns),
             "metadata": dict(study.metadata),
             "population": source.population,
         },
         scope=study_input.scope,
         population=source.population or "",
+        is_signed=is_signed,
+        has_all_repeats=has_all_repeats,
     )
 
 
@@ -185,6 +237,13 @@ def describe_source(source: Source, files: Iterable[Path] = ()) -> dict[str, Any
 def has_effects(study: Study) -> bool:
     """Say whether a study can be an exposure or an outcome."""
     return not _lacking(study, "exposure")
+
+
+def _has_sizes(study: Study) -> bool:
+    """Say whether a study gives the sizes of its effects, if not their signs."""
+    supplied = set(study.columns)
+    from_p = "n" in supplied and not supplied.isdisjoint((MAF, "effect_allele_frequency"))
+    return not _lacking(study, "selection") and (from_p or {"beta", "standard_error"} <= supplied)
 
 
 def _lacking(study: Study, role: str) -> list[str]:
@@ -211,34 +270,37 @@ def _is_unread(notice: Notice) -> bool:
     return notice.code.endswith("_unread")
 
 
-def checked_rows(
-    source: Source, study: Study, query: Query, *, needs_effects: bool, find_repeats: bool
-) -> tuple[pl.DataFrame, list[Notice]]:
-    """Return one screened row for each wanted variant, and the warnings of reader and checks."""
-    checks, repeats = RowChecks(), RepeatCheck()
-    has_threshold = query.max_p is not None and not query.wants_all
-    asked = replace(query, min_z=SIGNIFICANT_Z) if has_threshold else query
-    rows, notices = gathered(stream(source, study, asked, checks), query)
-    if find_repeats and has_threshold and rows.height:
-        rows = pl.concat([rows, _weaker_repeats(source, study, query, rows)])
-    repeats.add(judge(rows, needs_effects=needs_effects).filter(pl.col("reason").is_null()))
-    notices += checks.notices(partial(advice, source, study))
-    notices += (addressed_notice(notice, source) for notice in repeats.notices())
-    refuse_long_table(source, notices)
-    if checks.ranges.doubts_all_frequencies:
-        rows = rows.with_columns(effect_allele_frequency=pl.lit(None, pl.Float64))
-    screened = screen(rows, needs_effects=needs_effects)
-    return screened.filter(wanted(screened, query)) if has_threshold else screened, notices
+def _with_repeats(
+    source: Source, study: Study, query: Query, checks: RowChecks, may_scan_again: bool
+) -> tuple[pl.DataFrame, list[Notice], bool]:
+    """Return the wanted rows and any repeats, the reader's notices, and whether that is all."""
+    if query.max_p is None or query.wants_all:
+        return *gathered(stream(source, study, query, checks), query), True
+    others: list[pl.DataFrame] = []
+    vouched, overflowed = Event(), Event()
 
+    def hold(rows: pl.DataFrame) -> None:
+        others.append(rows)
+        if sum(map(len, others)) > _MOST_PASSED_OVER:
+            overflowed.set()
+            others.clear()
 
-def _weaker_repeats(
-    source: Source, study: Study, query: Query, found: pl.DataFrame
-) -> pl.DataFrame:
-    """Return the other rows of the variants that passed a p-value threshold."""
-    look_up = for_repeats(found, query)
-    rows, _ = gathered(stream(source, study, look_up), look_up)
-    missed = rows.filter(~wanted(rows, query))
-    return missed.filter(variant_key().is_in(found.select(variant_key()).to_series().implode()))
+    asked = replace(query, min_z=SIGNIFICANT_Z, vouch=vouched.set)
+    rows, notices = gathered(stream(source, study, asked, checks, hold), query)
+    is_whole = vouched.is_set() and not overflowed.is_set()
+    if rows.is_empty() or not (is_whole or may_scan_again):
+        return rows, notices, rows.is_empty()
+    if not is_whole:
+        look_up = for_repeats(rows, query)
+        again, _ = gathered(stream(source, study, look_up), look_up)
+        others = [again.filter(~wanted(again, query))]
+    if others:
+        weaker = pl.concat(others)
+        if weaker[OTHER_RSIDS].count():
+            weaker = under_asked_names(weaker, for_repeats(rows, query))
+        is_repeat = variant_key().is_in(rows.select(variant_key()).to_series().implode())
+        rows = pl.concat([rows, weaker.filter(is_repeat)])
+    return rows, notices, True
 
 
 _FIELDS = ("trait", "format", "build", "effect_scale", "population")
@@ -254,7 +316,7 @@ def with_statements(
     for key, value in statements.items():
         if key in _FIELDS:
             fields[key] = str(value)
-        elif key in known_options:
+        elif key in known_options or key in COUNTS:
             options[key] = value
         else:
             columns[key] = str(value)

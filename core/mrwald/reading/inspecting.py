@@ -111,7 +111,7 @@ def survey(
     found = _from_header(study)
     counts, unusable = Counter(dict.fromkeys([*_COUNTED, "unusable"], 0)), Counter[str]()
     warnings = list(found.warnings)
-    checks, repeats, needs_effects = RowChecks(), RepeatCheck(), has_effects(study)
+    checks, repeats, needs_effects = RowChecks(study), RepeatCheck(), has_effects(study)
     query = Query(columns=columns)
     if progress:
         query = replace(query, progress=partial(progress, f"Reading {source}"))
@@ -130,11 +130,13 @@ def survey(
         for reason, count in _reasons(judged).value_counts(sort=True).iter_rows():
             is_listed = reason in unusable or len(unusable) < _MOST_REASONS
             unusable[reason if is_listed else "other reasons"] += count
-    warnings += checks.notices(partial(advice, source, study))
-    warnings += (addressed_notice(n, source) for n in repeats.notices(only_conflicts=True))
+    of_rows = checks.notices(partial(advice, source, study))
+    of_rows += repeats.notices(only_conflicts=True)
+    warnings += (addressed_notice(notice, source) for notice in of_rows)
     query.progress(1.0)
     return replace(
         found,
+        effect_scale=checks.precision.scale,
         counts=dict(counts),
         unusable=dict(sorted(unusable.items(), key=lambda pair: (-pair[1], pair[0]))),
         warnings=tuple(gravest_first(warnings)),

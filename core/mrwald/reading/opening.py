@@ -35,11 +35,16 @@ _FEWEST_ROWS: Final = 50_000
 
 
 def stream(
-    source: Source, study: Study, query: Query, checks: RowChecks | None = None
+    source: Source,
+    study: Study,
+    query: Query,
+    checks: RowChecks | None = None,
+    passed_over: Callable[[pl.DataFrame], object] | None = None,
 ) -> Generator[pl.DataFrame | Notice]:
     """Yield exactly the wanted rows, standardised, and the reader's notices among them.
 
     `checks` is shown those rows as the study states them, and any that a wrong p-value hides.
+    `passed_over` is given the reader's other rows.
     """
     predicate, has_rows = query.predicate(), False
 
@@ -48,9 +53,12 @@ def stream(
         rows = completed(stated)
         if not query.wants_all:
             is_wanted = wanted(rows, query, predicate)
-            if checks and query.max_p is not None:
-                checks.add_passed_over(stated.filter(~is_wanted))
-            stated, rows = stated.filter(is_wanted), rows.filter(is_wanted)
+            if not is_wanted.all():
+                if checks and query.max_p is not None:
+                    checks.add_passed_over(stated.filter(~is_wanted))
+                if passed_over:
+                    passed_over(rows.filter(~is_wanted))
+                stated, rows = stated.filter(is_wanted), rows.filter(is_wanted)
         if checks:
             checks.add(stated)
         return under_asked_names(rows, query)

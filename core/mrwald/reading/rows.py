@@ -9,11 +9,13 @@ import numpy as np
 import polars as pl
 
 from mrwald.model.columns import EXTRA, OTHER_RSIDS, PROBLEM, STUDY_SCHEMA
-from mrwald.model.study import Query
+from mrwald.model.study import Query, Study
 from mrwald.model.variant_names import RSID, rsids_in, standard_chromosome
 
 ROW_SCHEMA: Final = pl.Schema({**STUDY_SCHEMA, PROBLEM: pl.String()})
 
+MAF: Final = "maf"
+"""A further column that every study with any allele frequencies gives."""
 P_IS_BOUND: Final = "p_is_bound"
 """True where a study gives only an upper bound for p, as in `<1e-300`."""
 _FOR_CHECKS: Final = {P_IS_BOUND: pl.Boolean(), "ci_lower": pl.Float64(), "ci_upper": pl.Float64()}
@@ -63,7 +65,33 @@ def as_stated(rows: pl.DataFrame, extra: Iterable[str] = ()) -> pl.DataFrame:
 def completed(stated: pl.DataFrame) -> pl.DataFrame:
     """Blank the impossible frequencies and sample sizes, and give each row its best p-value."""
     possible = stated.with_columns(pl.when(test).then(name) for name, test in POSSIBLE.items())
+    if EXTRA + MAF in possible.columns:
+        own = pl.col(EXTRA + MAF).cast(pl.Float64, strict=False)
+        frequency = pl.coalesce(pl.when(own.is_between(0, 1)).then(own), "effect_allele_frequency")
+        minor = pl.when(frequency > 0.5).then((1 - frequency).round(12)).otherwise(frequency)
+        possible = possible.with_columns(minor.cast(pl.String).alias(EXTRA + MAF))
     return _with_p_from_z(possible).drop(_FOR_CHECKS)
+
+
+def without_signs(
+    rows: pl.DataFrame, study: Study, scale: str | None
+) -> tuple[pl.DataFrame, str | None]:
+    """Give rows the size of their effect, from p, `maf` and n if need be; and return its scale."""
+    from scipy import special
+
+    se = pl.col("standard_error")
+    if not {"beta", "standard_error"} <= set(study.columns):
+        maf, n = pl.col(EXTRA + MAF).cast(pl.Float64), pl.col("n")
+        cases, controls = (float(study.metadata.get(name, 0)) for name in ("cases", "controls"))
+        scale = "log_odds" if cases and controls else "linear"
+        variance = cases * controls / (cases + controls) ** 2 if scale == "log_odds" else 1
+        z = -special.ndtri_exp(-rows["neg_log_10_p_value"].to_numpy() * math.log(10) - math.log(2))
+        error = (2 * maf * (1 - maf) * n * variance) ** -0.5
+        rows = rows.with_columns(beta=pl.Series(z) * error, standard_error=error)
+    is_usable = (pl.col("beta").is_finite() & se.is_finite() & (se > 0)).fill_null(False)
+    lack = pl.lit("it has no effect, nor a p-value, frequency and sample size that give one")
+    problem = pl.coalesce(PROBLEM, pl.when(~is_usable).then(lack))
+    return rows.with_columns(pl.col("beta").abs().fill_nan(None), problem), scale
 
 
 def with_names_joined(rows: pl.DataFrame) -> pl.DataFrame:

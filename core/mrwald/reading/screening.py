@@ -20,7 +20,12 @@ def screen(rows: pl.DataFrame, *, needs_effects: bool) -> pl.DataFrame:
 
     `reason` is null for a usable row. A study that only chooses instruments needs no effects.
     """
-    ordered = judge(rows, needs_effects=needs_effects).sort(
+    return settled(judge(rows, needs_effects=needs_effects))
+
+
+def settled(judged: pl.DataFrame) -> pl.DataFrame:
+    """Finish what `screen` does, for rows that `judge` has seen."""
+    ordered = judged.sort(
         pl.col("reason").is_not_null(),
         -pl.col("neg_log_10_p_value"),
         *STUDY_SCHEMA,

@@ -67,7 +67,8 @@ def _scan(
             query.progress((done + fraction) / len(parts))
 
         try:
-            for item in study.scan(replace(query, progress=progress)):
+            # No one file can vouch for the others: X and Y share rsIDs, for instance.
+            for item in study.scan(replace(query, progress=progress, vouch=None)):
                 if isinstance(item, Notice):
                     notices.append((chromosome, item))
                 else:

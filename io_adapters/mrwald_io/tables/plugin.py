@@ -33,7 +33,8 @@ def as_study(
     plan = make_plan(table, source, dialects, about)
     return Study(
         scan=lambda query: Scan(table, plan, query),
-        columns={name: plan.rules[name].how for name in STANDARD if name in plan.rules},
+        columns={name: plan.rules[name].how for name in STANDARD if name in plan.rules}
+        | plan.extras([] if "effect_allele_frequency" in plan.rules else ["maf"]).sources,
         format=plan.dialect.name if plan.dialect else None,
         build=plan.build,
         effect_scale=plan.effect_scale,

@@ -37,11 +37,12 @@ SYNONYMS: Final = {
     "|minus_log10_p|minus_log10_pval",
     "log_10_p_value": "log_10_p_value|log10p|log10_pval",
     "minor_allele": "minor_allele",
-    "minor_allele_frequency": "minor_allele_frequency|maf|minor_af",
+    "minor_allele_frequency": "minor_allele_frequency|maf|minor_af|minor_allele_freq|imp_maf",
     "n": "n|sample_size|n_total|total_n|n_samples|num_samples|total_sample_size|obs_ct"
     "|n_analyzed|n_obs|n_sum",
-    "n_cases": "n_cases|n_case|ncas|nca|num_cases|cases",
-    "n_controls": "n_controls|n_control|n_ctrl|ncon|nco|num_controls|controls",
+    "n_cases": "n_cases|n_case|ncas|nca|num_cases|cases|case_n|cases_total|total_cases",
+    "n_controls": "n_controls|n_control|n_ctrl|ncon|nco|num_controls|controls|control_n"
+    "|controls_total|total_controls",
     "units": "units",
     "trait_column": "trait_id|phenotype_id|molecular_trait_id|phenotype|trait",
     "problem": "problem",

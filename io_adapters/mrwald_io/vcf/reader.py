@@ -29,6 +29,7 @@ from mrwald_io.sieving.criteria import (
 )
 from mrwald_io.streams import ahead, batched, container, head, text_blocks
 from mrwald_io.streams.htslib import bcf_blocks, index_paths, indexed_lines
+from mrwald_io.tables.meaning.metadata import head_counts
 from mrwald_io.vcf.header import FIXED, Header, Trait, read_header
 from mrwald_io.vcf.rows import RowParser
 
@@ -126,7 +127,7 @@ def gwas_vcf(
     # With several traits and none picked, the study can be described; only a scan is refused.
     undecided = source.trait is None and len(header.traits) > 1
     trait = header.traits[0] if undecided else header.trait(source.trait)
-    parser = RowParser(header, trait)
+    parser = RowParser(header, trait, frozenset({"n_cases"}))
     sample = parser.parse(start[: start.find(b"\n", _SAMPLE_SIZE) + 1 or None])
     if not sample.is_empty():
         _require_effects(parser.keys)
@@ -141,9 +142,11 @@ def gwas_vcf(
         return study
     doubts = () if af_allele else _doubts_about_frequency(sample)
     warnings = (*study.warnings, *doubts)
-    return replace(
-        study, effect_scale=trait.effect_scale, warnings=warnings, metadata=trait.metadata
-    )
+    counts = sample.select(pl.col("^n$|^n_cases$").cast(pl.Float64, strict=False))
+    metadata = {**trait.metadata}
+    if "controls" not in metadata:
+        metadata |= head_counts(counts)
+    return replace(study, effect_scale=trait.effect_scale, warnings=warnings, metadata=metadata)
 
 
 def _blocks(path: Path, progress: Callable[[float], None]) -> Generator[bytes]:

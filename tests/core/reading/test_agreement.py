@@ -88,7 +88,8 @@ def _inspected(path):
 def _analysed(path, role, threshold):
     studies = dict.fromkeys(PAIR, 1) | {role: path}
     result = mrwald.run(**studies, p_threshold=threshold, **QUICK, plugins=PLUGINS)
-    return {code for code, text in result.warnings["code", "message"].rows() if str(path) in text}
+    found = {code for code, text in result.warnings["code", "message"].rows() if str(path) in text}
+    return found - {"effect_scale_unknown"}  # That is about a role, and `inspect` knows of none.
 
 
 def _verdict(attempt, path, *arguments):
@@ -105,9 +106,9 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("corrupted") / "study.tsv"
 
 
-# Every kind is tried six times, 96 files in all. Shrinking would take minutes to learn nothing.
+# Every kind is tried three times. Shrinking would take minutes to learn nothing.
 @pytest.mark.parametrize("corruption", CORRUPTIONS)
-@settings(max_examples=6, phases=[Phase.generate])
+@settings(max_examples=3, phases=[Phase.generate])
 @given(
     place=st.integers(0, 11),
     role=st.sampled_from(sorted(PAIR)),

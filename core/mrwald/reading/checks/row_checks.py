@@ -9,6 +9,7 @@ import polars as pl
 from mrwald.errors import InputError
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.source import Source
+from mrwald.model.study import Study
 from mrwald.model.study_keys import StudyKey
 from mrwald.reading.checks.p_values import (
     BETA_LOOKS_LIKE_RATIO,
@@ -19,6 +20,7 @@ from mrwald.reading.checks.p_values import (
     Advisor,
     PValueCheck,
 )
+from mrwald.reading.checks.precision import STANDARD_ERRORS_IMPLAUSIBLE, PrecisionCheck
 from mrwald.reading.checks.z_scores import (
     MOST_DECIMALS,
     Flags,
@@ -318,6 +320,7 @@ RECURRING: Final = frozenset(
         NEGATIVE_STANDARD_ERRORS,
         REPEATED_ROWS,
         SEVERAL_TRAITS,
+        STANDARD_ERRORS_IMPLAUSIBLE,
     )
 )
 """The warnings that a converted copy raises afresh when it is read, and so need not store."""
@@ -334,7 +337,10 @@ _STANDARD_NAMES: Final = {
 class RowChecks:
     """The evidence from one study's rows. It does not depend on their order or their batches."""
 
-    def __init__(self) -> None:
+    def __init__(self, study: Study | None = None) -> None:
+        self._study = study
+        about = (study.metadata, study.effect_scale) if study else ({}, None)
+        self.precision = PrecisionCheck(*about)
         self._p_values, self._rounding = PValueCheck(), RoundingCheck()
         self._intervals, self._signs, self.ranges = IntervalCheck(), SignCheck(), RangeCheck()
 
@@ -348,6 +354,7 @@ class RowChecks:
         self._rounding.add(z)
         self._intervals.add(z)
         self._signs.add(z.rows)
+        self.precision.add(z)
         self.ranges.add(z.rows)
 
     @np.errstate(all="ignore")
@@ -363,6 +370,9 @@ class RowChecks:
                 found += further
         if not any(notice.code == BETA_LOOKS_LIKE_RATIO.code for notice in found):
             found += self._rounding.notices()
+        if all(notice.code == P_CONTRADICTS_Z.code for notice in found):
+            against_size = self.precision.against_size() if self._study else ()
+            found += [*self.precision.against_chance(), *against_size][:1]
         return [*found, *self.ranges.notices()]
 
 

@@ -155,7 +155,7 @@ def doubts(found: Assignment) -> Iterator[Notice]:
         if not found.is_stated(field):
             yield _warning(found, field, doubt)
     for field, name in found.extras.items():
-        if field != "info":
+        if field not in synonyms.EXTRAS:
             yield EXTRA_COLUMN(f"{field} is no standard field, so {name} is only an extra column.")
 
 

@@ -228,6 +228,20 @@ def describe(
     return facts
 
 
+def head_counts(rows: pl.DataFrame) -> dict[str, float]:
+    """Return the median cases and controls of a study's first rows, if they show both.
+
+    Unlike the rows of a query, these are the same in every analysis of the study.
+    """
+    counts = {name: rows[name] for name in ("n", "n_cases", "n_controls") if name in rows.columns}
+    for known, other in (("n_cases", "n_controls"), ("n_controls", "n_cases")):
+        if {known, "n"} <= counts.keys() and not (other in counts and counts[other].count()):
+            counts[other] = counts["n"] - counts[known]
+    medians = {name: counts[f"n_{name}"].median() for name in _COUNTS if f"n_{name}" in counts}
+    found = {name: n for name, n in medians.items() if isinstance(n, float) and n >= 1}
+    return found if len(found) == 2 else {}
+
+
 def _above_header(preamble: str) -> Iterator[tuple[str, str | float]]:
     stated = {name: value for name, value in _STATEMENT.findall(preamble) if value}
     for fact, pattern in _KEYS.items():

@@ -14,7 +14,7 @@ from mrwald_io.tables.meaning.assignment import Assignment, doubts
 from mrwald_io.tables.meaning.checks import unread
 from mrwald_io.tables.meaning.fields import EFFECTS, P_IS_BOUND, Evidence, Fields, Rule
 from mrwald_io.tables.meaning.mapping import column_groups, map_columns, recognise
-from mrwald_io.tables.meaning.metadata import Metadata, describe, hinted_build
+from mrwald_io.tables.meaning.metadata import Metadata, describe, head_counts, hinted_build
 from mrwald_io.tables.meaning.traits import find_trait_column, label_columns, steady_labels
 from mrwald_io.tables.names import TRAIT, find, listing, matches
 from mrwald_io.tables.sources.table import Table
@@ -24,7 +24,7 @@ from mrwald_io.tables.sources.table import Table
 class Extras:
     """The table's column for each name that was asked for and that it has."""
 
-    sources: Mapping[str, str]
+    sources: dict[str, str]
     decimal: DecimalMark
 
     @property
@@ -167,9 +167,17 @@ def make_plan(table: Table, source: Source, dialects: Sequence[Dialect], about: 
         if is_standardised
         else about.effect_scale or _effect_scale(sample, own, rules, dialect),
         warnings=tuple(warnings),
-        metadata={**describe(found, table.preamble, row_trait, shown), **about.description},
+        metadata={
+            **head_counts(own),
+            **describe(found, table.preamble, row_trait, shown),
+            **about.description,
+        },
         names=cells.columns,
-        stated_extras=found.extras,
+        stated_extras={
+            "maf": columns.get("minor_allele_frequency"),
+            **({"z": columns["z"]} if "z" in columns else {}),
+            **found.extras,
+        },
     )
 
 
