@@ -14,7 +14,7 @@ from isal import isal_zlib
 import mrwald
 from mrwald import Dialect, InputError, Notice, Query, Source, Study
 from mrwald_io.streams import container
-from mrwald_io.streams.compression import damaged
+from mrwald_io.streams.containers import damaged
 
 
 def require_known_version(stamp: Mapping[str, Any], latest: int = 1) -> None:

@@ -6,16 +6,13 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from functools import cache, partial
-from pathlib import Path
+from functools import cache
 from types import MappingProxyType
 from typing import Final, TypeAlias, TypeVar
 
 import polars as pl
 
-from mrwald import InputError
-from mrwald_io.streams.compression import inflated
-from mrwald_io.streams.decoding import decoded, valid_utf8
+import mrwald
 
 T = TypeVar("T")
 Progress: TypeAlias = Callable[[float], None]
@@ -51,9 +48,6 @@ def ahead(
 
 
 BLOCK_SIZE: Final = 1 << 20
-LINE_LIMIT: Final = 16 << 20
-"""A GWAS-VCF row of 10,000 traits is about 0.5 MB."""
-
 _BATCH_SIZE: Final = 8 << 20
 # Inflating and sifting take about as long, so with a short queue each would stall the other.
 _BLOCKS_AHEAD: Final = 32
@@ -66,13 +60,17 @@ def text_blocks(
     encoding: str | None = None,
     progress: Progress = lambda fraction: None,
 ) -> Generator[bytes]:
-    """Yield a file's text as blocks of about a megabyte: whole lines of UTF-8, each ending in LF.
+    """Yield what `mrwald.text_blocks` does, in blocks of about a megabyte.
 
     A background thread inflates the next blocks meanwhile, and ends when the generator does.
     `progress` is called on the caller's thread with the fraction of the file that has been read.
     """
     _spare_page_faults()
-    return ahead(partial(_blocks, Path(path), encoding), progress, _BLOCKS_AHEAD)
+
+    def blocks(report: Progress) -> Generator[bytes]:
+        return mrwald.text_blocks(path, encoding=encoding, progress=report, size=BLOCK_SIZE)
+
+    return ahead(blocks, progress, _BLOCKS_AHEAD)
 
 
 def batched(pieces: Iterable[bytes]) -> Iterator[bytes]:
@@ -94,32 +92,19 @@ def head(path: str | os.PathLike[str], size: int = 65536, *, encoding: str | Non
     The last line may be cut short, though never inside a character.
     """
     text = bytearray()
-    with inflated(Path(path)) as (stream, _):
-        for chunk in decoded(iter(partial(stream.read, _HEAD_STEP), b""), encoding):
-            text += chunk
-            if len(text) > size + 3:  # The character that straddles the limit is whole.
-                break
-        else:
-            text[:] = b"".join(_whole_lines([bytes(text)]))
-    start = valid_utf8(bytes(text))[:size]
-    return codecs.getincrementaldecoder("utf-8")().decode(start).encode()
+    with closing(mrwald.text_blocks(path, encoding=encoding, size=_HEAD_STEP)) as blocks:
+        while len(text) < size and (block := next(blocks, b"")):
+            text += block
+    return codecs.getincrementaldecoder("utf-8")().decode(text[:size]).encode()
 
 
 def starts_as_unicode(path: str | os.PathLike[str], size: int) -> bool:
     """Say whether the first `size` bytes of a readable text need no guess at a code page."""
     try:
         head(path, size, encoding="utf-8")
-    except InputError:
+    except mrwald.InputError:
         return False
     return True
-
-
-def line_too_long() -> InputError:
-    """Return the error for a line past the limit."""
-    return InputError(
-        f"a line is longer than the limit of {LINE_LIMIT >> 20} MB, so this is not a table with "
-        "one variant on each line. Check the file and how it was exported."
-    )
 
 
 @cache
@@ -129,31 +114,6 @@ def _spare_page_faults() -> None:
     Otherwise it hands each block's pages back to the system, and a scan takes up to twice as long.
     """
     bytes(24 << 20)
-
-
-def _blocks(path: Path, encoding: str | None, progress: Progress) -> Generator[bytes]:
-    with inflated(path) as (stream, fraction):
-        chunks = decoded(iter(partial(stream.read, BLOCK_SIZE), b""), encoding)
-        for block in _whole_lines(chunks):
-            progress(fraction())
-            yield valid_utf8(block)
-    progress(1.0)
-
-
-def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    unfinished = b""
-    for chunk in chunks:
-        end = chunk.rfind(b"\n") + 1
-        if len(unfinished) + (chunk.find(b"\n") if end else len(chunk)) > LINE_LIMIT:
-            raise line_too_long()
-        if end:
-            yield b"".join((unfinished, memoryview(chunk)[:end]))
-            unfinished = chunk[end:]
-        else:
-            unfinished += chunk
-    # DOS programs end a file with Ctrl-Z.
-    if last := unfinished.removesuffix(b"\x1a"):
-        yield last + b"\n"
 
 
 def read_columns(

@@ -1,5 +1,6 @@
 """What htslib reads: BCF, and look-ups by position in a bgzipped file that has a tabix index."""
 
+import gzip
 import struct
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -11,7 +12,7 @@ from typing import Any, Final
 import polars as pl
 
 from mrwald import InputError, Query
-from mrwald_io.streams.compression import damaged, inflated, require_bgzip_end
+from mrwald_io.streams.containers import GZIP_ERRORS, damaged
 
 
 @contextmanager
@@ -79,7 +80,7 @@ def indexed_lines(
                 # A long deletion overlaps later spans, and must not come once for each.
                 if first <= int(line.split("\t", columns[1] + 1)[columns[1]]) <= last
             ).encode()
-    except InputError:
+    except (InputError, *GZIP_ERRORS):
         return None  # A scan needs no index, and reports any damage to the file itself.
 
 
@@ -101,7 +102,7 @@ def _current_index(path: Path, columns: tuple[int, int]) -> Path | None:
     keys = struct.pack("<2i", columns[0] + 1, columns[1] + 1)
     for index in index_paths(path):
         if index.is_file() and index.stat().st_mtime_ns >= modified:
-            with inflated(index) as (stream, _):
+            with gzip.open(index) as stream:
                 content = stream.read(256 << 20)
             is_of_columns = content.startswith(keys, _COLUMNS_AT.get(content[:4], len(content)))
             if is_of_columns and any(ending in content for ending in endings):
@@ -114,8 +115,6 @@ _RECORDS_PER_BLOCK: Final = 2_000
 
 def bcf_blocks(path: Path, progress: Callable[[float], None]) -> Generator[bytes]:
     """Yield a BCF file as blocks of whole lines of VCF."""
-    with path.open("rb") as raw:
-        require_bgzip_end(raw)
     with htslib() as pysam:
         file = pysam.VariantFile(path)
     size = path.stat().st_size

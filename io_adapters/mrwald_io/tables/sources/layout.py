@@ -9,7 +9,6 @@ from typing import Final, TypeAlias
 import polars as pl
 
 from mrwald import InputError
-from mrwald_io.streams.blocks import LINE_LIMIT, line_too_long
 from mrwald_io.tables.cells import PADDING
 from mrwald_io.tables.names import VOCABULARY, distinct, key, listing
 from mrwald_io.tables.sources.splitting import HIDDEN, WHITESPACE, delimiter, plain
@@ -203,10 +202,7 @@ def _refuse_late_header(start: Start, head: bytes) -> None:
 
 
 def _out_of_reach(start: Start) -> InputError:
-    text = start(_WIDE_HEAD_BYTES + LINE_LIMIT + _LONGEST_CHARACTER)
-    last = text.rfind(b"\n", 0, _WIDE_HEAD_BYTES) + 1
-    if len(text) > last + LINE_LIMIT and text.find(b"\n", last, last + LINE_LIMIT + 1) < 0:
-        return line_too_long()
+    start(_WIDE_HEAD_BYTES)  # This refuses a line that is too long, which is the truer cause.
     return InputError(
         f"its header or first row lies past a limit. The header must end within {HEAD_BYTES >> 10} "
         f"kB and {LINES_SEARCHED} lines (not counting ## lines), and the first row within "
