@@ -14,7 +14,6 @@ Indices: TypeAlias = NDArray[np.intp]
 
 MOST_SNPS: Final = 1000
 """The largest matrix that is factorised. More SNPs than this are pruned first."""
-_SMALLEST_EIGENVALUE: Final = 0.01
 _TIED: Final = 1e-9
 
 
@@ -57,13 +56,6 @@ def significant(data: SummaryData) -> Indices:
     if not passes.any():
         raise EstimationError(f"no SNP has p at or under {threshold:g} (--p-threshold)")
     return order[passes[order]]
-
-
-def is_invertible(ld: Floats, snps: Indices) -> bool:
-    """Say whether the LD of these SNPs is far enough from singular to be inverted safely."""
-    if snps.size > MOST_SNPS:
-        return False
-    return bool(np.linalg.eigvalsh(ld[np.ix_(snps, snps)])[0] >= _SMALLEST_EIGENVALUE)
 
 
 def pruned(ld: Floats, order: Indices, r2: float) -> Indices:

@@ -17,7 +17,7 @@ from mrwald_methods.numerics.tails import chi_square_p, normal_p
 MaxR2: TypeAlias = Annotated[
     float | None,
     Option(
-        "Prune the SNPs to this r²; by default 0.4, and only if their LD is nearly singular",
+        "Prune the SNPs to this r²; by default 0.4, or up to 0.8 for SNPs that you chose",
         minimum=0,
         maximum=1,
     ),
@@ -26,7 +26,10 @@ Model: TypeAlias = Annotated[
     Literal["random", "fixed"], Option("Random effects widen the interval if the SNPs disagree")
 ]
 
-_DEFAULT_R2: Final = 0.4
+# Closer SNPs add less information than noise, from the exposure study and from the panel.
+_REGION_R2: Final = 0.4
+# Two SNPs are proxies for each other beyond this, so nobody means to use both.
+_LIST_R2: Final = 0.8
 _REDUNDANT: Final = 0.95
 _ROUNDING: Final = 1e-10
 _GLS: Final = (
@@ -142,7 +145,9 @@ def pc_ivw(
     values = values[values > _ROUNDING * values[0]]
     if not values.size:
         raise EstimationError("every SNP's effect on the exposure is zero")
-    count = min(values.size, 1 + int(np.sum(values.cumsum() <= variance * values.sum())))
+    # The trace, to which errors in the LD add nothing, as they do to the positive eigenvalues.
+    total = np.square(sizes).sum()
+    count = min(values.size, 1 + int(np.sum(values.cumsum() <= variance * total)))
     se = data.outcome.se[snps]
     loadings = vectors[:, :count].T * se / magnitude(se)
     fit = _least_squares(loadings @ x[:, None], loadings @ y, loadings @ ld @ loadings.T)
@@ -161,23 +166,32 @@ def pc_ivw(
 
 
 def _invertible(data: SummaryData, snps: Indices, r2: float | None) -> tuple[Indices, list[Notice]]:
-    """Return the SNPs pruned as asked, and further if their LD could not be inverted safely."""
-    ld = target_ld(data)
+    """Return the SNPs pruned to an r², and without those that stronger ones together explain.
+
+    Each SNP is judged by itself. A test of the whole matrix, such as its least eigenvalue, would
+    let a slight error in the LD switch all pruning off.
+    """
+    ld, is_region = target_ld(data), data.sampling.p_threshold is not None
     if not snps.size:
         raise EstimationError("every SNP's effect on the exposure is zero")
-    asked = snps if r2 is None else instruments.pruned(ld, snps, r2)
-    if instruments.is_invertible(ld, asked):
-        return asked, []
-    limit = _DEFAULT_R2 if r2 is None else r2
-    kept = instruments.without_redundant(ld, instruments.pruned(ld, asked, limit), _REDUNDANT)
+    limit = r2 if r2 is not None else _REGION_R2 if is_region else _limit_for_list(ld, snps)
+    thinned = instruments.pruned(ld, snps, limit)
+    kept = instruments.without_redundant(ld, thinned, _REDUNDANT)
     # A whole region always needs pruning, so only SNPs that the user chose are worth a word.
-    if kept.size == asked.size or (r2 is None and data.sampling.p_threshold is not None):
+    asked = snps if r2 is None else thinned
+    if kept.size == asked.size or (r2 is None and is_region):
         return kept, []
     finding = (
         f"The LD of the {asked.size} SNPs is singular or nearly so. The method kept {kept.size} of "
-        f"them, with r² at most {limit:g} and none nearly a combination of the others."
+        f"them, with r² at most {limit:.2g} and none nearly a combination of the others."
     )
     return kept, [SINGULAR_LD(finding)]
+
+
+def _limit_for_list(ld: Floats, snps: Indices) -> float:
+    """Leave a pruned list alone, and treat one as a region once half its SNPs repeat others."""
+    repeats = 1 - instruments.pruned(ld, snps, _LIST_R2).size / snps.size
+    return float(np.interp(repeats, [0, 0.5], [_LIST_R2, _REGION_R2]))
 
 
 def _joint_f(effects: Floats, covariance: Floats) -> float:
