@@ -98,8 +98,8 @@ statements = repeated(
     "--set",
     "statements",
     metavar="[LABEL.]KEY=VALUE",
-    help="State what detection cannot: a column (effect_allele=A2), format, build, effect_scale "
-    "or a reader's option. LABEL limits it to one study or role.",
+    help="State what detection cannot: a column (effect_allele=A2), format, build, effect_scale, "
+    "population, n, cases, controls or a reader's option. LABEL limits it to one study or role.",
     callback=_pairs,
 )
 out = option(

@@ -1,7 +1,8 @@
 """Which estimators and diagnostics a run uses, with which options."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Final, TypeVar
 
 from mrwald.errors import InputError, unknown_name
@@ -52,10 +53,24 @@ class MethodChoice:
     primary: str | None = None
     packages: Mapping[str, str] = field(default_factory=dict, compare=False)
     per: float = 1.0
+    stops_at_an_answer: bool = False
 
     @property
     def methods(self) -> tuple[Method, ...]:
         return (*self.estimators, *self.diagnostics)
+
+    @cached_property
+    def for_a_screen(self) -> "MethodChoice":
+        """The same choice, for just the estimate to report and the cheap diagnostics."""
+        return replace(
+            self,
+            estimators=tuple(sorted(self.estimators, key=self._rank)),
+            diagnostics=tuple(method for method in self.diagnostics if method.cheap),
+            stops_at_an_answer=True,
+        )
+
+    def _rank(self, method: Estimator) -> tuple[object, ...]:
+        return method.name != self.primary, precedence(method)
 
     def options_of(self, method: Method) -> Mapping[str, object]:
         """Return a method's options. `NAME@target` has those of `NAME`, and then its own."""
@@ -63,7 +78,7 @@ class MethodChoice:
 
     def reported(self, answered: Sequence[Estimator]) -> Estimator | None:
         """Return the estimator to report, of those that gave an answer."""
-        return min(answered, key=lambda m: (m.name != self.primary, precedence(m)), default=None)
+        return min(answered, key=self._rank, default=None)
 
     def about_reported(self, answered: Sequence[Estimator]) -> Iterator[Notice]:
         """Say so if the estimate to report is neither the one asked for nor mrwald's own choice."""

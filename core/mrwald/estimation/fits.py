@@ -60,6 +60,12 @@ class Fit:
     uncorrected: Attempt[Estimator, Estimate] | None = None
 
 
+def fit_all(analyses: Sequence[Analysis], choice: MethodChoice) -> list[Fit]:
+    """Fit the analyses of one design against one outcome."""
+    has_pooled = any(analysis.is_pooled for analysis in analyses)
+    return [fit(analysis, choice, has_pooled=has_pooled) for analysis in analyses]
+
+
 def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
     """Estimate and diagnose. `has_pooled` says that many-exposure methods run elsewhere."""
     if failure := analysis.failure:
@@ -118,6 +124,8 @@ def attempt_all(
     estimates: list[Attempt[Estimator, Estimate]] = []
     for estimator in _belonging(choice.estimators, analysis, len(data), choice, has_pooled):
         estimates += attempts_of(estimator, bound[estimator.name])
+        if choice.stops_at_an_answer and estimates[-1].finding:
+            break
     reported = choice.reported([attempt.method for attempt in estimates if attempt.finding])
     diagnostics: list[Attempt[Diagnostic, Statistic]] = []
     for method in _belonging(choice.diagnostics, analysis, len(data), choice, has_pooled):

@@ -35,6 +35,8 @@ _MOST_SNPS: Final = 2_000
 _ROUNDING: Final = 1e-9
 _AMBIGUOUS_WITHIN: Final = 0.08
 _FAR_APART: Final = 0.2
+# The minor allele is often named in a larger sample than the one that gives its frequency.
+_MOST_MINOR: Final = 0.53
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,7 @@ def frequency_gap(first: Floats, second: Floats, n_second: float = math.inf) -> 
 
 def never_passes_half(frequency: Floats) -> bool:
     """Say whether a column could be the minor allele's frequency."""
-    return bool((frequency <= 0.5).any() and not (frequency > 0.5).any())
+    return bool((frequency <= 0.5).any() and not (frequency > _MOST_MINOR).any())
 
 
 def _densities(snps: Frequencies) -> Floats:

@@ -1,8 +1,8 @@
-"""The rows that the fit of one analysis adds to the tables of a result."""
+"""The rows that fitted analyses add to the tables of a result."""
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,33 +12,71 @@ from numpy.typing import ArrayLike
 from mrwald.estimation.fits import Attempt, Fit
 from mrwald.estimation.sampling import carried_columns
 from mrwald.model.findings import OUTLIER, Detail, Estimate, Statistic
-from mrwald.output.tables import INTERVAL, ODDS, SCHEMAS, TEST, Tables, in_genome_order
-from mrwald.output.warnings import Row, concerning, warning_row
+from mrwald.model.notice import Notice
+from mrwald.output.tables import GROUP, INTERVAL, ODDS, SCHEMAS, TEST, Tables, in_genome_order
+from mrwald.output.warnings import Row, concerning, general_row, warning_row
 from mrwald.plugins.estimators import Estimator
 from mrwald.plugins.method import AT_TARGET
 
 _LARGEST_LOG = 709
 
 
-def tabulate(fit: Fit) -> Tables:
-    """Return the rows that one analysis adds to each table."""
-    labels = {"exposure": fit.analysis.exposure, "outcome": fit.analysis.outcome}
-    instruments = _instruments(fit)
-    warnings = [warning_row(warning, **labels) for warning in fit.warnings]
-    records = {
-        "estimates": _estimates(fit, warnings),
-        "diagnostics": _diagnostics(fit, warnings),
-        "warnings": warnings,
-    }
-    tables = {
-        name: pl.DataFrame([{**labels, **row} for row in rows], schema=SCHEMAS[name])
-        for name, rows in records.items()
-    }
-    for name, rows in (("instruments", instruments), ("exclusions", fit.analysis.exclusions)):
-        if not rows.is_empty():
-            labelled = rows.with_columns(**{key: pl.lit(label) for key, label in labels.items()})
-            tables[name] = in_genome_order(labelled)
-    return tables
+class Tabulation:
+    """Gathers the rows of many analyses, so that each table is made once for them all.
+
+    Attributes
+    ----------
+    columns
+        Those of the instruments of each call of `add`, in the order that they would have alone.
+    """
+
+    def __init__(self, *, with_snps: bool = True) -> None:
+        self.columns: list[tuple[str, ...]] = []
+        self._with_snps = with_snps
+        self._rows: dict[str, list[Row]] = {"estimates": [], "diagnostics": [], "warnings": []}
+        self._snps: dict[str, list[tuple[Row, pl.DataFrame]]] = {
+            "instruments": [],
+            "exclusions": [],
+        }
+
+    def add(self, fits: Iterable[Fit], notices: Iterable[Notice] = ()) -> None:
+        """Add the analyses of one design. `notices` concern it as a whole."""
+        warnings, columns = list(map(general_row, notices)), list(SCHEMAS["instruments"])
+        for fit in fits:
+            labels = {"exposure": fit.analysis.exposure, "outcome": fit.analysis.outcome}
+            own = [warning_row(warning, **labels) for warning in fit.warnings]
+            self._rows["estimates"] += _estimates(fit, own)
+            self._rows["diagnostics"] += _diagnostics(fit, own)
+            warnings += own
+            if self._with_snps:
+                self._snps["instruments"].append((labels, instruments := _instruments(fit)))
+                self._snps["exclusions"].append((labels, fit.analysis.exclusions))
+                columns += instruments.columns if instruments.height else ()
+        self._rows["warnings"] += ({**row, GROUP: len(self.columns)} for row in warnings)
+        self.columns.append(tuple(dict.fromkeys(columns)))
+
+    def tables(self) -> Tables:
+        """Return the tables. Each warning has its `group`, and is not yet merged with its like."""
+        schemas = {**SCHEMAS, "warnings": {**SCHEMAS["warnings"], GROUP: pl.Int64()}}
+        tables = {name: pl.DataFrame(rows, schemas[name]) for name, rows in self._rows.items()}
+        return tables | {name: _stacked(name, parts) for name, parts in self._snps.items()}
+
+
+def _stacked(name: str, parts: Sequence[tuple[Row, pl.DataFrame]]) -> pl.DataFrame:
+    """Return each analysis's SNPs in the order of the genome, after its labels."""
+    stacks = [pl.DataFrame(schema=SCHEMAS[name])]
+    if not (parts := [(labels, rows) for labels, rows in parts if rows.height]):
+        return stacks[0]
+    for _, rows in parts:
+        # Most analyses have the columns of the one before, and joining those costs no query.
+        if rows.columns == stacks[-1].columns and rows.dtypes == stacks[-1].dtypes:
+            stacks[-1].vstack(rows, in_place=True)
+        else:
+            stacks.append(rows.clone())
+    place = np.repeat(np.arange(len(parts)), [rows.height for _, rows in parts])
+    labels = pl.DataFrame([labels for labels, _ in parts])[place]
+    table = pl.concat(stacks, how="diagonal_relaxed", rechunk=True).with_columns(labels)
+    return in_genome_order(table, within=pl.Series(place))
 
 
 def _estimates(fit: Fit, warnings: Sequence[Row]) -> list[Row]:
@@ -117,8 +155,9 @@ def _diagnostics(fit: Fit, warnings: Sequence[Row]) -> list[Row]:
 def _instruments(fit: Fit) -> pl.DataFrame:
     if fit.instruments.is_empty():
         return fit.instruments
-    table = fit.instruments.with_columns(**carried_columns(fit.analysis))
-    columns: dict[str, pl.Series] = {}
+    table, carried = fit.instruments, carried_columns(fit.analysis)
+    carried = {k: pl.select(v).item() if isinstance(v, pl.Expr) else v for k, v in carried.items()}
+    columns = {name: pl.Series([value] * table.height) for name, value in carried.items()}
     attempts: list[Attempt[Any, Any]] = [*fit.diagnostics, *fit.estimates]
     for attempt in attempts:
         for name, values in _per_snp(fit, attempt):
@@ -127,7 +166,7 @@ def _instruments(fit: Fit) -> pl.DataFrame:
                 array = np.where(np.isfinite(array), array, np.nan)
             column = pl.Series(array, nan_to_null=True)
             columns[f"{attempt.method.name}_{name}" if is_taken else name] = column
-    return table.with_columns(**columns)
+    return table.hstack([column.alias(name) for name, column in columns.items()])
 
 
 def _per_snp(fit: Fit, attempt: Attempt[Any, Any]) -> Iterator[tuple[str, ArrayLike]]:
@@ -138,7 +177,7 @@ def _per_snp(fit: Fit, attempt: Attempt[Any, Any]) -> Iterator[tuple[str, ArrayL
     attempts: list[Attempt[Any, Any]] = [*fit.estimates, *fit.diagnostics]
     findings = [other.finding for other in attempts if other.method is method and other.finding]
     for name, values in (attempt.finding.per_snp if attempt.finding else {}).items():
-        others = (found.per_snp.get(name, ()) for found in findings)
+        others = (found.per_snp.get(name, ()) for found in findings if found is not attempt.finding)
         if not all(np.array_equal(values, other, equal_nan=True) for other in others):
             yield f"{prefix}{name}{suffix}:{attempt.exposure}", values
         elif attempt.finding is findings[0]:

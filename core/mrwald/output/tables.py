@@ -7,14 +7,16 @@ from typing import Any, Final
 import polars as pl
 
 from mrwald.model.columns import MEASURES, ROLES, VARIANT_SCHEMA
-from mrwald.model.notice import Notice, with_scope
-from mrwald.output.warnings import said_once
+from mrwald.model.notice import Notice
+from mrwald.output.warnings import general_row, said_once
 from mrwald.plugins.manager import PluginManager
 
 _TEXT, _NUMBER = pl.String(), pl.Float64()
 _LABELS = {"exposure": _TEXT, "outcome": _TEXT}
 INTERVAL = ("beta", "se", "ci_low", "ci_high", "p_value")
 ODDS = {"odds_ratio": "beta", "odds_ratio_ci_low": "ci_low", "odds_ratio_ci_high": "ci_high"}
+GROUP = "group"
+"""In a share of a batch's warnings: the place of the design that raised each."""
 TEST = ("statistic", "df", "p_value")
 
 SCHEMAS: Final[Mapping[str, Mapping[str, pl.DataType]]] = {
@@ -69,20 +71,20 @@ def combine(parts: Iterable[Mapping[str, pl.DataFrame]]) -> Tables:
         )
         for name, schema in SCHEMAS.items()
     }
-    return tables | {"warnings": said_once(tables["warnings"])}
+    return tables | {"warnings": said_once(tables["warnings"][list(SCHEMAS["warnings"])])}
 
 
 def general_warnings(notices: Iterable[Notice]) -> Tables:
     """Return the rows of warnings that belong to no one analysis."""
-    rows = [vars(notice) | {"affects": None} for notice in with_scope("result", notices)]
-    return {"warnings": pl.DataFrame(rows, schema=SCHEMAS["warnings"])}
+    return {"warnings": pl.DataFrame(list(map(general_row, notices)), schema=SCHEMAS["warnings"])}
 
 
-def in_genome_order(variants: pl.DataFrame) -> pl.DataFrame:
-    """Sort by chromosome, position, rsID and alleles."""
+def in_genome_order(variants: pl.DataFrame, within: pl.Series | None = None) -> pl.DataFrame:
+    """Sort by chromosome, position, rsID and alleles, `within` each value of a first key."""
     number = pl.col("chromosome").cast(pl.Int32, strict=False)
     keys = ["chromosome", "base_pair_location", "rsid", "effect_allele", "other_allele"]
-    return variants.sort(number, *keys, nulls_last=True, maintain_order=True)
+    first = () if within is None else (pl.lit(within),)
+    return variants.sort(*first, number, *keys, nulls_last=True, maintain_order=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

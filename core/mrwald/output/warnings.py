@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from mrwald.model.notice import SEVERITIES, ScopedNotice
+from mrwald.model.notice import SEVERITIES, Notice, ScopedNotice, with_scope
 
 Row: TypeAlias = Mapping[str, Any]
 
@@ -17,6 +17,11 @@ def warning_row(warning: ScopedNotice, exposure: str, outcome: str) -> Row:
         own = "outcome" if warning.role == "outcome" else "exposure"
         labels = dict.fromkeys(labels) | ({own: labels[own]} if warning.affects else {})
     return vars(warning) | labels | {"affects": ",".join(warning.affects) or None}
+
+
+def general_row(notice: Notice) -> Row:
+    """Return a warning that belongs to no one analysis as a row."""
+    return vars(with_scope("result", [notice])[0]) | {"affects": None}
 
 
 def concerning(warnings: Iterable[Row], row: Row, joint: str | None = None) -> list[Row]:
@@ -47,6 +52,8 @@ def warnings_on(warnings: pl.DataFrame, row: Row, joint: str | None = None) -> p
 
 def said_once(warnings: pl.DataFrame) -> pl.DataFrame:
     """Merge the rows of one warning. A note keeps only the labels that all its rows share."""
+    if warnings.height < 2:
+        return warnings
     # A file can serve in two roles, and matter in only one.
     is_idle = pl.col("scope").is_in(["study", "result"]) & pl.col("affects").is_null()
     is_only = pl.col("message").is_first_distinct() & is_idle.all().over("message")

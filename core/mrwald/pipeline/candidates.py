@@ -173,7 +173,9 @@ def _may_hide_repeats(found: Candidates) -> Sequence[Input]:
     design, query = found.design, found.protocol.selection.query
     if query.max_p is None or query.wants_all or (found.joint and not design.selection):
         return []
-    return [design.selection] if design.selection else design.exposures
+    if design.selection:
+        return [] if next(iter(found.chosen.values())).has_all_repeats else [design.selection]
+    return [study for study in design.exposures if not found.chosen[study.label].has_all_repeats]
 
 
 def _with_targets(found: Candidates, rows: Sequence[StudyRows]) -> Candidates:
@@ -194,6 +196,7 @@ def _with_repeats(found: Candidates, looked_up: Sequence[StudyRows]) -> Candidat
         settled = next(iter(found.chosen.values())).with_repeats(looked_up[0], query)
         return replace(found, chosen=dict.fromkeys(found.chosen, settled))
     own = {rows.label: found.exposures[rows.label].with_repeats(rows, query) for rows in looked_up}
+    own = {**found.exposures, **own}
     return replace(found, chosen=own, exposures=own)
 
 

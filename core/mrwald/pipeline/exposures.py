@@ -1,11 +1,15 @@
 """Harmonise the exposure side of each analysis: all that does not depend on the outcome."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import joint_label
 from mrwald.estimation.guards import exposure_is_target, same_study_refusal, traits_share_a_study
+from mrwald.harmonisation.alleles import Mask
 from mrwald.harmonisation.bridge import Bridge
 from mrwald.harmonisation.table import Harmonisation
 from mrwald.ld.proxies import with_proxies
@@ -19,6 +23,14 @@ from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.scans import local_scanner, prefetching
 from mrwald.pipeline.study_ld import ProxiesByPanel, require_ld
 from mrwald.reading.inputs import Input, Progress, StudyRows, open_input
+
+
+class Choice(NamedTuple):
+    """Which of a table's candidates are instruments, and why the others are not."""
+
+    is_chosen: Mask
+    thinned: pl.DataFrame
+    notices: Sequence[Notice]
 
 
 @dataclass(frozen=True)
@@ -37,6 +49,8 @@ class Exposure:
         As in `Analysis`.
     harmonised
         None where only an outcome has every candidate, and so must supply the allele coding.
+    choices
+        What selection made of the last few sets of candidates that outcomes left it.
     """
 
     label: str
@@ -52,6 +66,7 @@ class Exposure:
     proxies: ProxiesByPanel = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     source_outcomes: Mapping[StudyKey, StudyRows] = field(default_factory=dict)
+    choices: dict[Hashable, Choice] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def inputs(self) -> list[StudyRows]:

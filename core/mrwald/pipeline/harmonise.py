@@ -12,8 +12,8 @@ from mrwald.estimation.fits import unfitted
 from mrwald.model.choices import Palindromes, SelectedOn
 from mrwald.model.source import PathLike, PathsByLabel, Studies, StudyLike
 from mrwald.output.folder import RECORD, to_tsv
-from mrwald.output.rows import tabulate
-from mrwald.output.tables import combine, general_warnings
+from mrwald.output.rows import Tabulation
+from mrwald.output.tables import combine
 from mrwald.pipeline.exposures import read_studies
 from mrwald.pipeline.instruments import choose_instruments
 from mrwald.pipeline.outcomes import (
@@ -91,7 +91,9 @@ def harmonise(
         progress=progress,
     )
     analyses = [choose_instruments(one, rows) for rows in outcomes for one in exposures]
-    tables = combine([general_warnings(protocol.notices), *map(tabulate, map(unfitted, analyses))])
+    tabulation = Tabulation()
+    tabulation.add(map(unfitted, analyses), protocol.notices)
+    tables = combine([tabulation.tables()])
     require_instruments([analysis.failure for analysis in analyses], tables["warnings"])
     for name, destination in destinations.items():
         _save(tables[name], destination)

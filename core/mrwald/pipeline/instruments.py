@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from mrwald.errors import InputError
@@ -11,14 +12,14 @@ from mrwald.estimation.arrays import summary_data, with_extra_columns
 from mrwald.estimation.guards import traits_share_a_study, was_selected_on
 from mrwald.estimation.sampling import with_stated_overlap
 from mrwald.harmonisation.faults import advice
-from mrwald.harmonisation.table import STRENGTH
+from mrwald.harmonisation.table import EXCLUSION, STRENGTH
 from mrwald.ld.proxies import about_shared_proxies, with_proxy_columns
-from mrwald.model.columns import ROLES
+from mrwald.model.columns import ROLES, VARIANT
 from mrwald.model.notice import Notice, WarningKind, with_scope
 from mrwald.model.study_keys import StudyKeys
 from mrwald.model.summary_data import Sampling
 from mrwald.output.wording import reason_counts
-from mrwald.pipeline.exposures import Exposure
+from mrwald.pipeline.exposures import Choice, Exposure
 from mrwald.pipeline.leads import with_lost_leads
 from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.regions import about_region_builds, in_regions, record_regions
@@ -44,6 +45,9 @@ _STANDARD_NAMES = {
     "eaf": "effect_allele_frequency",
     "n": "n",
 }
+_ROW = "_row"
+# A phenome's outcomes come from a few biobanks, each with its own list of variants.
+_MOST_REMEMBERED = 8
 
 
 def choose_instruments(exposure: Exposure, outcome: StudyRows) -> Analysis:
@@ -59,17 +63,15 @@ def choose_instruments(exposure: Exposure, outcome: StudyRows) -> Analysis:
         return _failed(analysis, str(error))
     exposure, outcome = exposure.with_pair_proxies(outcome)
     protocol, studies = exposure.protocol, analysis.studies
-    choosers = exposure.choosers(studies)
     harmonised = exposure.with_outcome(outcome)
-    table = with_proxy_columns(with_extra_columns(harmonised.kept, protocol.columns))
+    table = with_extra_columns(harmonised.kept, protocol.columns)
+    table = with_proxy_columns(table) if exposure.proxies else table
     if failure := traits_share_a_study(table, studies):
         return _failed(analysis, failure)
 
-    table, outside = in_regions(table, exposure.selections, harmonised.reference.build, protocol)
-    panel = clumping_panel(choosers, studies, protocol.ld)
-    usable = _for_selectors(table, studies, protocol.columns)
-    chosen, thinned, notices = protocol.selection.apply(usable, panel)
-    exclusions = _exclusions(harmonised.excluded, pl.concat([outside, thinned]))
+    choice = _choice_among(table, exposure, studies, harmonised.reference.build)
+    chosen = table if choice.is_chosen.all() else table.filter(choice.is_chosen)
+    exclusions = _with_step(harmonised.excluded).vstack(choice.thinned)
     failure = _why_none(exposure, outcome, exclusions) if chosen.is_empty() else None
     rows = {**exposure.studies, **exposure.targets, studies.outcome: outcome}
     chosen = with_lost_leads(chosen, rows, harmonised.placements, protocol)
@@ -79,8 +81,8 @@ def choose_instruments(exposure: Exposure, outcome: StudyRows) -> Analysis:
         *region_notices,
         *exposure.notices,
         *harmonised.notices,
-        *notices,
-        *about_shared_proxies(instruments),
+        *choice.notices,
+        *(about_shared_proxies(instruments) if exposure.proxies else ()),
     ]
     analysis = replace(
         analysis,
@@ -92,7 +94,9 @@ def choose_instruments(exposure: Exposure, outcome: StudyRows) -> Analysis:
         selection=record_regions(exposure.placing, protocol),
         failure=failure,
     )
-    return with_stated_overlap(with_ld(analysis, protocol, choosers), protocol.settings)
+    return with_stated_overlap(
+        with_ld(analysis, protocol, exposure.choosers(studies)), protocol.settings
+    )
 
 
 def no_candidates(studies: str, protocol: Protocol) -> str:
@@ -112,12 +116,39 @@ def _failed(analysis: Analysis, failure: str) -> Analysis:
     )
 
 
-def _exclusions(unusable: pl.DataFrame, thinned: pl.DataFrame) -> pl.DataFrame:
+def _choice_among(
+    table: pl.DataFrame, exposure: Exposure, studies: StudyKeys, build: str | None
+) -> Choice:
+    """Apply the regions and the selectors, or recall their verdict on the same candidates.
+
+    The host's own selectors never look at the outcome, and most outcomes leave the same SNPs.
+    """
+    protocol = exposure.protocol
+    panel = clumping_panel(exposure.choosers(studies), studies, protocol.ld)
+    key = build, panel, *(tuple(table[name].to_list()) for name in VARIANT)
+    if key in exposure.choices:
+        return exposure.choices[key]
+    inside, outside = in_regions(table.with_row_index(_ROW), exposure.selections, build, protocol)
+    usable = _for_selectors(inside, studies, protocol.columns)
+    chosen, thinned, notices = protocol.selection.apply(usable, panel)
+    is_chosen = np.zeros(table.height, dtype=bool)
+    is_chosen[chosen[_ROW].to_numpy()] = True
+    thinned = pl.concat([outside, thinned]).with_columns(
+        study=pl.lit(None, pl.String), step=pl.lit("selection")
+    )
+    choice = Choice(is_chosen, thinned[[*EXCLUSION, "step"]], notices)
+    if exposure.harmonised and not protocol.settings.selectors:
+        if len(exposure.choices) >= _MOST_REMEMBERED:
+            exposure.choices.clear()
+        exposure.choices[key] = choice
+    return choice
+
+
+def _with_step(unusable: pl.DataFrame) -> pl.DataFrame:
     # A study's own positions put a candidate in an excluded region before it is harmonised.
-    is_chosen_out = pl.col("reason").is_in(REGION_REASONS)
-    step = pl.when(is_chosen_out).then(pl.lit("selection")).otherwise(pl.lit("harmonisation"))
-    steps = [unusable.with_columns(step=step), thinned.with_columns(step=pl.lit("selection"))]
-    return pl.concat(steps, how="diagonal")
+    reasons = unusable["reason"].to_list()
+    steps = ["selection" if reason in REGION_REASONS else "harmonisation" for reason in reasons]
+    return unusable.hstack([pl.Series("step", steps, pl.String)])
 
 
 def _without_snps(exposure: Exposure, outcome: StudyRows) -> Analysis:
@@ -184,10 +215,9 @@ def _for_selectors(table: pl.DataFrame, studies: StudyKeys, columns: Iterable[st
 
 
 def _for_estimators(table: pl.DataFrame, exposure: Exposure) -> pl.DataFrame:
-    p_selection = 10.0 ** -pl.col(STRENGTH) if exposure.chooser else pl.lit(None, pl.Float64)
-    return table.with_columns(p_selection=p_selection).drop(
-        STRENGTH, "neg_log_10_p_value", *_STANDARD_NAMES.values(), *exposure.protocol.columns
-    )
+    strength = table[STRENGTH].to_numpy() if exposure.chooser else np.full(table.height, np.nan)
+    kept = (column for column in table if column.name not in (STRENGTH, "neg_log_10_p_value"))
+    return pl.DataFrame([*kept, pl.Series("p_selection", 10.0**-strength, nan_to_null=True)])
 
 
 def _why_none(exposure: Exposure, outcome: StudyRows, exclusions: pl.DataFrame) -> str:

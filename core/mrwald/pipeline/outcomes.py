@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.choice import MethodChoice
-from mrwald.estimation.fits import Fit, fit
+from mrwald.estimation.fits import Fit, fit_all
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.study import Query
 from mrwald.output.record import record_analyses, record_run
-from mrwald.output.rows import tabulate
+from mrwald.output.rows import Tabulation
 from mrwald.output.tables import Tables, combine, general_warnings
 from mrwald.pipeline.exposures import Exposure
 from mrwald.pipeline.instruments import NO_INSTRUMENTS, choose_instruments
 from mrwald.pipeline.protocol import Protocol
+from mrwald.pipeline.scans import share_out
 from mrwald.plugins.component import Component
 from mrwald.reading.inputs import StudyRows
 from mrwald.result import Result
@@ -34,11 +35,15 @@ NO_TARGET_EXPOSURE = WarningKind(
 
 @dataclass(frozen=True)
 class PartialResult:
-    """A share of a result: rows for its tables, and entries for its record."""
+    """A share of a result: rows for its tables, and entries for its record.
+
+    The tables and the `columns` of each design are those of a `Tabulation`.
+    """
 
     tables: Tables
     analyses: Sequence[Mapping[str, Any]]
     inputs: Sequence[Mapping[str, Any]]
+    columns: Sequence[tuple[str, ...]] = ()
 
 
 @dataclass(frozen=True)
@@ -49,30 +54,35 @@ class PreparedGroup:
     query: Query
 
 
-def analyse_groups(groups: Sequence[PreparedGroup], outcome: StudyRows) -> PartialResult:
-    """Return the results of many designs against one outcome. A refusal fails its own alone."""
-    parts = []
-    for group in groups:
-        own = outcome if outcome.error else outcome.matching(group.query)
+class _Fitted(NamedTuple):
+    """One design's analyses. `notices` concern its `inputs` rather than any one of them."""
+
+    fits: Sequence[Fit]
+    notices: Sequence[Notice]
+    inputs: Sequence[Mapping[str, Any]]
+
+
+def analyse_groups(
+    groups: Sequence[PreparedGroup], outcome: StudyRows, *, screen: bool = False
+) -> PartialResult:
+    """Return the results of many designs against one outcome. A refusal fails its own alone.
+
+    A `screen` stops at the estimate to report and the cheap diagnostics, and keeps no SNPs.
+    """
+
+    def fitted(group: PreparedGroup, rows: StudyRows) -> _Fitted:
         try:
-            parts.append(analyse_outcome(group.exposures, own))
+            return _fit_design(group.exposures, rows, screen=screen)
         except InputError as error:
-            parts.append(analyse_outcome(group.exposures, replace(own, error=str(error))))
-    return PartialResult(
-        combine(part.tables for part in parts),
-        [record for part in parts for record in part.analyses],
-        _once(described for part in parts for described in part.inputs),
-    )
+            return _fit_design(group.exposures, replace(rows, error=str(error)), screen=screen)
+
+    shares = share_out(outcome, [group.query for group in groups])
+    return _tabulated(map(fitted, groups, shares), with_snps=not screen)
 
 
 def analyse_outcome(exposures: Sequence[Exposure], outcome: StudyRows) -> PartialResult:
     """Return the results of one design's exposures against one outcome."""
-    studies = [*(study for exposure in exposures for study in exposure.inputs), outcome]
-    return estimate_all(
-        [choose_instruments(exposure, outcome) for exposure in exposures],
-        exposures[0].protocol.methods,
-        inputs=[study.provenance for study in studies if study.provenance],
-    )
+    return _tabulated([_fit_design(exposures, outcome)])
 
 
 def estimate_all(
@@ -83,11 +93,28 @@ def estimate_all(
     inputs: Sequence[Mapping[str, Any]],
 ) -> PartialResult:
     """Fit prepared analyses. `notices` concern their inputs rather than any one of them."""
-    has_pooled = any(analysis.is_pooled for analysis in analyses)
-    fits = [fit(analysis, choice, has_pooled=has_pooled) for analysis in analyses]
-    general = general_warnings([*notices, *_lacks_target(fits, choice)])
-    records = [record for one in fits for record in record_analyses(one)]
-    return PartialResult(combine([general, *map(tabulate, fits)]), records, _once(inputs))
+    fits = fit_all(analyses, choice)
+    return _tabulated([_Fitted(fits, [*notices, *_lacks_target(fits, choice)], inputs)])
+
+
+def _fit_design(
+    exposures: Sequence[Exposure], outcome: StudyRows, *, screen: bool = False
+) -> _Fitted:
+    choice = exposures[0].protocol.methods
+    analyses = [choose_instruments(exposure, outcome) for exposure in exposures]
+    fits = fit_all(analyses, choice.for_a_screen if screen else choice)
+    studies = [*(study for exposure in exposures for study in exposure.inputs), outcome]
+    inputs = [study.provenance for study in studies if study.provenance]
+    return _Fitted(fits, _lacks_target(fits, choice), inputs)
+
+
+def _tabulated(designs: Iterable[_Fitted], *, with_snps: bool = True) -> PartialResult:
+    tabulation, records, inputs = Tabulation(with_snps=with_snps), [], []
+    for design in designs:
+        tabulation.add(design.fits, design.notices)
+        records += [record for one in design.fits for record in record_analyses(one)]
+        inputs += design.inputs
+    return PartialResult(tabulation.tables(), records, _once(inputs), tabulation.columns)
 
 
 def assemble(command: str, parts: Sequence[PartialResult], protocol: Protocol) -> Result:

@@ -8,6 +8,10 @@ from itertools import chain
 from threading import Event, Lock
 from typing import TypeAlias
 
+import numpy as np
+
+from mrwald.harmonisation.sites import SITE
+from mrwald.model.columns import OTHER_RSIDS
 from mrwald.model.source import Source
 from mrwald.model.study import Query, Study
 from mrwald.reading.inputs import Input, Progress, StudyRows, load
@@ -84,17 +88,40 @@ def scan_together(groups: Sequence[Sequence[Request]], scan: Scanner) -> list[li
         asked[0] if len(asked) == 1 else (asked[0][0], merge([query for _, query in asked]))
         for asked in by_file.values()
     ]
-    loaded = dict(zip(by_file, scan(merged), strict=True))
+    shares = {
+        key: iter([whole] if len(asked) == 1 else share_out(whole, [query for _, query in asked]))
+        for (key, asked), whole in zip(by_file.items(), scan(merged), strict=True)
+    }
 
-    def share(study: Input, query: Query) -> StudyRows:
-        key = study.role, identity(study.source)
-        whole = loaded[key]
-        if len(by_file[key]) == 1:
-            return whole
-        provenance = {**whole.provenance, "label": study.label} if whole.provenance else {}
-        return replace(whole.matching(query), label=study.label, provenance=provenance)
+    def share(study: Input) -> StudyRows:
+        rows = next(shares[study.role, identity(study.source)])
+        if rows.label == study.label:
+            return rows
+        provenance = {**rows.provenance, "label": study.label} if rows.provenance else {}
+        return replace(rows, label=study.label, provenance=provenance)
 
-    return [[share(*request) for request in group] for group in groups]
+    return [[share(study) for study, _ in group] for group in groups]
+
+
+def share_out(study: StudyRows, queries: Sequence[Query]) -> Iterator[StudyRows]:
+    """Yield the rows that each query wants, through one index of the study for them all."""
+    rows = study.rows
+    by_key: dict[object, list[int]] = {}
+    for keys in (rows["rsid"].to_list(), rows[SITE].rows()):
+        for number, key in enumerate(keys):
+            by_key.setdefault(key, []).append(number)
+    chromosomes, positions = (column.to_numpy() for column in rows[SITE])
+    has_aliases = OTHER_RSIDS in rows and rows[OTHER_RSIDS].count() > 0
+    for query in queries:
+        if query.max_p is not None or query.wants_all or has_aliases:
+            yield study.matching(query)
+            continue
+        wanted = chain(query.rsids or (), query.positions or ())
+        numbers = {number for key in wanted for number in by_key.get(key, ())}
+        for name, first, last in query.regions or ():
+            near = np.flatnonzero((positions >= first) & (positions <= last))
+            numbers.update(near[chromosomes[near] == name].tolist())
+        yield replace(study, rows=rows[np.array(sorted(numbers), dtype=np.uint32)])
 
 
 def merge(queries: Sequence[Query]) -> Query:

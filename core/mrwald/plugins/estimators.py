@@ -199,6 +199,7 @@ class Diagnostic(Method):
     _offered = ("rng", "estimators", "reported")
 
     statistic: str | None = None
+    cheap: bool = False
 
     @overload
     def __call__(self, data: SummaryData, /, **options: Any) -> Statistic: ...
@@ -251,6 +252,7 @@ def diagnostic(
     *,
     title: str = "",
     statistic: str | None = None,
+    cheap: bool = False,
     roles: Sequence[Role] = TWO_SAMPLE,
     exposures: Exposures = "one",
     min_snps: int = 1,
@@ -266,7 +268,8 @@ def diagnostic(
     """Declare a function of `SummaryData` as a diagnostic.
 
     The parameters are those of `mrwald.estimator`, and `statistic`: a short name for its number,
-    such as `H4`, or "" if the number says too little alone to have a column in the summary.
+    such as `H4`, or "" if the number says too little alone to have a column in the summary. A
+    `cheap` diagnostic costs no more than one fit, and so runs for every pair of a screen.
 
     Besides `rng`, the function may take two arguments. `estimators` has every registered estimator
     by name, and as `NAME@target`, as a function of the data alone, with the options and the seed
@@ -278,6 +281,7 @@ def diagnostic(
         name,
         title=title,
         statistic=statistic,
+        cheap=cheap,
         roles=tuple(roles),
         exposures=exposures,
         min_snps=min_snps,

@@ -18,15 +18,20 @@ class Figure(Component):
 
     kind = "figure"
 
+    default: bool = True
 
-def figure(name: str | None = None, *, title: str = "") -> Callable[[Callable[..., Any]], Figure]:
+
+def figure(
+    name: str | None = None, *, title: str = "", default: bool = True
+) -> Callable[[Callable[..., Any]], Figure]:
     """Declare a function of an `AnalysisView` as a figure, for the report and `mrwald plot`.
 
     It returns a panel or a list of them. A panel is what the view's `scatter` or `forest` gives,
     or any function that draws on a matplotlib `Axes`. Where the analysis lacks what the figure
     shows, it raises `InputError` to say so. The first paragraph of its docstring is the caption.
+    Unless it is a `default` figure, `mrwald plot` draws it only when asked to.
     """
-    return declare(Figure, name, title=title)
+    return declare(Figure, name, title=title, default=default)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
