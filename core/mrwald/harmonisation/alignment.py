@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from mrwald.harmonisation import faults
-from mrwald.harmonisation.alleles import ALLELES, Floats, Indices, Mask, is_null
+from mrwald.harmonisation.alleles import ALLELES, Floats, Indices, Mask, is_null, with_replaced
 from mrwald.harmonisation.faults import SignEvidence, z_scores
 from mrwald.harmonisation.frequencies import Agreement, Frequencies
 from mrwald.harmonisation.liftover import Liftover
@@ -171,10 +171,11 @@ def for_other_allele(rows: pl.DataFrame, where: Mask) -> pl.DataFrame:
     if not where.any():
         return rows
     beta, frequency = rows["beta"].to_numpy(), rows[_FREQUENCY].to_numpy()
-    return rows.with_columns(
-        pl.Series("beta", np.where(where, -beta, beta), nan_to_null=True),
-        pl.Series(_FREQUENCY, np.where(where, 1 - frequency, frequency), nan_to_null=True),
-    )
+    told = {
+        "beta": np.where(where, -beta, beta),
+        _FREQUENCY: np.where(where, 1 - frequency, frequency),
+    }
+    return with_replaced(rows, (pl.Series(k, v, nan_to_null=True) for k, v in told.items()))
 
 
 def _uncontested(pairs: Pairs, verdicts: Verdicts) -> Pairs:

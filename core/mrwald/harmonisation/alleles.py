@@ -1,6 +1,7 @@
 """How the alleles of two rows relate, judged by their letters alone."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Final, TypeAlias
@@ -75,8 +76,18 @@ def relations(
 
 
 def is_null(column: pl.Series) -> Mask:
-    """Say which cells are missing. Most columns lack none, and then cost no query."""
-    return column.is_null().to_numpy() if column.null_count() else np.zeros(len(column), dtype=bool)
+    """Say which cells are missing. Most columns lack none or all, and then cost no query."""
+    if (count := column.null_count()) in (0, len(column)):
+        return np.full(len(column), count > 0)
+    return column.is_null().to_numpy()
+
+
+def with_replaced(rows: pl.DataFrame, columns: Iterable[pl.Series]) -> pl.DataFrame:
+    """Return the rows with these in place of the columns of their names, without a query."""
+    rows = rows.clone()
+    for column in columns:
+        rows.replace_column(rows.get_column_index(column.name), column)
+    return rows
 
 
 def other_strand(allele: pl.Expr) -> pl.Expr:

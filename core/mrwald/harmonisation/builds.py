@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 import polars as pl
 
-from mrwald.harmonisation.alleles import Indices, is_null, relations
+from mrwald.harmonisation.alleles import Indices, is_null, relations, with_replaced
 from mrwald.harmonisation.faults import stating
 from mrwald.harmonisation.liftover import Chain, Liftover, chain_advice, lift
 from mrwald.harmonisation.sites import (
@@ -103,7 +103,9 @@ def common_build(
     refusals, found = [], None
     is_listed = ~(is_null(variants["rsid"]) & is_null(variants["effect_allele"]))
     for placement in placements:
-        placed = replace(placement, rows=variants.with_columns(placement.rows[SITE]))
+        placed = replace(
+            placement, rows=with_replaced(variants, map(placement.rows.get_column, SITE))
+        )
         judged = _judge(placed, theirs, named, liftover)
         if judged.variants is None:
             refusals.append(judged)

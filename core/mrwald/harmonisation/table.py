@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mrwald.harmonisation.alignment import Alignment, align, for_other_allele, rows_at
-from mrwald.harmonisation.alleles import Indices, Mask, is_null, other_allele
+from mrwald.harmonisation.alleles import Indices, Mask, is_null, other_allele, with_replaced
 from mrwald.harmonisation.assumed_alleles import assumptions, rule_on
 from mrwald.harmonisation.bridge import Bridge
 from mrwald.harmonisation.builds import PANEL
@@ -284,7 +284,7 @@ class Harmonisation:
         measures = _measures(for_other_allele(alignment.usable, flipped), study, key)
         joined = replace(
             self,
-            reference=replace(self.reference, rows=table.with_columns(learnt)),
+            reference=replace(self.reference, rows=with_replaced(table, learnt)),
             measures=self.measures.hstack(measures),
             partners=partners,
             placements=placements,
@@ -333,9 +333,7 @@ class Harmonisation:
         rows = self.reference.rows
         decided, label = pl.Series(~is_null(rows["reason"])), pl.Series([study], dtype=pl.String)
         verdicts = {"study": label, "reason": reason, "detail": detail}
-        rows = rows.with_columns(
-            rows[name].zip_with(decided, new) for name, new in verdicts.items()
-        )
+        rows = with_replaced(rows, (rows[k].zip_with(decided, new) for k, new in verdicts.items()))
         return replace(self, reference=replace(self.reference, rows=rows))
 
 

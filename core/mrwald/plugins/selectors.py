@@ -19,13 +19,16 @@ class Selector(Component):
     """A rule for choosing instruments, as `mrwald.selector` makes one."""
 
     kind = "selector"
+    _offered = ("ld_panel",)
 
     columns: tuple[str, ...] = ()
     files: Files | None = None
 
-    def __call__(self, candidates: pl.DataFrame, /, **options: object) -> Selection:
+    def __call__(
+        self, candidates: pl.DataFrame, ld_panel: object = None, /, **options: object
+    ) -> Selection:
         """Return a verdict on every candidate, with `reasons` and `details` as text Series."""
-        raw = self._call(candidates.clone(), options)
+        raw = self._call(candidates.clone(), options, ld_panel=lambda: ld_panel)
         if not isinstance(raw, Selection):
             raise PluginError(f"{self.name} returned {type(raw).__name__}, not mrwald.Selection")
         reasons = pl.Series("reason", raw.reasons)
@@ -54,7 +57,8 @@ def selector(
 
     The frame has the standard columns of a study, and its `neg_log_10_p_value` is the one that
     instruments are chosen by. In an analysis it also has the harmonised columns, such as
-    `eaf_outcome`. The function's keyword-only arguments are its options.
+    `eaf_outcome`. The function's keyword-only arguments are its options. A second argument named
+    `ld_panel` is given the open `LDPanel` of the study that chooses the SNPs, or None.
 
     Parameters
     ----------

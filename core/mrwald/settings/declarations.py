@@ -200,7 +200,7 @@ class Settings:
         "LD scores of the outcome's population, to measure the overlap and the outcome "
         "correlation from whole GWAS files.",
         metavar="[LABEL=]PATH",
-        excludes=("cis", *_ONE_TRAIT),
+        excludes=_ONE_TRAIT,
     )
     trait_correlations: Path | None = declare(
         File(),
