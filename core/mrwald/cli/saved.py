@@ -18,42 +18,44 @@ from mrwald.errors import InputError
     "--kind",
     "kinds",
     metavar="NAME",
-    help="Only summary, forest, target_scatter, scatter, funnel, or a figure that `mrwald "
-    "plugins` lists.",
+    help="One of summary, volcano, populations, forest, target_scatter, scatter, single_snps, "
+    "funnel and the figures that `mrwald plugins` lists, or all.",
 )
-@flags.option("--exposure", metavar="LABEL", help="Only this exposure.")
-@flags.option("--outcome", metavar="LABEL", help="Only this outcome.")
+@flags.repeated("--exposure", metavar="LABEL", help="Only this exposure.")
+@flags.repeated("--outcome", metavar="LABEL", help="Only this outcome.")
+@flags.repeated(
+    "--method",
+    "methods",
+    metavar="NAME",
+    help="An estimator to draw, or all. +NAME adds one to the reported and the conventional one.",
+)
+@click.option("--all-snps", is_flag=True, help="Give every SNP a row, and not only 50.")
+@flags.option(
+    "--width",
+    metavar="MM",
+    help="The width in millimetres.  [default: 170, or 85 for one scatter plot]",
+    type=float,
+)
 @flags.one_of("--format", "file_format", choices=("png", "svg", "pdf"), help="The type of file.")
 @flags.option(
     "--out", metavar="FOLDER", help="Where to write.  [default: DIR/figures]", type=flags.PATH
 )
 def plot(
-    folder: Path,
-    kinds: list[str] | None,
-    exposure: str | None,
-    outcome: str | None,
-    file_format: Literal["png", "svg", "pdf"],
-    out: Path | None,
+    folder: Path, file_format: Literal["png", "svg", "pdf"], out: Path | None, **chosen: Any
 ) -> None:
     """Draw a saved result's figures as files, and print their paths.
 
-    DIR is a folder that --out wrote. Of a result with many analyses, only those of the outcomes
-    with the smallest p are drawn, unless --exposure or --outcome chooses.
+    DIR is a folder that --out wrote. Without --kind, you get the few figures that a paper needs.
+    Of many analyses, those with the smallest p are drawn, unless --exposure or --outcome chooses.
 
     \b
     Example:
-      mrwald plot results --kind forest --format pdf
+      mrwald plot results --kind forest --method +egger --width 85 --format pdf
     """
     from mrwald.reporting.plotting import write_figures
 
-    for path in write_figures(
-        mrwald.Result.load(folder),
-        out or folder / "figures",
-        file_format,
-        kinds=kinds or (),
-        exposure=exposure,
-        outcome=outcome,
-    ):
+    result = mrwald.Result.load(folder)
+    for path in write_figures(result, out or folder / "figures", file_format, **chosen):
         print_text(str(path))
 
 

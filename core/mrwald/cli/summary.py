@@ -9,7 +9,7 @@ import polars as pl
 from mrwald.cli.terminal import print_table, print_text, say
 from mrwald.model.notice import SEVERITIES
 from mrwald.output import wording
-from mrwald.output.tables import ResultTables
+from mrwald.output.storage import ResultTables
 from mrwald.output.wording import LEVEL
 from mrwald.reporting import phrases
 from mrwald.reporting.accounts import bearing_on_answers, count_proxies, panels, regions
@@ -19,9 +19,9 @@ from mrwald.reporting.answers import (
     assumption_checks,
     basis,
     is_in_doubt,
-    limits_of,
     other_tests,
 )
+from mrwald.reporting.scales import limits_of
 from mrwald.reporting.views import (
     Row,
     View,

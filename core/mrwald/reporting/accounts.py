@@ -10,7 +10,7 @@ import polars as pl
 from mrwald.model.columns import ROLES, Role
 from mrwald.model.notice import SEVERITIES
 from mrwald.output import wording
-from mrwald.output.tables import ResultTables
+from mrwald.output.storage import ResultTables
 from mrwald.plugins.manager import PLUGIN_FAILED
 from mrwald.reporting.phrases import counted, listing
 from mrwald.reporting.views import Row, View, variant_name

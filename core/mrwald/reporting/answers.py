@@ -1,15 +1,13 @@
 """The answer of an analysis in words, and what its methods say of the assumptions behind it."""
 
-import json
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Final, NamedTuple
 
 from mrwald.model.findings import Check
-from mrwald.output import wording
 from mrwald.reporting.phrases import counted, listing, p_equals
-from mrwald.reporting.views import Row, View
+from mrwald.reporting.scales import limits_of
+from mrwald.reporting.views import View
 
 _MOST_NAMED: Final = 6
 _GRAVEST_FIRST: Final = ("fail", "pass", "unclear", None)
@@ -143,50 +141,6 @@ def _overlap(view: View) -> Check:
     )
 
 
-_MULTIPLIED: Final = {"log_odds": "odds", "log_hazard": "hazard"}
-_LARGEST_LOG: Final = 709
-
-
-class Limits(NamedTuple):
-    """The 95% limits to report: an ordinary interval, or a set that allows for weak instruments."""
-
-    pieces: list[tuple[float, float]]
-    is_set: bool
-
-    @property
-    def name(self) -> str:
-        return "95% confidence set" if self.is_set else "95% CI"
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return self.pieces[0][0], self.pieces[-1][1]
-
-    @property
-    def direction(self) -> int:
-        """1 if every accepted effect is positive, -1 if every one is negative, and otherwise 0."""
-        return (self.pieces[0][0] > 0) - (self.pieces[-1][1] < 0)
-
-    def in_words(self, number: Callable[[float], str] = wording.number) -> str:
-        def piece(low: float, high: float) -> str:
-            if math.isinf(low):
-                return "any value" if math.isinf(high) else f"below {number(high)}"
-            return (
-                f"above {number(low)}" if math.isinf(high) else f"{number(low)} to {number(high)}"
-            )
-
-        return ", or ".join(piece(*limits) for limits in self.pieces)
-
-
-def limits_of(row: Row) -> Limits:
-    """Return an estimate's confidence set if its ordinary interval cannot be trusted."""
-    ordinary = [(row["ci_low"], row["ci_high"])]
-    pieces = _confidence_set(row)
-    is_weak = any(c.assumption == "relevance" and c.status == "fail" for c in row["checks"])
-    return (
-        Limits(pieces, is_weak) if pieces and (is_weak or pieces[1:]) else Limits(ordinary, False)
-    )
-
-
 def is_in_doubt(view: View) -> bool:
     """Say whether a serious warning affects the estimate to report."""
     return "serious" in view.warnings["severity"]
@@ -216,6 +170,34 @@ def unit_name(view: View) -> str:
     return str(view.setting("unit") or view.stated("unit") or "unit")
 
 
+def _amount(view: View) -> str:
+    """Return how much of the exposure the estimate is per, as '1 SD' or '10 mmHg'."""
+    unit, count = unit_name(view), f"{view.per:g}"
+    if unit[0].isdigit():
+        return unit if view.per == 1 else f"{count} \N{MULTIPLICATION SIGN} {unit}"
+    return f"{count} {'units' if unit == 'unit' and view.per != 1 else unit}"
+
+
+def _is_in_log_odds(view: View) -> bool:
+    return view.record.get("exposure_scale") == "log_odds" and unit_name(view) == "unit"
+
+
+def per_amount(view: View) -> str:
+    """Return 'per SD', 'per 10 mmHg' or 'per doubling of the odds'."""
+    if view.setting("per") == "doubling":
+        return "per doubling of the odds"
+    return f"per {_amount(view).removeprefix('1 ')}" + (" of log odds" * _is_in_log_odds(view))
+
+
+def _rise(view: View) -> str:
+    trait = trait_name(view)
+    if view.setting("per") == "doubling":
+        rise = f"a doubling of the odds of {trait}"
+    else:
+        rise = f"a rise of {_amount(view)} in {'the log odds of ' * _is_in_log_odds(view)}{trait}"
+    return rise + (", with the other traits held fixed," if view.trait else "")
+
+
 def answer(view: View, typeset: Callable[[str], str] = str) -> str:
     """Return the estimate to report as one sentence. `typeset` is applied to its numbers."""
     trait, outcome = trait_name(view), outcome_name(view)
@@ -224,21 +206,18 @@ def answer(view: View, typeset: Callable[[str], str] = str) -> str:
             (r["status"] for r in view.estimates), "no method ran"
         )
         return f"There is no estimate of the effect of {trait} on {outcome}: {cause.rstrip('.')}."
-    limits, rise = limits_of(row), f"a rise of 1 {unit_name(view)} in {trait}"
-    if unit_name(view)[0].isdigit():
-        rise = f"a rise of {unit_name(view)} in {trait}"
-    rise += ", with the other traits held fixed," if view.trait else ""
-    number: Callable[[float], str]
-    if multiplied := _MULTIPLIED.get(view.record["outcome_scale"]):
-        effect, number = f"multiplies the {multiplied} of {outcome}", as_ratio
+    limits, scale = limits_of(row), view.scale
+    if scale.multiplies:
+        effect = (
+            f"multiplies the {scale.multiplies} of {outcome} by{' about' * bool(scale.case_share)}"
+        )
     else:
         # The limits keep their signs, so a fall is not given as a positive amount.
-        verb = "raises" if limits.direction > 0 else "changes"
-        effect, number = f"{verb} {outcome}", wording.number
+        effect = f"{'raises' if limits.direction > 0 else 'changes'} {outcome} by"
     test = "" if limits.is_set else f"; {p_equals(row['p_value'], plain=True)}"
-    numbers = f"{number(row['beta'])} ({limits.name} {limits.in_words(number)}{test})"
+    numbers = f"{scale.text(row['beta'])} ({limits.name} {limits.in_words(scale.text)}{test})"
     caveats = (check.evidence for check in assumption_checks(view) if check.headline)
-    sentence = " ".join([f"{rise} {effect} by {typeset(numbers)}.", *caveats])
+    sentence = " ".join([f"{_rise(view)} {effect} {typeset(numbers)}.", *caveats])
     if is_in_doubt(view):
         return f"This answer is in doubt until its serious warnings are settled: {sentence}"
     if not limits.direction:
@@ -253,16 +232,3 @@ def basis(view: View) -> str:
     source = f", with {listing(pools, 8)} pooled" if pools else ""
     method, snps = view.title(view.primary["method"]), counted(view.primary["n_snps"], "SNP")
     return f"This is from {method} on {snps}{source}, and holds if its assumptions do."
-
-
-def as_ratio(log: float) -> str:
-    """Return a log odds ratio or log hazard ratio as the ratio itself."""
-    return wording.ratio(math.exp(log)) if log < _LARGEST_LOG else "more than 1e+300"
-
-
-def _confidence_set(row: Row) -> list[tuple[float, float]]:
-    if row["confidence_set"]:
-        return [(float(low), float(high)) for low, high in json.loads(row["confidence_set"])]
-    # Results of format 1 have only the outer limits of a bounded set.
-    low, high = (row["details"].get(f"confidence_set_{end}") for end in ("low", "high"))
-    return [(low, high)] if isinstance(low, float) and isinstance(high, float) else []

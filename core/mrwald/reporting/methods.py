@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from typing import Any, Final, NamedTuple
 
-from mrwald.output.tables import ResultTables
+from mrwald.output.storage import ResultTables
 from mrwald.reporting.accounts import StudyFacts, count_proxies, panels, regions, variance_explained
 from mrwald.reporting.answers import is_corrected, unit_name
 from mrwald.reporting.phrases import counted, listing, typeset
@@ -251,7 +251,7 @@ def still_to_supply(
 ) -> Iterator[tuple[str, str]]:
     """Yield the checklist's item and what is wanted, starting with the gaps in these files."""
     sizeless = [study for study in studies if not study.size]
-    binary = {view.outcome for view in views if view.scale}
+    binary = {view.outcome for view in views if view.outcome_unit}
     caseless = [
         study
         for study in studies
@@ -268,7 +268,7 @@ def still_to_supply(
     answered = [view for view in views if view.primary]
     if any(unit_name(view) == "unit" for view in answered):
         yield "6a", "The unit of the exposure" + ("." if views[0].trait else " (--unit).")
-    if any(not view.scale for view in answered):
+    if any(not view.scale.multiplies for view in answered):
         yield "6a", "The unit of the outcome's effects."
     if any(variance_explained(view) is None for view in answered):
         yield "12a", "The share of the exposure's variance that the instruments explain."

@@ -3,20 +3,19 @@
 import base64
 from collections.abc import Mapping, Sequence
 from functools import cache
-from itertools import zip_longest
 from typing import NamedTuple
 
 import jinja2
 
 from mrwald.errors import MRWaldError
 from mrwald.output import wording
-from mrwald.output.tables import ResultTables
+from mrwald.output.storage import ResultTables
 from mrwald.reporting import accounts, answers, phrases
 from mrwald.reporting.accounts import cautions, study_facts
 from mrwald.reporting.answers import across_studies, outcome_name, trait_name
 from mrwald.reporting.figures.kinds import FigureKind, drawings, kinds_for, worth_drawing
-from mrwald.reporting.figures.rendering import render
-from mrwald.reporting.figures.style import Drawing
+from mrwald.reporting.figures.rendering import CSS_PIXELS_PER_INCH, render
+from mrwald.reporting.figures.style import COLUMN, Choices, Drawing
 from mrwald.reporting.methods import plugins_used, still_to_supply, write_methods
 from mrwald.reporting.phrases import listing
 from mrwald.reporting.views import (
@@ -34,7 +33,7 @@ _MOST_IN_HEADING = 3
 _MOST_ROWS = 30
 _MOST_VECTOR_SNPS = 250
 _DPI = 170
-_CSS_PIXELS_PER_INCH = 96
+_MOST_SNPS = 14
 
 
 class _Svg(NamedTuple):
@@ -46,7 +45,7 @@ class _Svg(NamedTuple):
 class _Image(NamedTuple):
     of: str
     wide: _Svg
-    narrow: _Svg | None
+    narrow: _Svg | None = None
 
 
 def render_report(result: ResultTables) -> str:
@@ -116,23 +115,24 @@ def _figures(
 def _images(kind: FigureKind, views: Sequence[View]) -> list[list[_Image]]:
     """Render each panel alone, so that a narrow screen can stack them."""
     crowded = max(view.record["instruments"] for view in views) > _MOST_VECTOR_SNPS
+    is_broad = "exposure" not in kind.apart
+    choices = Choices(["all"] if is_broad and len(views) == 1 else [], _MOST_SNPS)
 
     def panels(drawing: Drawing) -> list[_Svg]:
-        width, height = (round(inches * _CSS_PIXELS_PER_INCH) for inches in drawing.size)
+        size = drawing.size if len(drawing.panels) == 1 else (COLUMN, COLUMN)
+        width, height = (round(inches * CSS_PIXELS_PER_INCH) for inches in size)
         files = (
-            render(drawing._replace(panels=[panel]), "svg", dpi=_DPI, pixel_marks=crowded)
+            render(Drawing([panel], size), "svg", dpi=_DPI, pixel_marks=crowded)
             for panel in drawing.panels
         )
         return [_Svg(base64.b64encode(file).decode(), width, height) for file in files]
 
+    wide = dict(drawings(kind, views, choices)) if is_broad else {}
     return [
-        [
-            _Image(", ".join(labels), wide, narrow)
-            for wide, narrow in zip_longest(
-                panels(drawing), panels(drawing.narrow) if drawing.narrow else []
-            )
-        ]
-        for labels, drawing in drawings(kind, views)
+        [_Image(", ".join(labels), *panels(wide[labels]), *panels(narrow))]
+        if wide
+        else [_Image(", ".join(labels), panel) for panel in panels(narrow)]
+        for labels, narrow in drawings(kind, views, choices._replace(width=COLUMN))
     ]
 
 

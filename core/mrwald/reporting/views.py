@@ -9,19 +9,19 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from mrwald.errors import unknown_name
 from mrwald.model.columns import MEASURES, Role
 from mrwald.model.effects import Effects, Floats
-from mrwald.model.findings import Check
-from mrwald.model.study_keys import StudyKey, trait_of
-from mrwald.output.tables import ResultTables
+from mrwald.model.findings import OUTLIER, Check
+from mrwald.model.study_keys import StudyKey, StudyKeys, trait_of
+from mrwald.output.storage import ResultTables
 from mrwald.output.warnings import warnings_on
 from mrwald.plugins.method import AT_TARGET
+from mrwald.reporting.scales import Scale
 
 Row: TypeAlias = Mapping[str, Any]
-
-_SCALES = {"log_odds": "log odds", "log_hazard": "log hazard"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +43,37 @@ class View:
     primary: Row | None
 
     @property
-    def scale(self) -> str | None:
-        """The unit of the outcome's effects, where it is known."""
-        return _SCALES.get(self.record["outcome_scale"])
+    def scale(self) -> Scale:
+        return Scale.of(self.record)
+
+    @property
+    def outcome_unit(self) -> str | None:
+        """`log odds` or `log hazard`, where the outcome's effects are known to be in one."""
+        scale = self.scale
+        return f"log {scale.multiplies}" if scale.multiplies and not scale.case_share else None
+
+    @property
+    def per(self) -> float:
+        """How many units of the exposure the estimates are per. The SNPs' values are per one."""
+        return float(self.record.get("per") or 1)
 
     @cached_property
     def snps(self) -> pl.DataFrame:
         return self.rows_of(self.result.instruments)
+
+    @cached_property
+    def snp_names(self) -> pl.Series:
+        """Each instrument's rsID or position, or else its place in `snps`."""
+        numbered = pl.format("#{}", pl.int_range(pl.len()) + 1)
+        return self.snps.select(name=variant_name().fill_null(numbered)).to_series()
+
+    def outliers(self, row: Row) -> list[str]:
+        """Return the names of the SNPs that an estimate rejects."""
+        return self.snp_names.filter(self.is_outlier(row["method"])).to_list()
+
+    def is_outlier(self, method: str) -> NDArray[np.bool_]:
+        """Mark the instruments that a method rejects."""
+        return self.per_snp(f"{method}_{OUTLIER}") > 0
 
     @cached_property
     def estimates(self) -> list[Row]:
@@ -59,6 +83,12 @@ class View:
     @property
     def answers(self) -> list[Row]:
         return [row for row in self.estimates if row["beta"] is not None]
+
+    def conventional(self, *, on_target: bool = False) -> Row | None:
+        """Return the best two-sample answer, or else the best from the target pair alone."""
+        plain = [r for r in self.answers if not self.uses_target(r["method"]) and not on_target]
+        rows = plain or [row for row in self.answers if row["method"].endswith(AT_TARGET)]
+        return max(rows, key=lambda row: self.plugin(row["method"])["priority"] or 0, default=None)
 
     @cached_property
     def diagnostics(self) -> dict[str, Row]:
@@ -75,6 +105,11 @@ class View:
         """Whether the SNPs are all those of a region, correlated, and most of them null."""
         return bool(self.setting("cis"))
 
+    @property
+    def is_on_target(self) -> bool:
+        """Whether the estimate to report uses the target exposure."""
+        return bool(self.primary and self.uses_target(self.primary["method"]))
+
     def rows_of(self, table: pl.DataFrame) -> pl.DataFrame:
         labels = [self.exposure, self.record.get("joint", self.exposure)]
         return table.filter(pl.col("exposure").is_in(labels), outcome=self.outcome)
@@ -87,8 +122,18 @@ class View:
 
     def effects(self, role: Role) -> Effects:
         """Return the instruments' effects in one study. They are NaN for a pool of several."""
-        columns = {name: self.snps[StudyKey(role).column(name)].to_numpy() for name in MEASURES}
+        keys = StudyKeys.in_table(self.snps.columns, by_trait=True) if self.trait else ()
+        own = [k for k in keys if (k.role, k.trait) == (role, self.trait) and self._has(k)]
+        key = own[0] if len(own) == 1 else StudyKey(role)
+        columns = {
+            name: self.snps[key.column(name)].cast(pl.Float64).to_numpy()
+            for name in MEASURES
+            if key.column(name) in self.snps
+        }
         return Effects(columns.pop("beta"), columns.pop("se"), **cast("dict[str, Any]", columns))
+
+    def _has(self, study: StudyKey) -> bool:
+        return self.snps[study.column("beta")].null_count() < self.snps.height
 
     def setting(self, name: str) -> Any:
         """Return one of the settings that this analysis ran with."""
@@ -115,9 +160,8 @@ class View:
 
     def stated(self, key: str) -> object:
         """Return what the files say of the exposure, if the one that sets its unit does."""
-        on_target = self.primary and self.uses_target(self.primary["method"])
-        studies = self.studies("target_exposure") if on_target else []
-        if key != "unit" or not on_target:
+        studies = self.studies("target_exposure") if self.is_on_target else []
+        if key != "unit" or not self.is_on_target:
             studies += self.studies("exposure")
         return next(filter(None, (study.get("metadata", {}).get(key) for study in studies)), None)
 
@@ -139,11 +183,10 @@ class View:
     @cached_property
     def tests(self) -> list[Row]:
         """The diagnostics that speak of the estimate to report, rather than of another fit."""
-        on_target = bool(self.primary and self.uses_target(self.primary["method"]))
         found = {name: row for name, row in self.diagnostics.items() if row["status"] == "ok"}
 
         def applies(name: str) -> bool:
-            if on_target:
+            if self.is_on_target:
                 return name + AT_TARGET not in found
             return not {"target_exposure", "outcome"} <= {*self.plugin(name)["roles"]}
 

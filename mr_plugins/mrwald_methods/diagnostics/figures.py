@@ -1,15 +1,15 @@
 """The figures that show what one method found."""
 
+import math
+from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Any, Final
+from typing import Any
 
 import polars as pl
 
 import mrwald
 from mrwald import InputError
 from mrwald_methods import checks
-
-_MOST_LEFT_OUT: Final = 14
 
 
 @mrwald.figure("heterogeneity", title="Do the SNPs act alike in both populations?")
@@ -72,23 +72,31 @@ def wald_fits(view: "mrwald.AnalysisView") -> Any:
 
 @mrwald.figure("leave_one_out", title="Leave one out")
 def leave_one_out_figure(view: "mrwald.AnalysisView") -> Any:
-    """The estimate without each of the SNPs that move it most. A point far from the rest is a SNP
-    that the result leans on.
+    """The estimate without each SNP, with 95% intervals. A point far from the rest is a SNP that
+    the result leans on.
     """
     if "leave_one_out" not in view.diagnostics:
         raise InputError("It needs a result from the diagnostic leave_one_out.")
     method = view.diagnostics["leave_one_out"]["details"]["method"]
-    whole, beta, se = (
-        view.estimates.get(method, {}),
-        *map(pl.col, ("leave_one_out_beta", "leave_one_out_se")),
-    )
-    refits = view.snps.select("name", beta=beta, ci_low=beta - se, ci_high=beta + se).drop_nulls()
-    shift = (pl.col("beta") - whole.get("beta", pl.col("beta").median())).abs()
-    most = refits.sort(-shift, maintain_order=True).head(_MOST_LEFT_OUT)
-    share = f"Top {most.height} of " if most.height < view.snps.height else ""
+    whole = view.estimates.get(method)
+    beta, reach = pl.col("leave_one_out_beta"), _standard_errors(whole) * pl.col("leave_one_out_se")
+    # Earlier releases saved no limits.
+    limits = {
+        end: f"leave_one_out_{end}" if f"leave_one_out_{end}" in view.snps else limit
+        for end, limit in {"ci_low": beta - reach, "ci_high": beta + reach}.items()
+    }
+    refits = view.snps.select("name", beta=beta, **limits)
+    shift = (pl.col("beta") - (whole["beta"] if whole else pl.col("beta").median())).abs()
     return view.forest(
-        most.sort("beta", maintain_order=True),
-        label="Estimate without the SNP, ± SE",
-        note=f"{share}{view.snps.height:,} SNPs",
-        reference=whole.get("beta"),
+        refits.drop_nulls().sort(-shift, maintain_order=True),
+        overall=[method],
+        first="most influential",
+        label="without the SNP",
     )
+
+
+def _standard_errors(estimate: Mapping[str, Any] | None) -> float:
+    """Return how many standard errors an estimate's interval reaches to each side."""
+    if not estimate or not estimate["se"] or math.isinf(estimate["ci_high"] - estimate["ci_low"]):
+        return NormalDist().inv_cdf(0.975)
+    return float((estimate["ci_high"] - estimate["ci_low"]) / (2 * estimate["se"]))

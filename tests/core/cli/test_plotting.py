@@ -35,10 +35,11 @@ def written(*arguments):
     return [Path(line) for line in plot("run", *arguments).stdout.splitlines()]
 
 
-def test_plot__writes_every_figure_that_applies():
+def test_plot__writes_what_a_paper_needs_and_the_rest_when_asked():
     save()
-    names = ["forest.CHD.png", "scatter.AFR.CHD.png", "funnel.AFR.CHD.png"]
+    names = ["forest.CHD.png", "scatter.AFR.CHD.png", "single_snps.AFR.CHD.png"]
     assert written() == [Path("run", "figures", name) for name in names]
+    assert [path.name for path in written("--kind", "all")] == [*names, "funnel.AFR.CHD.png"]
     assert {path.read_bytes()[:4] for path in Path("run", "figures").iterdir()} == {b"\x89PNG"}
 
 

@@ -8,7 +8,6 @@ import polars as pl
 import pytest
 
 import mrwald
-from mrwald.batching.running import with_fdr
 from mrwald.output import wording
 from mrwald.reporting import page as page_module
 from mrwald.reporting.figures.rendering import render
@@ -170,7 +169,7 @@ def test_report__without_a_target_exposure_claims_no_test(words):
     page = words(mrwald.run(exposure=exposure, outcome=outcome, no_clump=True))
     assert "Do the populations differ?" not in page["assumptions"]
     assert "per unit of the exposure in the exposure study" in page["answer"]
-    assert "target" not in page["figures"]
+    assert "against target" not in page["figures"]
     assert "p ≤ 5 \N{MULTIPLICATION SIGN} 10⁻⁸ in the exposure study" in page["methods"]
     assert "SNPs were not clumped." in page["methods"]
 
@@ -189,7 +188,7 @@ def test_report__says_why_a_method_or_an_analysis_failed(words):
 def test_report__draws_a_single_snp_of_any_size(unit):
     rows = table(1).select(~pl.selectors.contains("target"))
     result = mrwald.estimate(rows.with_columns(pl.col("beta_outcome") * unit))
-    assert len(Page(render_report(result)).figures) == 3
+    assert len(Page(render_report(result)).figures) == 4
 
 
 def test_report__keeps_labels_as_text(saved):
@@ -247,7 +246,7 @@ def many_outcomes(result, count):
     estimates = grouped(result.estimates).with_columns(p_value=1 / (pl.col("index") + 1.0) ** 4)
     return replace(
         result,
-        estimates=with_fdr(estimates),
+        estimates=estimates,
         **{n: grouped(getattr(result, n)) for n in ("diagnostics", "instruments", "exclusions")},
         warnings=grouped(warning).with_columns(message=pl.format("Number {}.", "index")),
         provenance={**result.provenance, "analyses": records},

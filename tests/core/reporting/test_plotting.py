@@ -1,7 +1,9 @@
 import io
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import combinations
 
 import matplotlib as mpl
 import numpy as np
@@ -13,6 +15,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import mrwald
+from mrwald.reporting import phrases
 from mrwald.reporting.figures import rendering
 from tests.core.reporting import results
 from tests.core.reporting.results import AWKWARD, QUICK, table
@@ -78,7 +81,7 @@ def test_wald_fits__are_regressions_whose_ratio_is_the_estimate(result):
 
 
 def test_target_scatter__has_only_the_lines_that_lie_in_its_plane(result):
-    (ax,) = mrwald.plot(result, "target_scatter").axes
+    (ax,) = mrwald.plot(result, "target_scatter", methods="all").axes
     beta = dict(result.estimates.select("method", "beta").rows())
     assert fits(ax) == {m: pytest.approx([beta[m], 0]) for m in ("mr_wald_iv", "mr_wald")}
     assert sorted(points(ax)[:, 0]) == sorted(TABLE["beta_target_exposure"].abs())
@@ -105,8 +108,10 @@ def test_plot__puts_a_third_partys_line_in_the_plane_that_its_roles_imply():
     plugins, names = plugins_with(classical, wordy, targeted), ["classical", "wordy", "targeted"]
     found = mrwald.estimate(TABLE, methods=names, plugins=plugins)
     assert fits(mrwald.plot(found, "scatter").axes[0]) == {"classical": pytest.approx([2, 0.5])}
-    assert fits(mrwald.plot(found, "target_scatter").axes[0]) == {"targeted": pytest.approx([3, 0])}
-    assert set(names) <= set(texts(mrwald.plot(found)))
+    assert fits(mrwald.plot(found, "target_scatter", methods="all").axes[0]) == {
+        "targeted": pytest.approx([3, 0])
+    }
+    assert set(names) <= set(texts(mrwald.plot(found, methods="all")))
 
 
 def test_heterogeneity__marks_the_snps_that_differ():
@@ -119,17 +124,100 @@ def test_heterogeneity__marks_the_snps_that_differ():
     assert not any("\\" in text for text in texts(figure))
 
 
-def test_forest__puts_each_estimate_on_the_row_of_its_name_and_interval(result):
-    (ax,) = mrwald.plot(result).axes
+def forest_rows(ax):
+    """What a reader finds on each row: its cells from the left, its point and its bar."""
+    cells, marks, bars = {}, {}, {}
+    for text in ax.texts:
+        if text.get_transform().transform((0, 0))[1] > text.get_transform().transform((0, 1))[1]:
+            cells.setdefault(text.get_position()[1], []).append(
+                text.get_text().replace("\N{MINUS SIGN}", "-")
+            )
+    for line in (line for line in ax.lines if line.get_transform() == ax.transData):
+        if line.get_marker() in ("o", "s", "D"):
+            marks |= {y: x for x, y in line.get_xydata()}
+        elif line.get_marker() == "None":
+            bars |= {a[1]: [a[0], b[0]] for a, b, _ in line.get_xydata().reshape(-1, 3, 2)}
+    return [(cells[y], marks.get(y), bars[y]) for y in sorted(bars) if y in cells]
+
+
+def names(figure):
+    return [cells[0] for cells, _, _ in forest_rows(figure.axes[0])]
+
+
+def test_forest__puts_each_estimate_on_the_row_of_its_name_and_numbers(result):
+    found = forest_rows(mrwald.plot(result, methods="all").axes[0])
     titles = ["MR-Wald-IV", "MR-Wald", "MR-Wald-D", "IVW", "MR-Egger"]
-    for row, title in zip(result.estimates.to_dicts(), titles, strict=True):
-        mark = named_lines(ax)[row["method"]]
-        ((x, y),) = mark.get_xydata()
-        assert x == row["beta"]
-        assert (mark.get_marker() == "D") == row["primary"]
-        assert next(text.get_text() for text in ax.texts if text.xy == (0, y)) == title
-        bars = [list(line.get_xdata()) for line in ax.lines if list(line.get_ydata()) == [y, y]]
-        assert [row["ci_low"], row["ci_high"]] in bars
+    for row, title, (cells, x, bar) in zip(result.estimates.to_dicts(), titles, found, strict=True):
+        expected = [row["beta"], row["ci_low"], row["ci_high"]]
+        assert [x, *bar] == expected
+        assert cells[:2] == [title, "12"]
+        written = map(float, re.findall(r"-?[\d.]+", cells[2]))
+        assert list(written) == pytest.approx(expected, abs=0.005)
+        assert cells[3] == phrases.p_value(row["p_value"]).replace("\N{MINUS SIGN}", "-")
+
+
+def test_forest__of_a_disease_has_odds_ratios_on_a_log_axis(pooled):
+    (ax,) = mrwald.plot(pooled, exposure=["EAS", "AFR"]).axes
+    assert ax.get_xscale() == "log"
+    assert ax.get_xlabel() == "Odds ratio for CHD per unit"
+    rows = pl.concat(pooled.estimates.filter(exposure=x) for x in ("EAS", "AFR"))
+    ratios = rows.select(pl.selectors.starts_with("odds_ratio")).rows()
+    for (cells, x, bar), expected in zip(forest_rows(ax), ratios, strict=True):
+        assert [x, *bar] == pytest.approx(expected)
+        assert cells[2] == "{:.2f} ({:.2f} to {:.2f})".format(*expected)
+
+
+@pytest.mark.parametrize(
+    ("methods", "expected"),
+    [
+        (None, ["MR-Wald-IV", "IVW"]),
+        ("+egger", ["MR-Wald-IV", "IVW", "MR-Egger"]),
+        (["egger", "mr_wald"], ["MR-Egger", "MR-Wald"]),
+    ],
+)
+def test_forest__has_the_reported_and_the_conventional_estimate_unless_told(
+    result, methods, expected
+):
+    assert names(mrwald.plot(result, methods=methods)) == expected
+
+
+def test_forest__of_two_studies_has_their_sensitivity_analyses():
+    assert names(mrwald.plot(results.single())) == ["IVW", "MR-PRESSO"]
+
+
+@pytest.mark.parametrize("width", [85, 170])
+def test_forest__keeps_its_text_apart_and_on_the_page(pooled, width):
+    figure = mrwald.plot(pooled, width=width)
+    figure.draw_without_rendering()
+    assert figure.get_figwidth() * 25.4 == pytest.approx(width)
+    (ax,) = figure.axes
+    boxes = [
+        text.get_window_extent() for text in (*ax.texts, *ax.get_xticklabels(), ax.xaxis.label)
+    ]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_single_snps__are_ratios_on_the_study_that_the_reported_estimate_is_per(result):
+    *snps, whole = forest_rows(mrwald.plot(result, "single_snps").axes[0])
+    assert (whole[0][0], whole[1]) == ("MR-Wald-IV", result.estimates["beta"][0])
+    assert len(snps) == TABLE.height
+    for cells, x, bar in snps:
+        row = TABLE.row(by_predicate=pl.col("rsid") == cells[0], named=True)
+        limits = stats.norm.interval(0.95, row["beta_outcome"], row["se_outcome"])
+        assert x == pytest.approx(row["beta_outcome"] / row["beta_target_exposure"])
+        assert bar == pytest.approx(sorted(np.divide(limits, row["beta_target_exposure"])))
+
+
+def test_scatter__of_several_traits_has_the_direct_effect_as_the_slope_of_its_points():
+    result = results.multivariable()
+    (ax,) = mrwald.plot(result, "scatter", exposure="HDL").axes
+    snps, (x, y) = result.instruments, points(ax).T
+    assert x.tolist() == snps["beta_exposure:HDL"].abs().to_list()
+    slope = sm.WLS(y, x, weights=snps["se_outcome"].to_numpy() ** -2.0).fit().params[0]
+    direct = result.estimates.filter(method="mv_ivw", exposure="HDL")["beta"].item()
+    assert fits(ax) == {"mv_ivw": pytest.approx([slope, 0])}
+    assert slope == pytest.approx(direct)
 
 
 def test_forest__cuts_a_vast_interval_with_arrows():
@@ -157,11 +245,13 @@ def test_leave_one_out__names_the_outlier_among_many():
     many = table(60)
     many = many.with_columns(many["beta_outcome"].clone().scatter(17, 3.0))
     many = many.select(~pl.selectors.contains("target"))
-    (ax,) = mrwald.plot(mrwald.estimate(many, methods=["ivw"]), "leave_one_out").axes
-    row = next(text.xy[1] for text in ax.texts if text.get_text() == "rs17")
-    without = mrwald.estimate(many.filter(pl.col("rsid") != "rs17"), methods=["ivw"])
-    assert points(ax)[row, 0] == pytest.approx(without.estimates["beta"].item())
-    assert "Top 14 of 60 SNPs" in texts(ax)
+    result = mrwald.estimate(many, methods=["ivw"])
+    (ax,) = mrwald.plot(result, "leave_one_out").axes
+    _, x, bar = next(row for row in forest_rows(ax) if row[0][0] == "rs17")
+    without = mrwald.estimate(many.filter(pl.col("rsid") != "rs17"), methods=["ivw"]).estimates
+    assert [x, *bar] == pytest.approx(without.select("beta", "ci_low", "ci_high").row(0))
+    assert "The 50 most influential of 60 SNPs" in texts(ax)
+    assert {*names(mrwald.plot(result, "leave_one_out", all_snps=True))} == {*many["rsid"], "IVW"}
 
 
 def test_summary__shades_each_cell_by_its_own_sign():
@@ -180,6 +270,7 @@ def test_scatter__rings_the_outliers():
     x, y = result.instruments.filter(rsid="rs7").select("beta_exposure", "beta_outcome").row(0)
     assert ring.get_xydata().tolist() == [[abs(x), np.sign(x) * y]]
     assert "Outliers of MR-PRESSO: 1" in texts(ax)
+    assert [text.xy for text in ax.texts if text.get_text() == "rs7"] == [tuple(*ring.get_xydata())]
 
 
 def test_region__draws_each_studys_p_values_by_position(cis):
@@ -211,6 +302,7 @@ def test_region__is_drawn_without_ld_and_refused_without_snps(cis):
         "heterogeneity",
         "scatter",
         "wald_fits",
+        "single_snps",
         "funnel",
     ],
 )
@@ -260,6 +352,9 @@ def test_plot__draws_on_given_axes_and_leaves_their_text_alone(result):
         ("funnel", {"exposure": "pooled"}, "not pooled"),
         ("wald_fits", {"exposure": "AFR"}, "needs an estimate by mr_wald"),
         ("region", {"exposure": "AFR"}, "one region"),
+        ("forest", {"methods": "eger"}, "Unknown method in this result 'eger'"),
+        ("forest", {"width": 3.5}, "in millimetres"),
+        ("forest", {"all_snps": True}, "--all-snps changes nothing in forest"),
         ("forest", {"ax": []}, "needs 1 axes"),
     ],
 )
@@ -275,7 +370,8 @@ row = dict(beta_exposure=0.1, se_exposure=0.01, beta_outcome=0.2, se_outcome=0.0
 result = mrwald.estimate(pl.DataFrame([row]))
 result._repr_html_()
 assert "matplotlib" not in sys.modules
-mrwald.plot(result)
+png, size = mrwald.plot(result)._repr_png_()
+assert png.startswith(b"\\x89PNG")
 assert "matplotlib.pyplot" not in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

@@ -1,136 +1,414 @@
 """The figures with a row for each estimate and its interval."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 import polars as pl
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
+from numpy.typing import ArrayLike
 
-from mrwald.reporting.answers import Limits, limits_of
+from mrwald.model.effects import Floats
+from mrwald.reporting.answers import per_amount, trait_name
 from mrwald.reporting.figures import style
-from mrwald.reporting.figures.style import Drawing, NothingToDrawError, Panel
-from mrwald.reporting.phrases import number, typeset
+from mrwald.reporting.figures.style import Choices, Drawing, NothingToDrawError
+from mrwald.reporting.phrases import counted, p_value, typeset
+from mrwald.reporting.scales import Limits, Scale, limits_of
 from mrwald.reporting.views import Row, View, headlines
 
-_WIDEST = 3
-_FAMILIES = {
-    True: (style.BLUE, "o", "Uses the target exposure"),
-    False: (style.VERMILION, "s", "Assumes the populations alike"),
-}
+_WIDEST: Final = 3
+"""An axis holds intervals of up to this many times the median width."""
+_LARGEST_LOG: Final = 230
+"""An axis of ratios ends at 1e100, well before its own arithmetic would overflow."""
+_LEAST_FOR_COLUMNS: Final = 130 * style.MILLIMETRE
+_MOST_NAMED: Final = 500
+"""More rows would make a figure over two metres tall, so they are drawn close and unnamed."""
+_POINT, _GAP = 1 / 72, 9
 
 
-class _Layout(NamedTuple):
-    """A stacked row has its words above its interval, and not on either side of it."""
+class Mark(NamedTuple):
+    """How an estimate is drawn, and what the key says that this means."""
 
-    width: float
-    row_inches: float
-    is_stacked: bool
-
-
-_WIDE, _NARROW = _Layout(6.4, 0.175, is_stacked=False), _Layout(3.4, 0.3, is_stacked=True)
+    colour: str = style.INK
+    marker: str = "o"
+    meaning: str = ""
 
 
-def forest(views: Sequence[View]) -> Drawing:
-    """Every method's estimate for one outcome, under the exposure study that it came from."""
-    if not any(view.primary for view in views):
-        raise NothingToDrawError(views[0], "No method gave an estimate.")
-    answered = sorted((v for v in views if v.primary), key=lambda view: not view.record["pools"])
-    return _forest(answered, _WIDE)._replace(narrow=_forest(answered, _NARROW))
+ON_TARGET: Final = Mark(style.BLUE, "o", "Uses the target exposure")
+TWO_SAMPLE: Final = Mark(style.VERMILION, "s", "Assumes the populations alike")
+_OUTLIER: Final = Mark(style.VERMILION, "o", "Outlier")
 
 
-def _forest(views: Sequence[View], layout: _Layout) -> Drawing:
-    tops = np.cumsum([0, *(len(view.answers) + 1.4 for view in views)])
-    rows = [row for view in views for row in view.answers]
-    axis, leading = _axis_limits(rows), headlines(views)
-    overall = leading[0].primary if len(leading) == 1 else None
+class Entry(NamedTuple):
+    """One estimate. A main one is in bold, with a diamond."""
 
-    def draw(ax: Axes) -> None:
-        ax.axvline(0, color=style.GREY, lw=0.7, zorder=1)
-        for piece in limits_of(overall).pieces if overall else ():
-            ax.axvspan(*np.clip(piece, *axis), color=style.BLUE, alpha=0.12, lw=0, zorder=0)
-        families = {}
-        for view, top in zip(views, tops, strict=False):
-            _words(ax, top, style.short(view.exposure), layout, weight="bold", size=9.5)
-            ax.axhline(top, color=style.FAINT, lw=0.4, zorder=1)
-            for y, row in enumerate(view.answers, start=1):
-                colour, marker, family = _FAMILIES[view.uses_target(row["method"])]
-                _interval(ax, top + y, limits_of(row), axis, colour)
-                _estimate(ax, top + y, view, row, layout, colour, marker)
-                families[family] = Line2D([], [], color=colour, marker=marker, ms=4, lw=1.3)
-        ax.set(xlim=axis, ylim=(tops[-1] - 0.6, -0.9))
-        kind = "Direct" if all(view.trait for view in views) else "Causal"
-        style.frame(ax, f"{kind} {style.effect_on(views[0])}")
-        key = [(mark, family) for family, mark in families.items() if len(families) > 1]
-        if any(limits_of(row).is_set for row in rows):
-            key.append((Line2D([], [], ls=""), "† Confidence set, valid if SNPs are weak"))
-        style.legend(ax, key)
-
-    return Drawing([draw], (layout.width, 1.1 + layout.row_inches * tops[-1]))
+    name: str
+    beta: float
+    limits: Limits
+    n_snps: int | None = None
+    p_value: float | None = None
+    mark: Mark = Mark()
+    is_main: bool = False
 
 
-def _interval(ax: Axes, y: float, limits: Limits, axis: tuple[float, float], colour: str) -> None:
-    for low, high in limits.pieces:
-        shown = np.clip([low, high], *axis)
-        ax.plot(shown, [y, y], color=colour, lw=1.3, solid_capstyle="butt")
-        for end, is_cut, arrow in zip(shown, (low < axis[0], high > axis[1]), (4, 5), strict=True):
-            if is_cut:
-                ax.plot(end, y, marker=arrow, color=colour, ms=5, clip_on=False)
+class Section(NamedTuple):
+    """Estimates under a heading, which a `note` may follow."""
+
+    heading: str
+    entries: Sequence[Entry]
+    note: str = ""
 
 
-def _estimate(
-    ax: Axes, y: float, view: View, row: Row, layout: _Layout, colour: str, marker: str
-) -> None:
-    marker, size, weight = ("D", 5.5, "bold") if row["primary"] else (marker, 4, "normal")
-    ax.plot(row["beta"], y, marker=marker, color=colour, ms=size, label=row["method"])
-    limits = limits_of(row)
-    shown = limits.in_words() if len(limits.pieces) == 1 else f"{len(limits.pieces)} intervals"
-    numbers = typeset(f"{number(row['beta'])} ({shown}){' †' if limits.is_set else ''}")
-    name = style.method_name(view, row["method"])
-    if layout.is_stacked:
-        # A long name and long numbers must not meet in the middle.
-        name, weight = style.short(name, max(55 - len(numbers), 12)), "normal"
-    _words(ax, y, name, layout, weight=weight)
-    _words(ax, y, numbers, layout, right=True, c=style.INK if row["primary"] else style.GREY)
+@dataclass(frozen=True)
+class Forest:
+    """A forest plot beside its columns of numbers. Called with axes, it is a panel.
+
+    Attributes
+    ----------
+    overall
+        The estimate whose interval is shaded.
+    title
+        A name and a note to go above it.
+    is_dense
+        Whether its rows are SNPs. On a narrow figure they lose their numbers, and stay close.
+    """
+
+    sections: Sequence[Section]
+    scale: Scale
+    label: str
+    overall: Entry | None = None
+    title: tuple[str, str] | None = None
+    is_dense: bool = False
+
+    def __call__(self, ax: Axes) -> None:
+        _Layout(self, ax.figure.bbox.width / ax.figure.dpi).draw(ax)
+
+    def drawing(self, width: float | None = None) -> Drawing:
+        """Return it as a figure of its own, as tall as its rows need."""
+        layout = _Layout(self, width or style.PAGE)
+        return Drawing([partial(_Layout.draw, layout)], (layout.width, layout.height))
 
 
-def _words(
-    ax: Axes, y: float, text: str, layout: _Layout, *, right: bool = False, **looks: object
-) -> None:
-    if layout.is_stacked:
-        ground = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.7}
-        above = {"position": (0, 8.5), "ha": "right" if right else "left", "bbox": ground}
-        looks = {"size": style.FONT_SIZE - 0.7, **above, **looks}
-    style.row_label(ax, y, text, right=right, **looks)
+class _Layout:
+    """A forest at one width. A stacked row has its name above its interval, and not beside it."""
+
+    def __init__(self, forest: Forest, width: float) -> None:
+        self.forest, self.width, is_narrow = forest, width, width < _LEAST_FOR_COLUMNS
+        self.entries = [entry for section in forest.sections for entry in section.entries]
+        self.is_named = len(self.entries) <= _MOST_NAMED
+        self.is_stacked = is_narrow and not forest.is_dense
+        self.has_numbers = self.is_named and not (is_narrow and forest.is_dense)
+        self.size = style.FONT_SIZE - (1 if is_narrow or forest.is_dense else 0.5)
+        self.row_inches = 0.31 if self.is_stacked else 0.15 if forest.is_dense else 0.19
+        # Each section takes a row for its heading, and a little space after it.
+        heights = (len(s.entries) + bool(s.heading) + 0.4 for s in forest.sections)
+        *self.tops, self.bottom = accumulate(heights, initial=0.0)
+        self.key = list(self._key())
+        rows = self.row_inches * (self.bottom if self.is_named else 40)
+        self.height = 0.85 + 0.3 * bool(forest.title) + rows + 0.15 * len(self.key)
+
+    def _key(self) -> Iterator[tuple[Artist, str]]:
+        marks = dict.fromkeys(entry.mark for entry in self.entries)
+        for colour, marker, meaning in marks if len(marks) > 1 else ():
+            if meaning:
+                yield Line2D([], [], color=colour, marker=marker, ms=4, lw=1.2), meaning
+        if any(entry.limits.is_set for entry in self.entries):
+            yield Line2D([], [], ls=""), "† Confidence set, valid if SNPs are weak"
+
+    def draw(self, ax: Axes) -> None:
+        forest = self.forest
+        places = [
+            top + bool(section.heading) + row
+            for section, top in zip(forest.sections, self.tops, strict=True)
+            for row in range(len(section.entries))
+        ]
+        ends = _axis_limits(self.entries, forest.scale)
+        style.frame(ax, forest.label)
+        steps = 3 if self.width < _LEAST_FOR_COLUMNS else 5
+        ax.locator_params("x", nbins=steps, min_n_ticks=2)
+        if forest.scale.multiplies:
+            _logarithmic(ax, *self._placed(ends), steps=steps)
+        ax.set(xlim=self._placed(ends), ylim=(self.bottom - 0.7, -0.9 if self.is_stacked else -0.6))
+        ax.axvline(float(self._placed(0)), color=style.GREY, lw=0.7, zorder=1)
+        for piece in forest.overall.limits.pieces if forest.overall else ():
+            band = self._placed(np.clip(piece, *ends))
+            ax.axvspan(*band, color=style.BLUE, alpha=0.12, lw=0, zorder=0)
+        self._marks(ax, places, ends)
+        self._names(ax, places)
+        if self.has_numbers:
+            self._numbers(ax, places)
+        if forest.title:
+            style.heading(ax, *forest.title, above=12 if self.has_numbers else 0)
+        style.legend(ax, self.key)
+
+    def _placed(self, effects: ArrayLike) -> Floats:
+        scale, values = self.forest.scale, np.asarray(effects, dtype=float)
+        return np.exp(values * scale.slope) if scale.multiplies else values
+
+    def _marks(self, ax: Axes, places: Sequence[float], ends: tuple[float, float]) -> None:
+        alike: dict[tuple[Mark, bool], list[tuple[float, Entry]]] = {}
+        for y, entry in zip(places, self.entries, strict=True):
+            alike.setdefault((entry.mark, entry.is_main), []).append((y, entry))
+        size, weight = (1.5, 0.3) if not self.is_named else (3.8, 1.1)
+        for ((colour, marker, _), is_main), rows in alike.items():
+            y, low, high = np.array([(y, *p) for y, e in rows for p in e.limits.pieces]).T
+            bars = style.strokes(*self._placed(np.clip([low, high], *ends)))
+            ax.plot(bars, style.strokes(y, y), c=colour, lw=weight, solid_capstyle="butt")
+            for end, is_cut, arrow in zip(
+                ends, (low < ends[0], high > ends[1]), (4, 5), strict=True
+            ):
+                if is_cut.any():
+                    x = np.full(is_cut.sum(), self._placed(end))
+                    ax.plot(x, y[is_cut], ls="", marker=arrow, c=colour, ms=size + 1, clip_on=False)
+            y, beta = np.array(
+                [(y, e.beta) for y, e in rows if ends[0] <= e.beta <= ends[1]] or np.empty((0, 2))
+            ).T
+            looks: dict[str, Any] = {
+                "marker": "D" if is_main else marker,
+                "ms": 5 if is_main else size,
+            }
+            ax.plot(self._placed(beta), y, ls="", c=colour, **looks)
+
+    def _names(self, ax: Axes, places: Sequence[float]) -> None:
+        sections, most = self.forest.sections, 18 if self.is_named and not self.has_numbers else 30
+        indent = 7 if any(section.heading for section in sections) and not self.is_stacked else 0
+        names = [
+            (y, style.short(entry.name, most), entry.is_main and not self.is_stacked)
+            for y, entry in zip(places, self.entries, strict=True)
+            if self.is_named or entry.is_main
+        ]
+        widest = max((style.width_of(name, self.size, bold) for _, name, bold in names), default=0)
+        left = 0 if self.is_stacked else -widest - indent - _GAP
+        for number, (y, name, bold) in enumerate(names):
+            self._write(ax, 0, left + indent, y, name, raised=True, bold=bold, in_layout=not number)
+        for (heading, _, note), top in zip(sections, self.tops, strict=True):
+            if heading:
+                heading = style.short(heading, 40)
+                self._write(ax, 0, left, top, heading, bold=True, in_layout=True)
+            if note and not self.is_stacked:
+                self._write(ax, 1, _GAP, top, note, colour=style.GREY)
+
+    def _numbers(self, ax: Axes, places: Sequence[float]) -> None:
+        scale = self.forest.scale
+        text = scale.aligned(min(e.limits.span[1] - e.limits.span[0] for e in self.entries))
+        estimates = [
+            typeset(f"{text(e.beta)} ({e.limits.in_brief(text)})")
+            + (" †" if e.limits.is_set else "")
+            for e in self.entries
+        ]
+        columns = {
+            "SNPs": [f"{e.n_snps:,}" if e.n_snps else "" for e in self.entries],
+            f"{scale.initials or scale.name} (95% CI)": estimates,
+            # The p-value belongs to the interval that a set replaces.
+            "p": ["" if e.limits.is_set else p_value(e.p_value) for e in self.entries],
+        }
+        widths = {
+            name: _GAP
+            + max(
+                style.width_of(name, self.size, True),
+                *(style.width_of(cell, self.size) for cell in cells),
+            )
+            for name, cells in columns.items()
+            if any(cells)
+        }
+        rights = dict(zip(widths, accumulate(widths.values()), strict=True))
+        if self.is_stacked:
+            # The estimate is beside its bar, under the SNPs and p.
+            edge = widths[list(columns)[1]]
+            rights = {name: edge - (widths.get("p", 0) if name == "SNPs" else 0) for name in widths}
+        for name, right in rights.items():
+            write = partial(self._write, ax, 1, right, align="right")
+            is_raised = columns[name] is not estimates
+            write(None, name, raised=is_raised, bold=True, in_layout=True)
+            for y, cell in zip(places, columns[name], strict=True):
+                if cell:
+                    write(y, cell, raised=is_raised)
+
+    def _write(
+        self,
+        ax: Axes,
+        side: int,
+        points: float,
+        y: float | None,
+        text: str,
+        *,
+        raised: bool = False,
+        bold: bool = False,
+        colour: str = style.INK,
+        align: str = "left",
+        in_layout: bool = False,
+    ) -> None:
+        """Write some `points` from one side of the axes, on a row or else above them all.
+
+        Measuring text is most of the cost of a figure, so only the outermost is in the layout.
+        """
+        is_raised = raised and self.is_stacked
+        up = 9.5 * is_raised + (7 if y is None else 0)
+        shift = ScaledTranslation(points * _POINT, up * _POINT, ax.figure.dpi_scale_trans)
+        ground = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.85}
+        ax.text(
+            side,
+            1 if y is None else y,
+            text,
+            transform=(ax.transAxes if y is None else ax.get_yaxis_transform()) + shift,
+            ha=align,
+            va="center",
+            size=self.size,
+            weight="bold" if bold else "normal",
+            color=colour,
+            bbox=ground if not side and self.is_stacked else None,
+            in_layout=in_layout,
+        )
 
 
-def _axis_limits(rows: Sequence[Row]) -> tuple[float, float]:
-    """Hold every estimate, but let no one vast interval squash the others."""
-    beta = np.array([row["beta"] for row in rows])
-    low, high = np.array([limits_of(row).span for row in rows]).T
+def _axis_limits(entries: Sequence[Entry], scale: Scale) -> tuple[float, float]:
+    """Hold the estimates, but let no one vast interval squash the others."""
+    beta = np.array([entry.beta for entry in entries])
+    low, high = np.array([entry.limits.span for entry in entries]).T
     widths = (high - low)[np.isfinite(high - low)]
-    reach = _WIDEST * np.median(widths if widths.size else [4 * row["se"] for row in rows])
-    return style.padded(0, beta, np.maximum(low, beta - reach), np.minimum(high, beta + reach))
+    reach = _WIDEST * np.median(widths) if widths.size else 2 * np.abs(beta).max()
+    # A SNP with next to no effect on the exposure has a ratio of any size.
+    is_held = np.abs(beta - np.median(beta)) <= reach + 2 * np.ptp(np.quantile(beta, [0.1, 0.9]))
+    is_held |= (high - low <= reach) | np.array(
+        [bool(entry.n_snps) or entry.is_main for entry in entries]
+    )
+    held = np.array([beta, np.maximum(low, beta - reach / 2), np.minimum(high, beta + reach / 2)])
+    left, right = style.padded(0, held[:, is_held].ravel())
+    most = _LARGEST_LOG / scale.slope if scale.multiplies else math.inf
+    return max(left, -most), min(right, most)
 
 
-def of_rows(
-    view: View, rows: pl.DataFrame, label: str, note: str, reference: float | None
-) -> Panel:
-    """A plain forest of `name`, `beta`, `ci_low` and `ci_high`."""
-    names, beta, low, high = (rows[n].to_numpy() for n in ("name", "beta", "ci_low", "ci_high"))
+def _logarithmic(ax: Axes, low: float, high: float, steps: int) -> None:
+    """Put ratios on a log axis, with ticks at round numbers."""
+    ax.set_xscale("log")
+    if high / low < 4:
+        ticks = MaxNLocator(steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low - 1, high - 1) + 1
+    else:
+        locator = LogLocator(
+            subs=(1, 2, 5) if high / low < 2.5**steps else (1,), numticks=steps + 1
+        )
+        ticks = locator.tick_values(low, high)
+    shown = [tick for tick in ticks if low <= tick <= high]
+    ax.set_xticks(shown, [typeset(f"{tick:g}") for tick in shown])
+    ax.xaxis.set_minor_locator(NullLocator())
 
-    def draw(ax: Axes) -> None:
-        places = np.arange(beta.size)
-        ax.plot(style.strokes(low, high), style.strokes(places, places), c=style.FAINT, lw=1.3)
-        ax.plot(beta, places, ls="", marker="o", ms=3.5, color=style.INK)
-        for place, name in enumerate(names):
-            style.row_label(ax, place, style.short(name, 16), size=style.FONT_SIZE - 1)
-        if reference is not None:
-            line = ax.axvline(reference, color=style.BLUE, lw=1.3, zorder=1)
-            style.legend(ax, [(line, f"All SNPs: {number(reference)}")])
-        ax.set(xlim=style.padded(low, high, ax.get_xlim()), ylim=(places.size - 0.4, -0.6))
-        style.frame(ax, label)
-        style.heading(ax, view.exposure, note)
 
-    return draw
+def axis_label(scale: Scale, outcome: str, per: str) -> str:
+    """Return 'Odds ratio for CHD per SD', on two lines if it is long."""
+    what = f"{scale.name} for" if scale.multiplies else "Effect on"
+    start = f"{what} {style.short(outcome, 20)}"
+    return (
+        "\n".join(filter(None, [start, per])) if len(start + per) > 34 else f"{start} {per}".strip()
+    )
+
+
+def _label(views: Sequence[View]) -> str:
+    amounts = {per_amount(view) for view in views}
+    traits = {trait_name(view) for view in views}
+    if len(traits) == 1 and not (trait := traits.pop()).startswith("the exposure"):
+        amounts = {f"{amount} of {style.short(trait, 16)}" for amount in amounts}
+    return axis_label(views[0].scale, views[0].outcome, amounts.pop() if len(amounts) == 1 else "")
+
+
+def _entry(view: View, row: Row) -> Entry:
+    return Entry(
+        style.method_name(view, row["method"]),
+        row["beta"],
+        limits_of(row),
+        row["n_snps"],
+        row["p_value"],
+        ON_TARGET if view.uses_target(row["method"]) else TWO_SAMPLE,
+        row["primary"],
+    )
+
+
+def forest(views: Sequence[View], choices: Choices) -> Drawing:
+    """The methods' estimates for one outcome, under the exposure study that they came from."""
+    answered = [view for view in views if view.primary]
+    if not answered:
+        raise NothingToDrawError(views[0], "No method gave an estimate.")
+    leading, rows = headlines(answered), {view: choices.among(view) for view in answered}
+    sections = [
+        Section(view.exposure, [_entry(view, row) for row in rows[view]])
+        for view in answered
+        if rows[view]
+    ]
+    if not sections:
+        raise NothingToDrawError(views[0], "None of the chosen methods gave an estimate.")
+    sole = leading[0] if len(leading) == 1 else None
+    overall = (
+        _entry(sole, sole.primary) if sole and sole.primary in rows[sole] and sole.primary else None
+    )
+    label = _label(answered) + ("\nwith the other traits held fixed" if views[0].trait else "")
+    return Forest(sections, views[0].scale, label, overall).drawing(choices.width)
+
+
+def single_snps(view: View, choices: Choices) -> Drawing:
+    """Each SNP's own ratio, on the study that sets the unit of the estimate to report."""
+    if view.trait or view.is_cis or not view.primary:
+        raise NothingToDrawError(view, "It needs an estimate for one trait, on independent SNPs.")
+    on_target = view.is_on_target
+    x, y = view.effects("target_exposure" if on_target else "exposure"), view.effects("outcome")
+    with np.errstate(all="ignore"):
+        ratio, se = y.beta / x.beta, y.se / np.abs(x.beta)
+    rows = pl.DataFrame({"name": view.snp_names, "beta": ratio, "se": se})
+    rows = rows.filter(pl.col("beta", "se").is_finite().pipe(pl.all_horizontal)).sort("se", "name")
+    if rows.is_empty():
+        raise NothingToDrawError(view, "No SNP has an effect on the exposure, so none has a ratio.")
+    reach = style.Z_95 * pl.col("se")
+    rows = rows.with_columns(ci_low=pl.col("beta") - reach, ci_high=pl.col("beta") + reach)
+    overall = [row["method"] for row in choices.among(view, on_target=on_target)]
+    return of_snps(view, choices, rows, overall, "most precise").drawing(choices.width)
+
+
+def of_snps(
+    view: View,
+    choices: Choices,
+    rows: pl.DataFrame,
+    overall: Sequence[str],
+    first: str,
+    label: str = "",
+) -> Forest:
+    """The `first` SNPs, given per unit of the exposure, over the estimates of some methods."""
+    shown = rows.head(choices.most_snps or rows.height).sort("beta", maintain_order=True)
+    outliers = {
+        name for row in view.answers if row["method"] in overall[:1] for name in view.outliers(row)
+    }
+    k = view.per
+    snps = [
+        Entry(
+            name,
+            k * beta,
+            Limits([(k * low, k * high)]),
+            mark=_OUTLIER if name in outliers else Mark(),
+        )
+        for name, beta, low, high in shown.select("name", "beta", "ci_low", "ci_high").iter_rows()
+    ]
+    by_method = {row["method"]: row for row in view.answers}
+    totals = [
+        _entry(view, by_method[name])._replace(
+            mark=Mark(style.BLUE), is_main=True, n_snps=None, p_value=None
+        )
+        for name in overall
+        if name in by_method
+    ]
+    if not snps:
+        raise NothingToDrawError(view, "It has no rows.")
+    count = counted(view.snps.height, "SNP")
+    note = f"The {shown.height:,} {first} of {count}" if shown.height < view.snps.height else count
+    return Forest(
+        [Section("", snps), *([Section("", totals)] if totals else [])],
+        view.scale,
+        "\n".join(filter(None, [_label([view]), label])),
+        totals[0] if totals else None,
+        (view.exposure, note),
+        is_dense=True,
+    )

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from mrwald.errors import InputError, PluginError, describe, unknown_name
 from mrwald.model.columns import Role
-from mrwald.output.tables import ResultTables
+from mrwald.output.storage import ResultTables
 from mrwald.plugins.figures_and_scenarios import Figure
 from mrwald.plugins.manager import PluginManager
 from mrwald.reporting.figures import forests, scatters
 from mrwald.reporting.figures.scatters import region
-from mrwald.reporting.figures.style import Drawing, NothingToDrawError, Panel
+from mrwald.reporting.figures.style import Choices, Drawing, NothingToDrawError, Panel, laid_out
 from mrwald.reporting.figures.summary import summary
-from mrwald.reporting.views import Row, View, featured, variant_name
+from mrwald.reporting.views import Row, View, featured
 
 _MOST_ANALYSES, _MOST_OUTCOMES = 6, 3
 
@@ -32,15 +32,19 @@ class AnalysisView:
         Its rows of `Result.instruments`, and each SNP's `name`.
     estimates, diagnostics
         The row of each method that gave an answer, by name, with its `title` and its `details`.
+        Estimates are per unit of the exposure, as the SNPs' values are, whatever `--per` says.
     """
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, choices: Choices) -> None:
         def by_name(rows: Iterable[Row], key: str) -> dict[str, Row]:
             return {r[key]: {**r, "title": view.title(r[key])} for r in rows if r["status"] == "ok"}
 
-        self._view, numbered = view, pl.format("#{}", pl.int_range(pl.len()) + 1)
-        self.snps = view.snps.with_columns(name=variant_name().fill_null(numbered))
-        self.estimates = by_name(view.estimates, "method")
+        def per_unit(row: Row) -> Row:
+            return {**row, **{n: row[n] / view.per for n in ("beta", "se", "ci_low", "ci_high")}}
+
+        self._view, self._choices = view, choices
+        self.snps = view.snps.with_columns(view.snp_names)
+        self.estimates = by_name(map(per_unit, view.answers), "method")
         self.diagnostics = by_name(view.diagnostics.values(), "name")
 
     def scatter(
@@ -53,6 +57,8 @@ class AnalysisView:
         note: str = "",
     ) -> Panel:
         """Return two studies' effects, with lines as (slope, intercept) and `marks` ringed."""
+        if self._view.trait:
+            raise InputError("It shows one trait, and this analysis is multivariable.")
         fits = [scatters.Fit(name, *line) for name, line in (lines or {}).items()]
         ringed = [(label, np.asarray(mask, dtype=bool)) for label, mask in (marks or {}).items()]
         return scatters.regression(self._view, across, up, fits, note and f", {note}", ringed)
@@ -62,19 +68,40 @@ class AnalysisView:
         return region(self._view, marks or {})
 
     def forest(
-        self, rows: pl.DataFrame, *, label: str, note: str = "", reference: float | None = None
+        self,
+        rows: pl.DataFrame,
+        *,
+        overall: Sequence[str] = (),
+        first: str = "first",
+        label: str = "",
     ) -> Panel:
-        """Return a panel of effects, from the columns `name`, `beta`, `ci_low` and `ci_high`."""
-        return forests.of_rows(self._view, rows, label, note, reference)
+        """Return an estimate for each SNP, from the columns `name`, `beta`, `ci_low` and `ci_high`.
+
+        The estimates of the methods in `overall` go below them, and `label` under the axis. Only
+        the first rows are drawn unless the user asks for all, and `first` says what those are.
+        """
+        return forests.of_snps(self._view, self._choices, rows, overall, first, label)
 
 
 class FigureKind(NamedTuple):
-    """`apart` names the labels that one figure has a single value of."""
+    """A kind of figure.
+
+    Attributes
+    ----------
+    apart
+        The labels that one figure has a single value of.
+    heeds
+        Those of the user's choices that it follows, besides the width.
+    is_usual
+        Whether a paper on an analysis needs it, so that it is drawn unasked.
+    """
 
     title: str
     caption: str
-    compose: Callable[[Sequence[View]], Drawing]
+    compose: Callable[[Sequence[View], Choices], Drawing]
     apart: tuple[Literal["exposure", "outcome"], ...] = ("exposure", "outcome")
+    heeds: tuple[str, ...] = ("methods",)
+    is_usual: Callable[[View], bool] = lambda view: True
 
 
 _OWN: Final[Mapping[str, FigureKind]] = {
@@ -84,6 +111,7 @@ _OWN: Final[Mapping[str, FigureKind]] = {
         "estimate over its standard error, which compares across outcomes in different units. An "
         "empty cell has no estimate.",
         summary,
+        (),
         (),
     ),
     "forest": FigureKind(
@@ -97,20 +125,31 @@ _OWN: Final[Mapping[str, FigureKind]] = {
         "Outcome against target exposure",
         "Both axes come from the outcome's population. Each line's slope is the estimate of a "
         "method that uses the target exposure and fits no intercept. Bars are 95% intervals.",
-        lambda views: scatters.target_scatter(views[0]),
+        lambda views, choices: scatters.target_scatter(views[0], choices),
+        is_usual=lambda view: view.is_on_target,
     ),
     "scatter": FigureKind(
         "Outcome against exposure",
         "The classical picture, with each SNP coded by the allele that raises the exposure. The "
         "slope of each line is an estimate by a method that uses only these two studies. Bars are "
         "95% intervals.",
-        lambda views: scatters.scatter(views[0]),
+        lambda views, choices: scatters.scatter(views[0], choices),
+        is_usual=lambda view: not view.is_on_target,
+    ),
+    "single_snps": FigureKind(
+        "Each SNP alone",
+        "Each SNP's effect on the outcome over its effect on the exposure, which is the target "
+        "exposure if the estimate to report uses one. The 95% intervals allow for error in the "
+        "outcome's effects only.",
+        lambda views, choices: forests.single_snps(views[0], choices),
+        heeds=("methods", "most_snps"),
     ),
     "funnel": FigureKind(
         "Funnel",
         "The estimate from each SNP alone, against its precision. A lopsided funnel suggests "
         "directional pleiotropy, or a difference between the populations.",
-        lambda views: scatters.funnel(views[0]),
+        lambda views, choices: scatters.funnel(views[0], choices),
+        is_usual=lambda view: False,
     ),
 }
 
@@ -132,12 +171,20 @@ def _of_plugin(figure: Figure) -> FigureKind:
         except Exception as error:
             raise PluginError(f"The figure {figure.name} failed ({describe(error)}).") from error
 
-    def compose(views: Sequence[View]) -> Drawing:
-        found = guarded(figure.function, views[0], AnalysisView(views[0]))
+    def compose(views: Sequence[View], choices: Choices) -> Drawing:
+        found = guarded(figure.function, views[0], AnalysisView(views[0], choices))
+        if isinstance(found, forests.Forest):
+            return found.drawing(choices.width)
         panels = found if isinstance(found, list) else [found]
-        return Drawing([partial(guarded, panel, views[0]) for panel in panels])
+        return laid_out([partial(guarded, panel, views[0]) for panel in panels], choices.width)
 
-    return FigureKind(figure.title, figure.description, compose)
+    return FigureKind(
+        figure.title,
+        figure.description,
+        compose,
+        heeds=("most_snps",),
+        is_usual=lambda view: getattr(figure, "default", True),
+    )
 
 
 def kind_named(name: str, kinds: Mapping[str, FigureKind]) -> FigureKind:
@@ -152,11 +199,13 @@ def worth_drawing(views: Sequence[View]) -> list[View]:
     return featured(views, _MOST_ANALYSES, _MOST_OUTCOMES)
 
 
-def drawings(kind: FigureKind, views: Iterable[View]) -> Iterator[tuple[tuple[str, ...], Drawing]]:
+def drawings(
+    kind: FigureKind, views: Iterable[View], choices: Choices
+) -> Iterator[tuple[tuple[str, ...], Drawing]]:
     """Yield every figure of one kind that the analyses allow, with the labels that it is of."""
     groups: dict[tuple[str, ...], list[View]] = {}
     for view in views:
         groups.setdefault(tuple(getattr(view, role) for role in kind.apart), []).append(view)
     for labels, group in groups.items():
         with suppress(NothingToDrawError):
-            yield labels, kind.compose(group)
+            yield labels, kind.compose(group, choices)

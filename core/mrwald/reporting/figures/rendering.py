@@ -18,6 +18,8 @@ from matplotlib.text import Text
 
 from mrwald.reporting.figures.style import MARKS, Drawing
 
+CSS_PIXELS_PER_INCH = 96
+
 # Matplotlib takes these only as global settings, so they hold just while a file is written.
 _SETTINGS: dict[Any, Any] = {
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
@@ -32,12 +34,22 @@ _NOT_STYLE = ("_", "backend", "interactive", "keymap", "toolbar", "webagg")
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
+class _ShownFigure(Figure):
+    """A figure that a notebook shows. Without this, it shows none until pyplot has made one."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=2 * CSS_PIXELS_PER_INCH)
+        return file.getvalue(), {"width": round(self.get_figwidth() * CSS_PIXELS_PER_INCH)}
+
+
 def new_axes(drawing: Drawing) -> list[Axes]:
     """Return the panels of a new figure of the right size."""
     (width, height), count = drawing.size, len(drawing.panels)
+    rows, columns = (count, 1) if drawing.is_stacked else (1, count)
     with _TURN:
-        figure = Figure((width * count, height), layout="constrained")
-        return list(figure.subplots(1, count, squeeze=False)[0])
+        figure = _ShownFigure((width * columns, height * rows), layout="constrained")
+        return list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
 def draw_on(axes: Sequence[Axes], drawing: Drawing, *, viewer_has_fonts: bool = False) -> None:
@@ -99,7 +111,8 @@ def keep_literal(texts: Iterable[Text], *, viewer_has_fonts: bool) -> None:
         text.set(parse_math=False, usetex=False)
         if not viewer_has_fonts and not "".join(letters).isascii():
             own = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
-            foreign = {c: _family_with(c) for c in letters if not own.get_char_index(ord(c[0]))}
+            lacking = (c for c in letters if c != "\n" and not own.get_char_index(ord(c[0])))
+            foreign = {c: _family_with(c) for c in lacking}
             fallbacks = dict.fromkeys(filter(None, foreign.values()))
             text.set_fontfamily([*text.get_fontfamily(), *fallbacks])
             letters = [c if foreign.get(c, True) else _escape(c) for c in letters]
@@ -108,7 +121,7 @@ def keep_literal(texts: Iterable[Text], *, viewer_has_fonts: bool) -> None:
 
 def _is_visible(letter: str) -> bool:
     # A control character would make an SVG file invalid.
-    return letter.isprintable() or unicodedata.category(letter) == "Zs"
+    return letter.isprintable() or letter == "\n" or unicodedata.category(letter) == "Zs"
 
 
 def _escape(letter: str) -> str:

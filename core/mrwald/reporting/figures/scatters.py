@@ -1,8 +1,8 @@
 """The figures with a point for each SNP."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
-from statistics import NormalDist
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -14,16 +14,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from mrwald.estimation.arrays import R2_COLUMN
 from mrwald.model.columns import ROLES, Role
-from mrwald.model.findings import OUTLIER
 from mrwald.model.summary_data import Effects, Floats
+from mrwald.reporting.answers import per_amount
 from mrwald.reporting.figures import style
-from mrwald.reporting.figures.style import Drawing, NothingToDrawError, Panel
-from mrwald.reporting.phrases import counted, number
-from mrwald.reporting.views import View, variant_name
+from mrwald.reporting.figures.style import Choices, Drawing, NothingToDrawError, Panel
+from mrwald.reporting.phrases import counted, number, typeset
+from mrwald.reporting.views import Row, View, variant_name, views_of
 
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
 _RINGS = "osD^v"
-_Z_95 = NormalDist().inv_cdf(0.975)
+_MOST_NAMED = 8
 _FEW_SNPS = 40
 _OVER_LINES = 3
 _ON_EXPOSURE = "SNP effect on exposure"
@@ -38,38 +38,39 @@ class Fit(NamedTuple):
     intercept: float = 0.0
 
 
-def scatter(view: View) -> Drawing:
+def scatter(view: View, choices: Choices) -> Drawing:
     """Outcome against exposure, with the lines of the methods that use only those two."""
-    fits = _classical_fits(view)
-    return _marked_regression(view, "exposure", fits)
+    return _marked_regression(view, "exposure", _classical(view, choices), choices)
 
 
-def target_scatter(view: View) -> Drawing:
+def target_scatter(view: View, choices: Choices) -> Drawing:
     """Outcome against target exposure, the plane in which MR-Wald's estimate is a slope."""
-    fits = [
-        Fit(row["method"], row["beta"])
-        for row in view.answers
-        if view.uses_target(row["method"])
+    rows = [
+        row
+        for row in choices.among(view, on_target=True)
         # An intercept is for the allele that the exposure studies single out, not this axis.
-        and not any(key.endswith("intercept") for key in row["details"])
+        if not any(key.endswith("intercept") for key in row["details"])
     ]
-    return _marked_regression(view, "target_exposure", fits)
+    return _marked_regression(view, "target_exposure", rows, choices)
 
 
-def funnel(view: View) -> Drawing:
+def funnel(view: View, choices: Choices) -> Drawing:
     """Each SNP's ratio against its precision."""
+    if view.trait:
+        raise NothingToDrawError(view, "It shows one trait, and this analysis is multivariable.")
     if view.is_cis:
         raise NothingToDrawError(view, "It needs independent SNPs, and under --cis they are not.")
     x, y = _effects(view, "exposure"), _effects(view, "outcome")
     usable = x.beta != 0
     if not usable.any():
         raise NothingToDrawError(view, "No SNP has an effect on the exposure, so none has a ratio.")
-    ratio, precision = y.beta[usable] / x.beta[usable], np.abs(x.beta / y.se)[usable]
-    fits = _classical_fits(view)
+    size = x.beta[usable] / view.per
+    ratio, precision = y.beta[usable] / size, np.abs(size / y.se[usable])
+    fits = [_fit(view, row) for row in _classical(view, choices)]
     # A SNP with next to no effect on the exposure has a ratio of any size.
     low, middle, high = np.quantile(ratio, [0.1, 0.5, 0.9])
     near = np.abs(ratio - middle) <= 2 * (high - low)
-    left, right = style.padded(0, ratio[near], [fit.slope for fit in fits])
+    left, right = style.padded(0, ratio[near], [view.per * fit.slope for fit in fits])
     beyond = np.count_nonzero((ratio < left) | (ratio > right)) + np.count_nonzero(~usable)
 
     def draw(ax: Axes) -> None:
@@ -78,40 +79,51 @@ def funnel(view: View) -> Drawing:
         dots = _dots(ax, ratio, precision, ratio.size)
         if ratio.size <= _FEW_SNPS:
             dots.set_zorder(_OVER_LINES)  # The most precise SNPs lie right on the lines.
-        style.legend(ax, _lines(ax, view, fits, lambda fit: ([fit.slope] * 2, [0, top])))
+        style.legend(ax, _lines(ax, view, fits, lambda fit: ([view.per * fit.slope] * 2, [0, top])))
         ax.set(xlim=(left, right), ylim=(0, top))
         style.frame(ax, f"Ratio estimate for {style.short(view.outcome, 20)}", "Precision (1 / SE)")
         note = f", {beyond:,} beyond the axis" if beyond else ""
         style.heading(ax, view.exposure, counted(x.beta.size, "SNP") + note)
 
-    return _drawing([draw], len(fits))
+    return style.laid_out([draw], choices.width, len(fits))
 
 
-def _classical_fits(view: View) -> list[Fit]:
-    return [
-        Fit(row["method"], row["beta"], row["details"].get("intercept", 0.0))
-        for row in view.answers
-        if not view.uses_target(row["method"])
+def _classical(view: View, choices: Choices) -> list[Row]:
+    """The two-sample methods: all of them, since their lines take no room, or those named."""
+    rows = choices.among(view) if choices.methods else view.answers
+    return [row for row in rows if not view.uses_target(row["method"])]
+
+
+def _fit(view: View, row: Row) -> Fit:
+    return Fit(row["method"], row["beta"] / view.per, row["details"].get("intercept", 0.0))
+
+
+def _marked_regression(view: View, across: Role, rows: Sequence[Row], choices: Choices) -> Drawing:
+    """The outcome's regression, with the SNPs that its methods reject."""
+    if view.trait:
+        # Each method takes other amounts from the outcome, so a panel can show only one.
+        rows = [row for row in rows if row is view.conventional()] or rows[:1]
+    marks = [
+        (f"Outliers of {style.method_name(view, row['method'], 20)}", rejected)
+        for row in rows
+        if (rejected := view.is_outlier(row["method"])).any()
     ]
+    fits = [_fit(view, row) for row in rows]
+    panel = regression(view, across, "outcome", fits, marks=marks, is_named=True)
+    return style.laid_out([panel], choices.width, len(fits) + len(marks))
 
 
-def _drawing(panels: Sequence[Panel], key_rows: int) -> Drawing:
-    width, height = style.PANEL
-    return Drawing(panels, (width, height + 0.15 * max(key_rows - 2, 0)))
-
-
-def _marked_regression(view: View, across: Role, fits: Sequence[Fit]) -> Drawing:
-    """The outcome's regression, with the SNPs that its methods reject or give little weight."""
-    marks = []
-    for fit in fits:
-        name = style.method_name(view, fit.method, 20)
-        weights = np.abs(view.per_snp(f"{fit.method}_weight"))
-        if (outliers := view.per_snp(f"{fit.method}_{OUTLIER}") > 0).any():
-            marks.append((f"Outliers of {name}", outliers))
-        elif not view.is_cis and (slight := weights < np.median(weights) / 2).any():
-            marks.append((f"Low weight in {name}", slight))
-    panel = regression(view, across, "outcome", fits, marks=marks)
-    return _drawing([panel], len(fits) + len(marks))
+def _less_other_traits(view: View, across: Role, fits: Sequence[Fit]) -> Effects:
+    """Return the SNPs' effects on the outcome, less what goes through the other traits."""
+    if not fits:
+        raise NothingToDrawError(view, "No method gave an estimate from those studies.")
+    outcome = _effects(view, "outcome")
+    beta = outcome.beta
+    for other in views_of(view.result, outcome=view.outcome):
+        if other.record.get("joint") == view.record["joint"] and other.trait != view.trait:
+            direct = next((r["beta"] for r in other.answers if r["method"] == fits[0].method), 0)
+            beta = beta - direct / other.per * _effects(other, across).beta
+    return Effects(beta, outcome.se)
 
 
 def regression(
@@ -121,14 +133,21 @@ def regression(
     fits: Sequence[Fit],
     note: str = "",
     marks: Sequence[tuple[str, NDArray[np.bool_]]] = (),
+    *,
+    is_named: bool = False,
 ) -> Panel:
+    """Return one study's effects against another's. With `is_named`, the first marks are named."""
+    is_partial = bool(view.trait) and up == "outcome"
+    x = _effects(view, across)
+    y = _less_other_traits(view, across, fits) if is_partial else _effects(view, up)
     # An intercept holds for the allele that raises the exposure.
-    sign = np.where(_effects(view, across).beta < 0, -1, 1)
-    x, y = (Effects(s.beta * sign, s.se) for s in (_effects(view, across), _effects(view, up)))
+    sign = np.where(x.beta < 0, -1, 1)
+    x, y = (Effects(study.beta * sign, study.se) for study in (x, y))
     labels = {
         "exposure": _ON_EXPOSURE,
         "target_exposure": _ON_TARGET,
-        "outcome": f"SNP {style.effect_on(view)}",
+        "outcome": f"SNP {style.effect_on(view)}"
+        + ",\nless that through the other traits" * is_partial,
     }
     # A plugin may put anything in its details.
     fits = [fit for fit in fits if all(isinstance(value, float | int) for value in fit[1:])]
@@ -144,10 +163,37 @@ def regression(
         style.legend(ax, key)
         ax.set(xlim=(left, right), ylim=style.padded(0, _reach(y)))
         style.frame(ax, labels[across], labels[up])
+        for _, chosen in marks[:1] if is_named else ():
+            _name(ax, view.snp_names.filter(chosen).to_list(), x.beta[chosen], y.beta[chosen])
         snps = counted(x.beta.size, "correlated SNP" if view.is_cis else "SNP")
         style.heading(ax, view.exposure, snps + note)
 
     return draw
+
+
+def _name(ax: Axes, names: Sequence[str], x: Floats, y: Floats) -> None:
+    """Name the points furthest from the horizontal axis, wherever the names have room."""
+    places = ax.transLimits.transform(np.column_stack([x, y]))
+    # A name takes about this share of a panel's width and height.
+    room, taken = np.array([0.28, 0.055]), list[Floats]()
+    for point in np.argsort(-np.abs(y), stable=True)[:_MOST_NAMED]:
+        for side in (1, -1):
+            centre = places[point] + [side * room[0] / 2, 0]
+            is_inside = room[0] / 2 <= centre[0] <= 1 - room[0] / 2
+            if is_inside and not any((np.abs(centre - other) < room).all() for other in taken):
+                taken.append(centre)
+                ax.annotate(
+                    style.short(names[point], 16),
+                    (x[point], y[point]),
+                    (5.5 * side, 0),
+                    textcoords="offset points",
+                    ha="left" if side > 0 else "right",
+                    va="center",
+                    size=style.FONT_SIZE - 1.5,
+                    color=style.VERMILION,
+                    in_layout=False,
+                )
+                break
 
 
 def _lines(
@@ -158,15 +204,23 @@ def _lines(
     for rank, fit in enumerate(fits):
         colour, dashes = style.PALETTE[rank % len(style.PALETTE)], _DASHES[rank % len(_DASHES)]
         (line,) = ax.plot(*ends(fit), color=colour, ls=dashes, lw=1.6, label=fit.method)
-        is_method = any(row["method"] == fit.method for row in view.answers)
-        title = is_method and f"{style.method_name(view, fit.method)}: {number(fit.slope)}"
-        entries.append((line, title or fit.method))
+        entries.append((line, _key(view, fit)))
     return entries
 
 
+def _key(view: View, fit: Fit) -> str:
+    """A slope that is a method's estimate is given as the headline gives it."""
+    row = next((row for row in view.answers if row["method"] == fit.method), None)
+    if row is None:
+        return fit.method
+    value = number(fit.slope)
+    if math.isclose(fit.slope * view.per, row["beta"]):
+        value = f"{view.scale.initials} {typeset(view.scale.text(row['beta']))}".strip()
+        value += f" {per_amount(view)}" if view.per != 1 else ""
+    return f"{style.method_name(view, fit.method)}: {value}"
+
+
 def _effects(view: View, role: Role) -> Effects:
-    if view.trait:
-        raise NothingToDrawError(view, "It shows one trait, and this analysis is multivariable.")
     study = view.effects(role)
     if not study.beta.size or np.isnan(study.beta).any():
         raise NothingToDrawError(
@@ -180,13 +234,13 @@ def _effects(view: View, role: Role) -> Effects:
 
 def _reach(study: Effects) -> Floats:
     """Return what an axis must hold: every point, and all but the longest error bars."""
-    bar = _Z_95 * np.minimum(study.se, np.quantile(study.se, 0.75))
+    bar = style.Z_95 * np.minimum(study.se, np.quantile(study.se, 0.75))
     return np.hstack([study.beta - bar, study.beta + bar])
 
 
 def _cloud(ax: Axes, x: Effects, y: Effects) -> None:
     count = x.beta.size
-    dx, dy = _Z_95 * x.se, _Z_95 * y.se
+    dx, dy = style.Z_95 * x.se, style.Z_95 * y.se
     ax.plot(
         np.hstack([style.strokes(x.beta - dx, x.beta + dx), style.strokes(x.beta, x.beta)]),
         np.hstack([style.strokes(y.beta, y.beta), style.strokes(y.beta - dy, y.beta + dy)]),

@@ -2,9 +2,12 @@
 
 import unicodedata
 from collections.abc import Callable, Sequence
+from functools import cache
+from statistics import NormalDist
 from typing import Any, Final, NamedTuple, TypeAlias
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -13,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from mrwald.errors import InputError
 from mrwald.plugins.method import ON_TARGET_PAIR
-from mrwald.reporting.views import View
+from mrwald.reporting.views import Row, View
 
 # Okabe and Ito's palette, which survives the common forms of colour blindness.
 PALETTE: Final = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -23,21 +26,65 @@ FONT_SIZE: Final = 8.5
 MARKS: Final = -1
 """The z-order of the marks of single SNPs, which a page may turn into pixels."""
 
-PANEL: Final = (3.3, 3.3)
+MILLIMETRE: Final = 1 / 25.4
+"""In inches, which are matplotlib's unit."""
+COLUMN, PAGE = 85 * MILLIMETRE, 170 * MILLIMETRE
+"""The widths of one column and of two, which nearly every journal can print unreduced."""
+Z_95: Final = NormalDist().inv_cdf(0.975)
 _LONGEST_LABEL = 26
 
 Panel: TypeAlias = Callable[[Axes], None]
 
 
 class Drawing(NamedTuple):
-    """A figure yet to be drawn: a function for each panel, and a panel's size in inches.
-
-    `narrow` is the same figure laid out for a phone, if this one is too wide to read there.
-    """
+    """A figure yet to be drawn: a function for each panel, and a panel's size in inches."""
 
     panels: Sequence[Panel]
-    size: tuple[float, float] = PANEL
-    narrow: "Drawing | None" = None
+    size: tuple[float, float] = (COLUMN, COLUMN)
+    is_stacked: bool = False
+
+
+class Choices(NamedTuple):
+    """What the user chose to have drawn.
+
+    Attributes
+    ----------
+    methods
+        Estimators by name, '+NAME' for the usual ones and one more, or 'all'.
+    most_snps
+        The rows of a forest of SNPs, or None for all.
+    width
+        Of the whole figure, in inches.
+    """
+
+    methods: Sequence[str] = ()
+    most_snps: int | None = 50
+    width: float | None = None
+
+    def among(self, view: View, *, on_target: bool = False) -> list[Row]:
+        """Return the answers to draw. `on_target` is for a figure without the exposure study.
+
+        The usual ones are the estimate to report and the conventional one. Where those are the
+        same, they are all, since the rest are then its sensitivity analyses.
+        """
+        rows = [row for row in view.answers if not on_target or view.uses_target(row["method"])]
+        conventional = view.conventional(on_target=on_target)
+        if "all" in self.methods or (conventional and conventional["primary"] and not self.methods):
+            return rows
+        names = [name.removeprefix("+") for name in self.methods]
+        if not self.methods or any(name.startswith("+") for name in self.methods):
+            names = [row["method"] for row in (view.primary, conventional) if row] + names
+        by_name = {row["method"]: row for row in rows}
+        return [by_name[name] for name in dict.fromkeys(names) if name in by_name]
+
+
+def laid_out(panels: Sequence[Panel], width: float | None, key_rows: int = 0) -> Drawing:
+    """Return panels side by side if there is room for that, and otherwise one above another."""
+    width = width or (PAGE if panels[1:] else COLUMN)
+    is_stacked = width / len(panels) < 0.9 * COLUMN and len(panels) > 1
+    each = width if is_stacked else width / len(panels)
+    height = 0.75 * COLUMN if is_stacked and each > 1.5 * COLUMN else max(COLUMN, 0.7 * each)
+    return Drawing(panels, (each, height + 0.15 * max(key_rows - 2, 0)), is_stacked)
 
 
 class NothingToDrawError(InputError):
@@ -50,6 +97,7 @@ class NothingToDrawError(InputError):
 
 def short(label: str, most: int = _LONGEST_LABEL) -> str:
     """Cut the middle out of a long label, since its ends tell it from its neighbours."""
+    label = label.replace("\n", " ")
     if any(unicodedata.east_asian_width(letter) in "WF" for letter in label):
         most = most * 2 // 3
     return label if len(label) <= most else f"{label[: most // 2]}…{label[1 - most // 2 :]}"
@@ -60,11 +108,25 @@ def method_name(view: View, method: str, most: int = 30) -> str:
     return short(view.heading(method).replace(ON_TARGET_PAIR, ", target pair"), most)
 
 
+def width_of(text: str, size: float, bold: bool = False) -> float:
+    """Return about how many points a text takes in the default font, which is a wide one."""
+    return size * sum(_advance(letter, bold) for letter in text)
+
+
+@cache
+def _advance(letter: str, bold: bool) -> float:
+    wanted = font_manager.FontProperties(family="DejaVu Sans", weight="bold" if bold else "normal")
+    font = font_manager.get_font(font_manager.findfont(wanted))
+    if not font.get_char_index(ord(letter)):
+        return 1
+    font.set_size(1, 72 * 100)  # In hundredths of the font's size, as 16.16 fixed-point numbers.
+    return font.load_char(ord(letter)).linearHoriAdvance / (100 << 16)
+
+
 def effect_on(view: View) -> str:
     """Return the title of an axis in the outcome's units."""
-    return f"effect on {short(view.outcome, 16 if view.scale else 24)}" + (
-        f" ({view.scale})" if view.scale else ""
-    )
+    unit = view.outcome_unit
+    return f"effect on {short(view.outcome, 16 if unit else 24)}" + (f" ({unit})" if unit else "")
 
 
 def frame(ax: Axes, x_label: str, y_label: str | None = None) -> None:
@@ -82,13 +144,15 @@ def frame(ax: Axes, x_label: str, y_label: str | None = None) -> None:
         ax.spines["left"].set_visible(False)
 
 
-def heading(ax: Axes, name: str, note: str) -> None:
-    """Name a panel, over a line of small print."""
-    ax.set_title(short(name), loc="left", y=1, pad=17, size=FONT_SIZE + 1.5, weight="bold", c=INK)
+def heading(ax: Axes, name: str, note: str, *, above: float = 0) -> None:
+    """Name a panel, over a line of small print that is some points `above` its usual place."""
+    ax.set_title(
+        short(name), loc="left", y=1, pad=17 + above, size=FONT_SIZE + 1.5, weight="bold", c=INK
+    )
     ax.annotate(
         note,
         (0, 1),
-        (0, 6),
+        (0, 6 + above),
         xycoords="axes fraction",
         textcoords="offset points",
         size=FONT_SIZE - 0.5,
@@ -99,7 +163,8 @@ def heading(ax: Axes, name: str, note: str) -> None:
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     """Put a key under the axes, where it can hide no point."""
     if entries:
-        below = ax.transAxes + ScaledTranslation(0, -0.4, ax.figure.dpi_scale_trans)
+        drop = 0.4 + 0.14 * ax.get_xlabel().count("\n")
+        below = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
         ax.legend(
             *zip(*entries, strict=True),
             loc="upper left",

@@ -16,7 +16,7 @@ _MOST_OUTCOMES, _MOST_EXPOSURES = 25, 10
 _DARKEST_Z = 8
 
 
-def summary(views: Sequence[View]) -> Drawing:
+def summary(views: Sequence[View], choices: style.Choices) -> Drawing:
     """The estimate to report of each exposure and outcome, shaded by its z-score."""
     answered = [view for view in views if view.primary]
     if not answered:
