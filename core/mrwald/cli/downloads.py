@@ -1,4 +1,4 @@
-"""The command that downloads panels, chains and studies."""
+"""The command that downloads panels, LD scores, chains and studies."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ from mrwald.errors import InputError
     help="Expect this checksum, for a file that its publisher has replaced.",
 )
 def fetch(names: Sequence[str], mirror: str | None, checksum: str | None) -> None:
-    """Download an LD panel, a liftover chain or a GWAS Catalog study.
+    """Download an LD panel, LD scores, a chain or a GWAS Catalog study.
 
     Its path is printed, and its name then works wherever a path does. With no name, list what can
     be fetched and what is in the cache, a folder that MRWALD_CACHE can move. No other command

@@ -9,7 +9,7 @@ from typing import Final, Literal, TypeAlias
 
 from mrwald.errors import InputError
 
-Kind: TypeAlias = Literal["panel", "chain", "study"]
+Kind: TypeAlias = Literal["panel", "chain", "study", "scores"]
 
 GWAS_CATALOG: Final = "https://ftp.ebi.ac.uk/pub/databases/gwas/summary_statistics/"
 ACCESSION: Final = re.compile(r"GCST(\d{6}|\d{8})", re.IGNORECASE | re.ASCII)
@@ -17,7 +17,7 @@ ACCESSION: Final = re.compile(r"GCST(\d{6}|\d{8})", re.IGNORECASE | re.ASCII)
 
 @dataclass(frozen=True, kw_only=True)
 class Resource:
-    """Something that `mrwald fetch` knows. A study's `url` is its folder, with no `checksum`."""
+    """Something that `mrwald fetch` knows. A study's `url` is its folder."""
 
     name: str
     kind: Kind
@@ -39,6 +39,17 @@ def _panel(population: str, ancestry: str) -> Resource:
         "Genomes data, and states no terms for it.",
         citation="The 1000 Genomes Project Consortium (2015). A global reference for human "
         "genetic variation. Nature 526:68-74.",
+    )
+
+
+def _scores(population: str, ancestry: str) -> Resource:
+    return Resource(
+        name=f"panukb-{population}",
+        kind="scores",
+        description=f"Pan-UK Biobank's LD scores, {ancestry} ancestry",
+        url="https://pan-ukb-us-east-1.s3.amazonaws.com/ld_release/UKBB.ALL.ldscore.tar.gz",
+        terms="CC BY 4.0",
+        citation="The Pan-UKB team (2020), https://pan.ukbb.broadinstitute.org",
     )
 
 
@@ -81,8 +92,14 @@ REFERENCES = (
     _panel("SAS", "South Asian"),
     _chain("GRCh37", "GRCh38", "351de3cd4a01d9fcffd38881981767b697090d2eba876740891b96d5c546b100"),
     _chain("GRCh38", "GRCh37", "6bee5bfdd6defc0fb2bd388ef51819c32bbfae1d3e7a3345aa5ebbdc3dd492b1"),
+    _scores("AFR", "African"),
+    _scores("AMR", "admixed American"),
+    _scores("CSA", "Central and South Asian"),
+    _scores("EAS", "East Asian"),
+    _scores("EUR", "European"),
+    _scores("MID", "Middle Eastern"),
 )
-"""The panels and chains. Studies are too many to list: any accession names one."""
+"""The panels, chains and LD scores. Studies are too many to list: any accession names one."""
 
 
 def resource_named(name: str) -> Resource | None:
@@ -95,7 +112,12 @@ def resource_named(name: str) -> Resource | None:
 CACHE_VARIABLE: Final = "MRWALD_CACHE"
 RECEIPT_VERSION: Final = 1
 RECEIPT: Final = "fetched.json"
-_KINDS: Final = {"panel": "an LD panel", "chain": "a liftover chain", "study": "a GWAS"}
+_KINDS: Final = {
+    "panel": "an LD panel",
+    "chain": "a liftover chain",
+    "study": "a GWAS",
+    "scores": "a set of LD scores",
+}
 
 
 @dataclass(frozen=True)

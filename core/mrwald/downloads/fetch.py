@@ -27,6 +27,8 @@ from mrwald.locks import locked
 from mrwald.model.arguments import require_progress, require_type
 
 _WAIT_SECONDS = 6 * 3600
+_NO_CHECKSUM = "Its publisher gives no checksum, so only gzip's own was checked."
+_NO_X = "This panel is reported to lack chromosome X."
 
 
 def fetch(
@@ -36,7 +38,7 @@ def fetch(
     checksum: str | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Path:
-    """Download an LD panel, a liftover chain or a GWAS Catalog study, and return its path.
+    """Download an LD panel, LD scores, a chain or a GWAS Catalog study, and return its path.
 
     This is the only function that goes online. Afterwards the name works wherever a path does.
     Files are kept in the folder that `MRWALD_CACHE` names, or else in the user's cache folder.
@@ -45,8 +47,8 @@ def fetch(
     Parameters
     ----------
     name
-        A panel such as `1kg-EUR`, the chain `GRCh37_to_GRCh38` or `GRCh38_to_GRCh37`, or an
-        accession such as `GCST90027158`.
+        A panel such as `1kg-EUR`, LD scores such as `panukb-EUR`, the chain `GRCh37_to_GRCh38` or
+        `GRCh38_to_GRCh37`, or an accession such as `GCST90027158`.
     mirror
         A URL or a folder that holds the publishers' files under `HOST/PATH`, as `wget -x` saves
         them. By default it is the value of `MRWALD_MIRROR`, if that is set.
@@ -61,14 +63,14 @@ def fetch(
     require_progress(progress)
     resource, checksum = require_known(name), _standard_checksum(checksum)
     mirror = os.environ.get(MIRROR_VARIABLE) if mirror is None else os.fspath(mirror)
-    server = Server(mirror, progress or (lambda *_: None))
+    # The ancestries come in one archive, so they share a place to work and take turns in it.
+    work = cache_folder() / f".fetching-{resource.url.rstrip('/').rpartition('/')[2]}"
+    server = Server(mirror, work, progress or (lambda *_: None))
     folder = cache_folder() / resource.name
     try:
         # Looked at before any lock is taken, so that a group's cache can be read-only.
         if not (receipt := _sound_receipt(resource, checksum)):
             server.check_mirror()
-            # Panels come in one archive, so they share a place to work and take turns in it.
-            work = cache_folder() / f".fetching-{resource.url.rstrip('/').rpartition('/')[2]}"
             refusal = "another `mrwald fetch` has been at work here for hours. Stop it."
             with locked(work, seconds=_WAIT_SECONDS, refusal=refusal):
                 receipt = _sound_receipt(resource, checksum) or _install(
@@ -130,14 +132,16 @@ def _install(resource: Resource, server: Server, stage: Path, checksum: str | No
         main = url.rpartition("/")[2]
         if resource.kind == "chain":
             server.download(url, stage / main, [expected])
-        elif resource.kind == "panel":
+        elif resource.kind != "study":
             # The archive stays, so that another ancestry needs no second download.
-            if not _has(archive := cache_folder() / main, expected):
-                server.download(url, stage / main, [expected])
-                (stage / main).replace(archive)
+            archive = cache_folder() / main
+            if not (_has(archive, expected) if expected else archive.is_file()):
+                server.download(url, archive, [expected] if expected else [])
             server.progress(task := f"Unpacking {resource.name}", 0)
-            main = unpack_panel(resource, archive, stage)
+            main = unpack(resource, archive, stage)
             server.progress(task, 1)
+            remarks += [] if expected else [_NO_CHECKSUM]
+            remarks += [_NO_X] if resource.kind == "panel" else []
         files = sorted(stage.iterdir())
         receipt = Receipt(
             main=main,
@@ -166,16 +170,24 @@ def _put_in_place(stage: Path, folder: Path) -> None:
         file.replace(folder / file.name)
 
 
-_SUFFIXES = (".bed", ".bim", ".fam")
+def _members(resource: Resource) -> dict[str, str]:
+    """Return the ending that each wanted member of an archive is given, the main one first."""
+    population = resource.name.rpartition("-")[2]
+    if resource.kind == "panel":
+        return {population + suffix: suffix for suffix in (".bed", ".bim", ".fam")}
+    return {
+        f"UKBB.{population}.rsid.l2.ldscore.gz": ".l2.ldscore.gz",
+        f"UKBB.{population}.l2.M_5_50": ".l2.M_5_50",
+    }
 
 
-def unpack_panel(panel: Resource, archive: Path, folder: Path) -> str:
-    """Write a panel's three files, and return the name of its `.bed`.
+def unpack(resource: Resource, archive: Path, folder: Path) -> str:
+    """Write one ancestry's files, and return the name of the main one.
 
     Members are copied to names chosen here, so no path or link in an archive can lead elsewhere.
     """
-    population = panel.name.rpartition("-")[2]
-    wanted = {population + suffix: folder / (panel.name + suffix) for suffix in _SUFFIXES}
+    wanted = {name: folder / (resource.name + end) for name, end in _members(resource).items()}
+    main = next(iter(wanted.values())).name
     try:
         with tarfile.open(archive, "r:gz") as members:
             while wanted and (member := members.next()):
@@ -192,4 +204,4 @@ def unpack_panel(panel: Resource, archive: Path, folder: Path) -> str:
             f"{archive}: it holds no {min(wanted)}. Delete it, and fetch it again without "
             "--checksum."
         )
-    return f"{panel.name}.bed"
+    return main

@@ -1,8 +1,6 @@
 """Find a study's harmonised file in the GWAS Catalog, and get it with its sidecar and index."""
 
-import gzip
 import re
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +9,7 @@ import yaml
 
 from mrwald.downloads.cache import GWAS_CATALOG, Resource
 from mrwald.downloads.servers import NotFoundError, Server, WrongChecksumError
-from mrwald.errors import InputError, describe
+from mrwald.errors import InputError
 
 _SIDECAR, _INDEX, _CHECKSUMS = "-meta.yaml", ".tbi", "md5sum.txt"
 _MD5 = re.compile(r"\b[0-9a-f]{32}\b", re.IGNORECASE)
@@ -74,7 +72,6 @@ def _download(
 
     remarks = []
     if not expected:
-        _check_gzip(folder / name, server.address(url))
         remarks.append("The Catalog gives no checksum for it, so only gzip's own was checked.")
     if sidecar:
         (folder / (name + _SIDECAR)).write_bytes(sidecar.encode())
@@ -95,18 +92,6 @@ def _stated(sidecar: str, address: str) -> Mapping[str, object]:
         f"{address}: what came is not a study's sidecar, and may be a proxy's page. Check your "
         "connection, and fetch it again."
     )
-
-
-def _check_gzip(path: Path, address: str) -> None:
-    try:
-        with gzip.open(path) as table:
-            if not sum(map(len, iter(lambda: table.read(1 << 20), b""))):
-                raise EOFError("it is empty")
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(
-            f"{address}: what came is cut short or damaged ({describe(error)}), and was not kept. "
-            "Fetch it again."
-        ) from error
 
 
 def _absence(study: Resource, listed: list[str], server: Server) -> InputError:

@@ -1,29 +1,44 @@
 """How an analysis was sampled: what the user states of overlap, and what its table carries."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import NormalDist
 from typing import Any, Final
 
+import numpy as np
 import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
+from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.source import EFFECT_SCALES
 from mrwald.model.study_keys import StudyKey, require_named, stated_for
 from mrwald.model.summary_data import Sampling
 from mrwald.settings.declarations import SETTINGS, Settings
 
+OUTCOME_OVERLAP: Final = WarningKind(
+    "outcome_overlap",
+    severity="warning",
+    meaning="An exposure study shares people with the outcome's, and no target exposure study "
+    "accounts for them. That draws the estimates towards the observational association. It is only "
+    "a note if the likely bias is under half a standard error.",
+    remedy="Use an exposure study without those people, or choose the SNPs on an independent study "
+    "with --select, which removes most of the bias.",
+)
+
 # A SNP's own sample size falls a little short of its study's.
 _SLACK = 1.1
-_NEED_A_TARGET = ("shared_samples", "overlap_correlation", "outcome_correlation")
+# A bias of this many standard errors leaves a 95% interval covering 92%.
+_TOLERABLE_BIAS = 0.5
 
 
 def require_stated_studies(
     settings: Settings, exposures: Sequence[StudyKey], *, has_target: bool
 ) -> None:
     """Refuse a statement about a study that the analysis does not have."""
-    about_target = [name for name in _NEED_A_TARGET if name in settings.stated]
+    about_target = ["outcome_correlation"] if settings.outcome_correlation is not None else []
     about_target += ["selected_on"] if settings.selected_on == "target_exposure" else []
     if about_target and not has_target:
         raise InputError(
@@ -34,50 +49,124 @@ def require_stated_studies(
         require_named(SETTINGS[name].flag, getattr(settings, name) or (), exposures)
 
 
+def states_overlap(settings: Settings, study: StudyKey) -> bool:
+    """Say whether the user gave an exposure study's overlap, be it none."""
+    by_name = (settings.shared_samples, settings.overlap_correlation)
+    return any(stated_for(values, study) is not None for values in by_name)
+
+
 def with_stated_overlap(analysis: Analysis, settings: Settings) -> Analysis:
-    """Return the analysis with the error correlations that the settings state or imply."""
-    table, sampling = analysis.instruments, analysis.sampling
-    if analysis.failure or "beta_target_exposure" not in table:
+    """Return the analysis with the error correlations that the settings state or imply.
+
+    An exposure study's overlap is with the target exposure, or with the outcome if there is none.
+    """
+    sampling, stated = analysis.sampling, settings.outcome_correlation
+    has_overlap = settings.shared_samples or settings.overlap_correlation or sampling.overlap
+    if not (has_overlap or stated is not None) or analysis.failure or analysis.traits:
         return analysis
-    overlap = dict(sampling.overlap)
-    for study in analysis.studies.exposures:
-        shared = stated_for(settings.shared_samples, study)
-        correlation = stated_for(settings.overlap_correlation, study)
-        if shared is not None and correlation is not None:
-            raise InputError(
-                f"--shared-samples and --overlap-correlation both describe {study.label}. Give one "
-                "of them for each study, as LABEL=VALUE."
-            )
-        if shared is not None:
-            correlation = _from_counts(shared, table, study) if shared else 0.0
-        overlap |= {} if correlation is None else {study.entry: correlation}
-    stated = settings.outcome_correlation
-    sampling = replace(
-        sampling,
-        overlap={key: correlation for key, correlation in overlap.items() if correlation},
-        outcome_correlation=sampling.outcome_correlation if stated is None else stated,
-    )
-    return replace(analysis, sampling=sampling)
+    studies, overlap, errors = analysis.studies, dict(sampling.overlap), dict(sampling.overlap_se)
+    for study in studies.exposures:
+        if states_overlap(settings, study):
+            overlap[study.entry] = _stated_overlap(analysis, study, settings)
+            errors.pop(study.entry, None)
+    overlap = {key: correlation for key, correlation in overlap.items() if correlation}
+    sampling = replace(sampling, overlap=overlap, overlap_se=errors)
+    if stated is not None and studies.targets:
+        sampling = replace(sampling, outcome_correlation=stated, outcome_correlation_se=0.0)
+    notices = [
+        about_outcome_overlap(analysis, study, overlap[study.entry], settings)
+        for study in studies.exposures
+        if study.entry in overlap and not studies.targets
+    ]
+    return replace(analysis, sampling=sampling, notices=(*analysis.notices, *notices))
 
 
-def _from_counts(shared: float | str, table: pl.DataFrame, study: StudyKey) -> float:
-    """Return n_shared / sqrt(n_exposure n_target)."""
-    label = study.label
-    n_exposure, n_target = (_median(table, n) for n in (study.column("n"), "n_target_exposure"))
-    if n_exposure and n_target:
-        people = n_target if isinstance(shared, str) else shared
-        if people > _SLACK * min(n_exposure, n_target):
-            raise InputError(
-                f"--shared-samples puts {people:,.0f} people in both {label} and the target "
-                f"exposure study, but they have {n_exposure:,.0f} and {n_target:,.0f}. Correct it."
-            )
-        return min(people / math.sqrt(n_exposure * n_target), 1.0)
-    if not isinstance(shared, str):
-        lacking = "the target exposure" if n_exposure else label
+def about_outcome_overlap(
+    analysis: Analysis, study: StudyKey, correlation: float, settings: Settings
+) -> Notice:
+    """Describe the bias from errors that an exposure study shares with the outcome alone."""
+    bias, se = _likely_bias(analysis, study, correlation)
+    size = f"{bias * settings.units_per_effect:+.2g}"
+    errors = f"{abs(bias) / se:.1f} standard errors"
+    if analysis.studies.targets:
+        finding = (
+            f"The sampling errors of {study.label} and the outcome have a correlation of "
+            f"{correlation:+.2f} beyond what the target exposure study accounts for. That is not "
+            f"corrected for, and is likely to move the estimate by about {size} ({errors})."
+        )
+    elif stated_for(settings.shared_samples, study) is not None:
+        finding = (
+            f"{study.label} shares people with the outcome study. That is likely to move the "
+            f"estimate by about {size} ({errors}) times the correlation of the two traits."
+        )
+    else:
+        finding = (
+            f"The sampling errors of {study.label} and the outcome have a correlation of "
+            f"{correlation:.2f}. That is likely to move the estimate by about {size} ({errors})."
+        )
+    if abs(bias) < _TOLERABLE_BIAS * se:
+        return replace(OUTCOME_OVERLAP(finding, ""), severity="note")
+    return OUTCOME_OVERLAP(finding)
+
+
+def _likely_bias(analysis: Analysis, study: StudyKey, correlation: float) -> tuple[float, float]:
+    """Return the bias and the standard error of a weighted fit whose instrument is this study.
+
+    By Stein's lemma, a z-score times its own error averages 1. A threshold adds its own height,
+    times the density of the SNPs at it, and that is most of the bias.
+    """
+    sampling, regressor = analysis.sampling, (*analysis.studies.targets, study)[0]
+    names = [study.column("beta"), study.column("se"), regressor.column("beta"), "se_outcome"]
+    values = np.array([analysis.instruments[name].to_numpy() for name in names])
+    x, sx, g, sy = values[:, ~np.isnan(values[0])]
+    shared, z = np.ones(x.size), np.abs(x / sx)
+    if sampling.selected_on == "exposure" and 0 < (sampling.p_threshold or 1) < 1:
+        threshold = -NormalDist().inv_cdf(max((sampling.p_threshold or 1) / 2, sys.float_info.min))
+        # This kernel has no bias at the edge of a density that falls in a straight line.
+        excess = 2 * np.maximum(z - threshold, 0)
+        shared += threshold * 2 * (2 - excess) * np.exp(-excess) * (z >= threshold)
+    if not (strength := float(np.sum(x * g / sy**2))):
+        return 0.0, math.inf
+    bias = correlation * max(np.sum(shared * sx / sy), np.sum(sx / sy)) / strength
+    return float(bias), float(np.linalg.norm(x / sy)) / abs(strength)
+
+
+def _stated_overlap(analysis: Analysis, study: StudyKey, settings: Settings) -> float:
+    shared = stated_for(settings.shared_samples, study)
+    correlation = stated_for(settings.overlap_correlation, study)
+    if shared is not None and correlation is not None:
         raise InputError(
-            f"--shared-samples {shared:.0f} needs each study's sample size, and {lacking} gives "
-            "none. Give --overlap-correlation instead: the number of shared people, over the "
-            "square root of the product of the two sample sizes."
+            f"--shared-samples and --overlap-correlation both describe {study.label}. Give one "
+            "of them for each study, as LABEL=VALUE."
+        )
+    other = (*analysis.studies.targets, analysis.studies.outcome)[0]
+    return _from_counts(shared, analysis.instruments, study, other) if shared else correlation or 0
+
+
+def _from_counts(
+    shared: float | str, table: pl.DataFrame, study: StudyKey, other: StudyKey
+) -> float:
+    """Return n_shared / sqrt(n_exposure n_other)."""
+    label = study.label
+    n_exposure, n_other = (_median(table, key.column("n")) for key in (study, other))
+    if n_exposure and n_other:
+        people = n_other if isinstance(shared, str) else shared
+        if other.role == "outcome" and isinstance(shared, str):
+            people = min(
+                n_exposure, n_other
+            )  # Either may be the part of the cohort with its trait.
+        if people > _SLACK * min(n_exposure, n_other):
+            raise InputError(
+                f"--shared-samples puts {people:,.0f} people in both {label} and the {other}, but "
+                f"they have {n_exposure:,.0f} and {n_other:,.0f}. Correct it."
+            )
+        return min(people / math.sqrt(n_exposure * n_other), 1.0)
+    if not isinstance(shared, str) or other.role == "outcome":
+        raise InputError(
+            f"--shared-samples needs each study's sample size, and "
+            f"{f'the {other}' if n_exposure else label} gives none. Give --overlap-correlation "
+            "instead: the number of shared people, over the square root of the product of the two "
+            f"sample sizes{', times the correlation of the traits' * (other.role == 'outcome')}."
         )
     # With the whole cohort inside the exposure study, that is the ratio of their standard errors.
     ratios = table.select(ratio=pl.col(study.column("se")) / pl.col("se_target_exposure"))
@@ -104,35 +193,41 @@ CARRIED: Final = {
     "multivariable": pl.Boolean(),
     "cis": pl.Boolean(),
 }
-_OVERLAP = "overlap_correlation"
+_OVERLAP, _OVERLAP_SE = "overlap_correlation", "overlap_correlation_se"
 
 
-def carried_columns(analysis: Analysis) -> dict[str, pl.Expr]:
-    """Return a constant column for each thing that is known."""
+def carried_columns(analysis: Analysis) -> dict[str, object]:
+    """Return the value of a constant column for each thing that is known."""
     sampling = analysis.sampling
     values = {
         "outcome_scale": analysis.scales.get("outcome"),
         "selected_on": sampling.selected_on,
         "p_threshold": sampling.p_threshold,
         "outcome_correlation": sampling.outcome_correlation,
+        "outcome_correlation_se": sampling.outcome_correlation_se or None,
         "multivariable": bool(analysis.traits) or None,
         "cis": analysis.is_cis or None,
         **{
-            _overlap_column(key): sampling.overlap.get(key.entry)
+            _column(name, key): by_study.get(key.entry)
+            for name, by_study in ((_OVERLAP, sampling.overlap), (_OVERLAP_SE, sampling.overlap_se))
             for key in analysis.studies.exposures
         },
     }
-    return {name: pl.lit(value) for name, value in values.items() if value is not None}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def with_carried(analysis: Analysis, rows: pl.DataFrame) -> Analysis:
     """Return the analysis with what its table's constant columns say."""
-    stated = {key.entry: _setting(rows, _overlap_column(key)) for key in analysis.studies.exposures}
+    exposures = analysis.studies.exposures
+    stated = {key.entry: _setting(rows, _column(_OVERLAP, key)) for key in exposures}
+    errors = {key.entry: _setting(rows, _column(_OVERLAP_SE, key)) for key in exposures}
     sampling = Sampling(
         selected_on=_setting(rows, "selected_on"),
         p_threshold=_setting(rows, "p_threshold"),
         overlap={key: correlation[""] for key, correlation in stated.items() if correlation},
         outcome_correlation=_setting(rows, "outcome_correlation"),
+        overlap_se={key: abs(se[""]) for key, se in errors.items() if se and stated[key]},
+        outcome_correlation_se=abs(_setting(rows, "outcome_correlation_se") or 0.0),
     )
     scale = analysis.scales.get("outcome") or _constant(rows, "outcome_scale")
     known = scale if scale in EFFECT_SCALES else None
@@ -149,14 +244,14 @@ def _is_true(rows: pl.DataFrame, column: str) -> bool:
     return (_constant(rows, column) or "").lower() == "true"
 
 
-def _overlap_column(study: StudyKey) -> str:
-    return _OVERLAP if study.is_alone else f"{_OVERLAP}:{study.label}"
+def _column(name: str, study: StudyKey) -> str:
+    return name if study.is_alone else f"{name}:{study.label}"
 
 
 def _setting(rows: pl.DataFrame, column: str) -> Any:
     if (text := _constant(rows, column)) is None:
         return None
-    setting = SETTINGS[column.partition(":")[0]]
+    setting = SETTINGS[column.partition(":")[0].removesuffix("_se")]
     try:
         return setting.kind.parse(setting.kind.from_text(text))
     except ValueError:

@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 CATALOG = "/ftp.ebi.ac.uk/pub/databases/gwas/summary_statistics/"
 PANELS = "/fileserve.mrcieu.ac.uk/ld/1kg.v3.tgz"
+SCORES = "/pan-ukb-us-east-1.s3.amazonaws.com/ld_release/UKBB.ALL.ldscore.tar.gz"
 CHAIN = "/ftp.ensembl.org/pub/assembly_mapping/homo_sapiens/GRCh37_to_GRCh38.chain.gz"
 
 
@@ -31,7 +32,10 @@ def archive(members):
 
 
 class Publisher(ThreadingHTTPServer):
-    """`faults[path]` lists what the next requests meet: a status, "cut", "flip" or "encoded"."""
+    """`faults[path]` lists what the next requests meet: a status, "cut", "flip" or "encoded".
+
+    "Retry-After: ..." is a busy server that sends that header.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -71,6 +75,12 @@ class _Handler(BaseHTTPRequestHandler):
             content = b"<html>Index</html>"
         if isinstance(fault, int) or content is None:
             return self.send_error(fault or 404)
+        if start >= len(content) > 0:
+            return self.send_error(416)
+        if str(fault).startswith("Retry-After"):
+            self.send_response(429)
+            self.send_header(*fault.split(": "))
+            return self.end_headers()
         content = content[start:]
         self.send_response(206 if start else 200)
         self.send_header("Content-Length", str(len(content)))

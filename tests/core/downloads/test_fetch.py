@@ -1,13 +1,17 @@
+import gzip
 import hashlib
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
+from email.utils import formatdate
 
 import pytest
 
 from mrwald import InputError
 from mrwald.downloads.cache import GWAS_CATALOG, fetched_chains, resolve, resource_named
 from mrwald.downloads.fetch import fetch
-from tests.core.downloads.publisher import CATALOG, CHAIN, PANELS, archive, md5
+from mrwald.ld_scores.score_files import LDScores
+from tests.core.downloads.publisher import CATALOG, CHAIN, PANELS, SCORES, archive, md5
 
 NAME = "GCST90475667"
 FOLDER = "GCST90475001-GCST90476000/GCST90475667/"
@@ -65,13 +69,12 @@ def test_study__is_found_by_a_list_of_whole_paths_and_comes_with_its_index(publi
 @pytest.mark.parametrize(
     ("faults", "cause"),
     [
-        (["cut"] * 4, r"cut short after [\d,]+ of [\d,]+ bytes"),
         (["flip"], "wrong checksum"),
         ([404] * 2, "404"),
         ([503] * 4, "busy or down .HTTP 503"),
         ([403], "refused .HTTP 403"),
     ],
-    ids=["cut", "checksum", "404", "503", "403"],
+    ids=["checksum", "404", "503", "403"],
 )
 def test_fault__is_named_and_leaves_nothing_and_a_second_try_works(publisher, cache, faults, cause):
     packed = publisher.add_study(NEWER, TABLE)
@@ -91,6 +94,66 @@ def test_passing_faults__are_retried_from_where_they_struck(publisher, resumes):
     half = len(packed) // 2 if resumes else 0
     assert [at for path, at in publisher.asked if path == CATALOG + NEWER] == [0, half, half]
     assert seen[-1] == (f"Downloading {NAME}.h.tsv.gz", 1)
+
+
+def test_drops__are_retried_for_as_long_as_each_try_gets_further(publisher):
+    packed = publisher.add_study(NEWER, TABLE)
+    publisher.faults[CATALOG + NEWER] = ["cut"] * 9
+    assert fetch(NAME).read_bytes() == packed
+
+
+def test_drops__end_the_fetch_if_the_server_always_starts_again(publisher):
+    publisher.add_study(NEWER, TABLE)
+    publisher.faults[CATALOG + NEWER], publisher.resumes = ["cut"] * 9, False
+    with pytest.raises(InputError, match=r"cut short after [\d,]+ of .* last of 4 tries"):
+        fetch(NAME)
+
+
+@pytest.mark.parametrize("later", [TABLE, TABLE[::-1], TABLE[:99]], ids=["same", "new", "shorter"])
+@pytest.mark.parametrize("has_checksum", [True, False])
+def test_part__is_kept_for_the_next_fetch_but_never_spliced(publisher, cache, later, has_checksum):
+    companions = {"sidecar": has_checksum, "md5sums": has_checksum}
+    half = len(publisher.add_study(NEWER, TABLE, **companions)) // 2
+    publisher.faults[CATALOG + NEWER] = ["cut", 503, 503, 503]
+    with pytest.raises(InputError, match=f"The {half:,} bytes that came are kept"):
+        fetch(NAME)
+    with pytest.raises(InputError, match="is not in the cache"):
+        resolve(NAME)
+    packed = publisher.add_study(NEWER, later, **companions)
+    publisher.asked.clear()
+    assert fetch(NAME).read_bytes() == packed
+    starts = [at for path, at in publisher.asked if path == CATALOG + NEWER]
+    assert starts == ([half] if later == TABLE else [half, 0])
+    assert [path.name for path in cache.iterdir()] == [NAME]
+
+
+def test_retry_after__is_obeyed_unless_it_is_very_long(publisher, monkeypatch):
+    monkeypatch.setattr("time.sleep", (pauses := []).append)
+    publisher.add_study(NEWER, TABLE)
+    asked = ["7", formatdate(time.time() + 100, usegmt=True), "soon", "7200"]
+    publisher.faults[CATALOG + NEWER] = [f"Retry-After: {when}" for when in asked]
+    with pytest.raises(InputError, match="asks for a wait of 120 minutes"):
+        fetch(NAME)
+    assert pauses == [7, pytest.approx(90, abs=10), 0]
+
+
+def test_ld_scores__come_for_each_ancestry_from_one_download(publisher):
+    members, ancestries = {}, ["AFR", "AMR", "CSA", "EAS", "EUR", "MID"]
+    for count, name in enumerate(ancestries, start=1):
+        text = f"CHR\tSNP\tBP\tL2\n1\trs1\t5\t{count}\n1\trs2\t6\t50\n".encode()
+        members[f"UKBB.ALL.ldscore/UKBB.{name}.l2.ldscore.gz"] = b"without rsIDs"
+        members[f"UKBB.ALL.ldscore/UKBB.{name}.rsid.l2.ldscore.gz"] = gzip.compress(text)
+        members[f"UKBB.ALL.ldscore/UKBB.{name}.l2.M_5_50"] = b"%d000\n" % count
+    publisher.files[SCORES], publisher.faults[SCORES] = archive(members), ["flip"]
+    with pytest.raises(InputError, match="cut short or damaged"):
+        fetch("panukb-EUR")
+    with pytest.raises(InputError, match="`mrwald fetch panukb-EUR`"):
+        LDScores.open("panukb-EUR")
+    for count, name in enumerate(ancestries, start=1):
+        fetch(f"panukb-{name}")
+        scores = LDScores.open(f"panukb-{name}")
+        assert (scores.table["score"][0], scores.common_snps()) == (count, 1000 * count)
+    assert len(publisher.asked) == 2
 
 
 def test_busy_server__is_not_taken_for_an_unknown_accession(publisher):

@@ -1,0 +1,1 @@
+"""LD-score regression: heritability, genetic correlation, and the overlap of two samples."""
