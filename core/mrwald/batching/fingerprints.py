@@ -36,19 +36,18 @@ class Fingerprints:
         self._reading = digest(Software.of(e for e in everything if e.offering.name in readers))
         self._known: dict[Input | int, str] = {}
 
-    def of_analyses(self, group: Group, outcomes: Iterable[Input]) -> list[str]:
-        """Return the key of a group's results against each outcome."""
+    def of_group(self, group: Group) -> str:
+        """Return the key that, with an outcome's, stands for a group's results against it."""
         if id(protocol := group.protocol) not in self._known:
             self._known[id(protocol)] = _of_protocol(protocol)
-        studies = [self._of_study(study) for study in group.design.inputs]
-        common = digest(self._analysing, self._known[id(protocol)], group.design, studies)
-        return [digest(common, self._of_study(outcome)) for outcome in outcomes]
+        studies = [self.of_study(study) for study in group.design.inputs]
+        return digest(self._analysing, self._known[id(protocol)], group.design, studies)
 
-    def of_rows(self, study: Input, query: Query) -> str:
-        """Return the key of the rows that a query finds in a study."""
-        return digest(self._reading, self._of_study(study), query)
+    def of_rows(self, study: Input, query: Query | str) -> str:
+        """Return the key of the rows that a query, or the digest of some, finds in a study."""
+        return digest(self._reading, self.of_study(study), query)
 
-    def _of_study(self, study: Input) -> str:
+    def of_study(self, study: Input) -> str:
         if study not in self._known:
             own = _states(files_of(study.source, self._plugins))
             named = _states(_in_options(study.source.options.values()))

@@ -5,15 +5,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mrwald.batching.fingerprints import Fingerprints
+import numpy as np
+
+from mrwald.batching.assembly import SCREEN_FDR, assembled, hits_of
+from mrwald.batching.parts import Pairs, Parts
 from mrwald.batching.plan import read_plan
 from mrwald.batching.schedule import Schedule
 from mrwald.batching.state import State
-from mrwald.batching.summary import summarise
 from mrwald.errors import InputError
 from mrwald.model.arguments import require_progress
 from mrwald.output.folder import holds_result, require_usable
-from mrwald.output.summary_table import with_fdr
+from mrwald.output.storage import in_pieces
 from mrwald.parallel.workers import open_workers
 from mrwald.pipeline.outcomes import require_an_analysis
 from mrwald.plugins.manager import PluginManager, given_or_installed
@@ -22,6 +24,7 @@ from mrwald.result import Result
 from mrwald.settings.declarations import output_path
 
 _MOST_LINES = 12
+_SAVING = "Saving the result"
 
 
 def batch(
@@ -73,26 +76,42 @@ def batch(
         raise InputError("A batch needs a folder for its state and its result. Give out=DIR.")
     require_usable(folder)
     state, report = State(folder / "state"), progress or (lambda *_: None)
+    record: dict[str, Any] = {"out": str(folder)}
     with state.held():
+        parts = Parts(state, Pairs(parsed))
         with open_workers(workers, scheduler, wait_for_workers, report) as pool:
-            parts, reused = Schedule(
-                parsed, state, Fingerprints(parsed.plugins), pool, report
-            ).run()
-        result = summarise(parsed, parts)
+            record |= _finish(Schedule(parsed, state, parts, pool, report))
+        report(_SAVING, 0)
+        result = assembled(parts, record)
         _require_an_answer(result, folder)
-        record = {**result.provenance, "out": str(folder), "analyses_reused": reused}
-        estimates = with_fdr(result.estimates, result.summary)
-        result = result._with(estimates=estimates, provenance=record)
         result.save(folder)
-    return result
+        report(_SAVING, 1)
+        # From the result's own files, which stay when the state is deleted.
+        held = {"summary": result.summary, "warnings": result.warnings}
+        return Result.load(folder)._with(**held, _plugins=parsed.plugins)
+
+
+def _finish(schedule: Schedule) -> dict[str, Any]:
+    """Do whatever is left of a plan, and return what the record says of that."""
+    parts, pairs, record = schedule.parts, schedule.parts.pairs, dict[str, Any]()
+    if schedule.plan.screen:
+        done_now = schedule.finish(pairs.every, "Screening", screen=True)
+        hits = hits_of(assembled(parts, {}).summary, parts)
+        parts.forget(hits)
+        done_now = np.union1d(done_now, schedule.finish(hits, "Analysing the hits"))
+        record["screen"] = {"fdr": SCREEN_FDR, "in_full": pairs.analyses(hits)}
+    else:
+        done_now = schedule.finish(pairs.every, "Analysing")
+    return record | {"analyses_reused": pairs.analyses(pairs.every) - pairs.analyses(done_now)}
 
 
 def _require_an_answer(result: Result, folder: Path) -> None:
     is_at_stake = holds_result(folder)
     try:
-        require_an_analysis(result)
-        if is_at_stake and "ok" not in (statuses := result.estimates["status"]):
-            raise InputError("\n".join(statuses.unique(maintain_order=True)))
+        if result.provenance["analyses_failed"] == len(result.provenance["analyses"]):
+            require_an_analysis(result)
+        if is_at_stake and not any("ok" in p["status"] for p in in_pieces(result, "estimates")):
+            raise InputError("\n".join(result.estimates["status"].unique(maintain_order=True)))
     except InputError as error:
         lines = str(error).splitlines()
         if (more := len(lines) - _MOST_LINES) > 1:

@@ -1,10 +1,10 @@
-"""Finished work on disk, one file for each piece, so that a killed batch loses none of it."""
+"""Finished work on disk, saved as it arrives, so that a killed batch loses none of it."""
 
 import io
 import json
 import uuid
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -25,8 +25,44 @@ _ABOUT = "about.json"
 
 
 @dataclass(frozen=True)
+class Entry:
+    """Tables as Parquet, and a note on them. A batch passes it on without reading the tables."""
+
+    tables: Mapping[str, bytes]
+    about: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pl.DataFrame], about: Mapping[str, Any]) -> "Entry":
+        def parquet(table: pl.DataFrame) -> bytes:
+            table.write_parquet(buffer := io.BytesIO(), statistics=False)
+            return buffer.getvalue()
+
+        plain = json.loads(json.dumps(about, default=str))
+        return cls({name: parquet(table) for name, table in tables.items()}, plain)
+
+    @classmethod
+    def of_study(cls, study: StudyRows, shares: Mapping[str, StudyRows] | None = None) -> "Entry":
+        """Return a study's rows, or in their place some shares of them, each under its name."""
+        tables = {name: one for name, one in vars(study).items() if isinstance(one, pl.DataFrame)}
+        about = {name: value for name, value in vars(study).items() if name not in tables}
+        if shares:
+            del tables["rows"]
+            tables |= {name: share.rows for name, share in shares.items()}
+        return cls.of(tables, about | {"notices": [astuple(notice) for notice in study.notices]})
+
+    def table(self, name: str) -> pl.DataFrame:
+        return pl.read_parquet(self.tables[name])
+
+    def study(self) -> StudyRows:
+        """Return the study of an entry that holds its rows, or just one share of them."""
+        fields: dict[str, Any] = {name.partition("/")[0]: self.table(name) for name in self.tables}
+        fields["notices"] = tuple(Notice(*notice) for notice in self.about["notices"])
+        return StudyRows(**{**self.about, **fields})
+
+
+@dataclass(frozen=True)
 class State:
-    """A folder of zip files, each holding Parquet tables and a JSON note, named by a digest."""
+    """A folder with a zip file for each entry, whose checksums show any damage."""
 
     folder: Path
 
@@ -41,42 +77,66 @@ class State:
                     left_by_a_kill.unlink()
             yield
 
-    def save_part(self, key: str, part: PartialResult) -> None:
-        self._write(key, part.tables, {"analyses": part.analyses, "inputs": part.inputs})
+    def keys(self, prefix: str) -> list[str]:
+        return sorted(file.stem for file in self.folder.glob(f"{prefix}*.zip"))
 
-    def load_part(self, key: str) -> PartialResult | None:
-        if not (stored := self._read(key)):
-            return None
-        tables, about = stored
-        if "scope" not in (warnings := tables["warnings"]):
-            tables = upgraded(tables, about["analyses"], 2 if "severity" in warnings else 1)
-        return PartialResult(tables, about["analyses"], about["inputs"])
-
-    def save_rows(self, key: str, study: StudyRows) -> None:
-        about = {name: value for name, value in vars(study).items() if name != "rows"}
-        notices = [astuple(notice) for notice in study.notices]
-        self._write(key, {"rows": study.rows}, about | {"notices": notices})
-
-    def load_rows(self, key: str) -> StudyRows | None:
-        if not (stored := self._read(key)):
-            return None
-        tables, about = stored
-        notices = tuple(Notice(*notice) for notice in about.pop("notices"))
-        return StudyRows(rows=tables["rows"], notices=notices, **about)
-
-    def _write(
-        self, key: str, tables: Mapping[str, pl.DataFrame], about: Mapping[str, Any]
-    ) -> None:
+    def save(self, key: str, entry: Entry) -> None:
         unfinished = self.folder / f"{uuid.uuid4().hex}.unfinished"
-        note = {"format_version": STATE_VERSION, "tables": list(tables), **about}
+        note = {"format_version": STATE_VERSION, "tables": list(entry.tables), **entry.about}
         with self._writing():
             self.folder.mkdir(parents=True, exist_ok=True)
-            with zipfile.ZipFile(unfinished, "w") as archive:
-                archive.writestr(_ABOUT, json.dumps(note, default=str))
-                for name, table in tables.items():
-                    table.write_parquet(buffer := io.BytesIO())
-                    archive.writestr(f"{name}.parquet", buffer.getvalue())
+            # Parquet leaves its own description uncompressed, which is most of a small table.
+            with zipfile.ZipFile(unfinished, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+                archive.writestr(_ABOUT, json.dumps(note))
+                for name, table in entry.tables.items():
+                    archive.writestr(f"{name}.parquet", table)
             unfinished.replace(self.folder / f"{key}.zip")
+
+    def discard(self, key: str) -> None:
+        with self._writing():
+            (self.folder / f"{key}.zip").unlink()
+
+    def load(self, key: str, wants: Callable[[str], bool] = lambda _: True) -> Entry | None:
+        """Return None for work that is missing or damaged, which is then simply done again."""
+        try:
+            with zipfile.ZipFile(self.folder / f"{key}.zip") as archive:
+                about = json.loads(archive.read(_ABOUT))
+                names = [n.removesuffix(".parquet") for n in archive.namelist() if n != _ABOUT]
+                tables = {name: archive.read(f"{name}.parquet") for name in filter(wants, names)}
+        except MemoryError:
+            raise
+        except Exception:  # One flipped bit makes zipfile raise any of half a dozen errors.
+            return None
+        if (version := about.pop("format_version")) > STATE_VERSION:
+            raise InputError(
+                f"{self.folder}: written in batch state format {version}, but this mrwald reads up "
+                f"to {STATE_VERSION}. Upgrade mrwald, or delete the folder to start again."
+            )
+        # A zip file's checksums do not cover its list of members.
+        return Entry(tables, about) if about.pop("tables", names) == names else None
+
+    def require(self, key: str, wants: Callable[[str], bool]) -> Entry:
+        """Load work that this run has saved or found whole."""
+        if entry := self.load(key, wants):
+            return entry
+        raise InputError(
+            f"{self.folder}: {key}.zip was removed or damaged while the batch ran. Run the batch "
+            "again; it will resume."
+        )
+
+    def save_rows(self, key: str, study: StudyRows) -> None:
+        self.save(key, Entry.of_study(study))
+
+    def load_rows(self, key: str) -> StudyRows | None:
+        return entry.study() if (entry := self.load(key)) else None
+
+    def load_part(self, key: str) -> PartialResult | None:
+        """Open the analyses that a release saved: in formats 1 and 2, those of one pair."""
+        if not (entry := self.load(key)):
+            return None
+        tables, analyses = {n: entry.table(n) for n in entry.tables}, entry.about["analyses"]
+        version = 2 if "severity" in tables["warnings"] else 1
+        return PartialResult(upgraded(tables, analyses, version), analyses, entry.about["inputs"])
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -87,20 +147,3 @@ class State:
                 f"{self.folder}: the batch's state cannot be written ({error.strerror}). Free some "
                 "space and run the batch again; it will resume."
             ) from error
-
-    def _read(self, key: str) -> tuple[dict[str, pl.DataFrame], dict[str, Any]] | None:
-        """Return None for work that is missing or damaged, which is then simply done again."""
-        try:
-            with zipfile.ZipFile(self.folder / f"{key}.zip") as archive:
-                members = {name: archive.read(name) for name in archive.namelist()}
-            about = json.loads(members.pop(_ABOUT))
-        except Exception:  # One flipped bit makes zipfile raise any of half a dozen errors.
-            return None
-        if (version := about.pop("format_version")) > STATE_VERSION:
-            raise InputError(
-                f"{self.folder}: written in batch state format {version}, but this mrwald reads up "
-                f"to {STATE_VERSION}. Upgrade mrwald, or delete the folder to start again."
-            )
-        tables = {Path(name).stem: pl.read_parquet(data) for name, data in members.items()}
-        # A zip file's checksums do not cover its list of members.
-        return (tables, about) if about.pop("tables", list(tables)) == list(tables) else None

@@ -2,20 +2,26 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
+from mrwald.batching.groups import Group
+from mrwald.batching.parts import Finished, as_part
+from mrwald.batching.state import Entry
 from mrwald.errors import InputError, MRWaldError
 from mrwald.model.study import Query
 from mrwald.output.record import with_checksum
+from mrwald.parallel.local import Parcel
 from mrwald.pipeline.candidates import Candidates
-from mrwald.pipeline.exposures import Exposure, exposures_of
-from mrwald.pipeline.outcomes import PartialResult, analyse_outcome
-from mrwald.pipeline.scans import Request
+from mrwald.pipeline.exposures import exposures_of
+from mrwald.pipeline.outcomes import PreparedGroup, analyse_groups
+from mrwald.pipeline.scans import Request, share_out
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.software import Software
 from mrwald.reading.inputs import Input, StudyRows, load, open_input
 
 T = TypeVar("T")
+Prepared: TypeAlias = Parcel[Mapping[str, PreparedGroup]]
+"""Harmonised groups, by their fingerprints."""
 
 
 def on_the_same_software(software: Software, task: Callable[[Any], T], item: object) -> T:
@@ -35,63 +41,82 @@ def scan(plugins: PluginManager, request: Request) -> StudyRows:
     return replace(rows, provenance=with_checksum(rows.provenance))
 
 
-def lost(label: str, what: object) -> StudyRows:
-    """Return the failed study that stands in for work whose worker died."""
-    return StudyRows.failed(
-        label,
+def scan_outcome(
+    plugins: PluginManager, query: Query, shares: Mapping[str, Query], outcome: Input
+) -> Entry:
+    """Scan an outcome once, and cut its rows into the shares that blocks of groups need."""
+    whole = scan(plugins, (outcome, query))
+    if whole.error or len(shares) == 1:
+        return Entry.of_study(whole)
+    found = share_out(whole, list(shares.values()))
+    return Entry.of_study(whole, dict(zip(shares, found, strict=True)))
+
+
+def lost(what: object) -> str:
+    """Return the error of work whose worker died."""
+    return (
         f"{what}: the worker died on it, twice or more. It may need more memory; `mrwald run` on "
-        "it alone will show the cause.",
+        "it alone will show the cause."
     )
 
 
-def harmonise(candidates: Candidates) -> list[Exposure]:
-    """Return a group's exposures. If they are refused, that fails the group and no other."""
-    try:
-        return list(exposures_of(candidates))
-    except InputError as error:
-        failed = {k: replace(rows, error=str(error)) for k, rows in candidates.chosen.items()}
-        return list(exposures_of(replace(candidates, chosen=failed)))
+def without_candidates(group: Group, error: str) -> Candidates:
+    """Return what stands in for the candidates of a group that cannot be analysed."""
+    design = group.design
+    exposures, targets, source_outcomes = (
+        {study.label: StudyRows.failed(study.label, error) for study in studies}
+        for studies in (design.exposures, design.targets, design.source_outcomes)
+    )
+    failed = Candidates(
+        design,
+        group.protocol,
+        exposures,
+        exposures,
+        targets=targets,
+        source_outcomes=source_outcomes,
+    )
+    return replace(failed, joint=exposures if failed.are_joint else {})
 
 
-def analyse(exposures: Sequence[Exposure], outcome: StudyRows) -> PartialResult:
-    """Finish one group against one outcome. What they are refused for stops no other analysis."""
-    try:
-        return analyse_outcome(exposures, outcome)
-    except InputError as error:
-        return analyse_outcome(exposures, replace(outcome, error=str(error)))
+def prepare(groups: Mapping[str, Candidates]) -> Prepared:
+    """Harmonise each group's exposures. If they are refused, that fails the group and no other."""
 
+    def prepared(candidates: Candidates) -> PreparedGroup:
+        try:
+            exposures = list(exposures_of(candidates))
+        except InputError as error:
+            failed = {k: replace(rows, error=str(error)) for k, rows in candidates.chosen.items()}
+            exposures = list(exposures_of(replace(candidates, chosen=failed)))
+        return PreparedGroup(exposures, candidates.query())
 
-def analyse_group(item: tuple[Candidates, Sequence[StudyRows]]) -> list[PartialResult]:
-    """Harmonise one group's exposures, and finish them against outcomes that are already read."""
-    candidates, outcomes = item
-    exposures = harmonise(candidates)
-    return [analyse(exposures, outcome) for outcome in outcomes]
-
-
-@dataclass(frozen=True)
-class OutcomeQueries:
-    """What each group needs of an outcome, and the one query that covers them all."""
-
-    by_group: Sequence[Query]
-    merged: Query
-
-    def share(self, group: int, outcome: StudyRows) -> StudyRows:
-        """Return a group's own rows of an outcome."""
-        is_whole = len(self.by_group) == 1 or outcome.error
-        return outcome if is_whole else outcome.matching(self.by_group[group])
+    return Parcel({key: prepared(candidates) for key, candidates in groups.items()})
 
 
 @dataclass(frozen=True)
-class OutcomeTask:
-    """Scan an outcome once, and finish its analyses for each group that still needs it."""
+class Tile:
+    """Some groups against some outcomes: the work of one task, and the content of one part.
 
-    plugins: PluginManager
-    exposures: Mapping[int, Sequence[Exposure]]
-    queries: OutcomeQueries
+    Attributes
+    ----------
+    outcomes
+        The rows of each, by its fingerprint.
+    pairs
+        For each of those, the groups that it is to meet.
+    """
 
-    def __call__(self, item: tuple[Input, Sequence[int]]) -> list[PartialResult]:
-        outcome, groups = item
-        return self.finish(scan(self.plugins, (outcome, self.queries.merged)), groups)
+    groups: Prepared
+    outcomes: Mapping[str, Entry]
+    pairs: Mapping[str, Sequence[str]]
+    screen: bool
 
-    def finish(self, outcome: StudyRows, groups: Sequence[int]) -> list[PartialResult]:
-        return [analyse(self.exposures[g], self.queries.share(g, outcome)) for g in groups]
+
+def analyse(tile: Tile) -> Entry:
+    """Return the part that holds a tile's analyses."""
+
+    def finished(key: str) -> Finished:
+        groups = {group: tile.groups.content[group] for group in tile.pairs[key]}
+        outcome = tile.outcomes[key].study()
+        result = analyse_groups(list(groups.values()), outcome, screen=tile.screen)
+        return Finished(groups, key, outcome.label, outcome.provenance, result)
+
+    return as_part(list(map(finished, tile.pairs)), screen=tile.screen)

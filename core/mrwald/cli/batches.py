@@ -1,6 +1,8 @@
 """The command that runs a plan of many analyses."""
 
 import logging
+import math
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -16,6 +18,7 @@ from mrwald.cli.terminal import is_terminal, progress_bars, say
 from mrwald.parallel.cluster import WAIT_SECONDS, WAITING
 
 _MOST_SHOWN = 20
+_QUIET_SECONDS = 10
 
 
 @click.command()
@@ -62,7 +65,7 @@ def batch(
     source_of = click.get_current_context().get_parameter_source
     typed = {k: v for k, v in flagged.items() if source_of(k) is not ParameterSource.DEFAULT}
     with progress_bars() as bars, _without_logs_of_dask(typed.get("scheduler")):
-        result = mrwald.batch(plan, progress=_saying_why(bars), set=statements, **typed)
+        result = mrwald.batch(plan, progress=_Commentary(bars), set=statements, **typed)
     if output == "table" and not verbose and not is_terminal():
         answers = result.estimates.filter("primary").sort("p_value", maintain_order=True)
         if answers.height:
@@ -71,26 +74,54 @@ def batch(
         show_warnings(result.warnings, name_outcomes=True)
     else:
         show_result(result, output, verbose=verbose)
-    analyses = result.provenance["analyses"]
-    failed = sum(bool(analysis["failure"]) for analysis in analyses)
-    reused, folder = result.provenance["analyses_reused"], Path(result.provenance["out"])
+    record, folder = result.provenance, Path(result.provenance["out"])
     with suppress(ValueError):
         folder = folder.relative_to(Path.cwd())
-    say(f"{counted(len(analyses), 'analysis', 'analyses')}: {reused} reused, {failed} failed.")
-    say(f"Every estimate is in {folder / 'estimates.tsv'}; {folder / 'report.html'} sums them up.")
+    say(
+        f"{counted(len(record['analyses']), 'analysis', 'analyses')}: "
+        f"{record['analyses_reused']:,} reused, {record['analyses_failed']:,} failed."
+    )
+    if screen := record.get("screen"):
+        say(f"{screen['in_full']:,} were done in full, for a p_fdr under {screen['fdr']:g}.")
+    say(f"The estimates to report are in {folder / 'summary.tsv'}; see {folder / 'report.html'}.")
 
 
-def _saying_why(bars: Callable[[str, float], None] | None) -> Callable[[str, float], None]:
-    """A job's log shows no bars, so a wait for workers is also put into words."""
-    say_once = cache(say)
+class _Commentary:
+    """Puts a batch's progress into words as well as bars, because a job's log shows no bars."""
 
-    def progress(task: str, fraction: float) -> None:
+    def __init__(self, bars: Callable[[str, float], None] | None) -> None:
+        self._bars, self._say_once = bars, cache(say)
+        self._task, self._started, self._first, self._next = "", 0.0, 0.0, 0.0
+
+    def __call__(self, task: str, fraction: float) -> None:
         if task == WAITING:
-            say_once("The Dask scheduler has no workers. Waiting for one to join.")
-        if bars:
-            bars(task, fraction)
+            self._say_once("The Dask scheduler has no workers. Waiting for one to join.")
+        else:
+            self._comment(task, fraction, time.monotonic())
+        if self._bars:
+            self._bars(task, fraction)
 
-    return progress
+    def _comment(self, task: str, fraction: float, now: float) -> None:
+        total = getattr(task, "analyses", None)
+        if task != self._task or fraction < self._first:
+            self._task, self._started, self._first = task, now, fraction
+            # The first finished analyses already say how long the rest will take.
+            self._next = now if total else now + _QUIET_SECONDS
+        elif now >= self._next and self._first < fraction < 1:
+            spent = now - self._started
+            left = spent * (1 - fraction) / (fraction - self._first)
+            done = (
+                f"{round(fraction * total):,} of {total:,} analyses" if total else f"{fraction:.0%}"
+            )
+            say(f"{task}: {done} done, about {_duration(left)} left.")
+            # Ever less often, so that a day's log stays short.
+            self._next = now + max(_QUIET_SECONDS, spent / 10)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 @contextmanager

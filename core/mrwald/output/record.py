@@ -12,7 +12,7 @@ from typing import Any, Final
 
 import polars as pl
 
-from mrwald.estimation.fits import Fit
+from mrwald.estimation.fits import Attempt, Fit
 from mrwald.model.findings import Check
 from mrwald.model.released import CORRECT_OVERLAP, TITLES, WEAK_INSTRUMENTS
 from mrwald.output.tables import INTERVAL, SCHEMAS, Tables, combine
@@ -180,21 +180,26 @@ def record_analyses(fit: Fit) -> list[dict[str, Any]]:
         "candidates": analysis.instruments.height + analysis.exclusions.height,
         "instruments": analysis.instruments.height,
         "sampling": asdict(analysis.sampling),
+        "measured": analysis.measured,
+        "uncorrected": _brief(fit.uncorrected) if fit.uncorrected else None,
         "strands": analysis.strands,
         **analysis.selection,
         "failure": analysis.failure,
     }
-    alone = {
-        attempt.exposure: {"method": attempt.method.name}
-        | {name: getattr(attempt.finding, name) for name in ("n_snps", *INTERVAL)}
-        for attempt in fit.univariable
-    }
+    alone = {attempt.exposure: _brief(attempt) for attempt in fit.univariable}
     return [
         record
         | {"exposure": label, "trait": trait, "joint": analysis.exposure}
         | {"univariable": alone.get(label)}
         for trait, label in analysis.traits.items()
     ] or [record]
+
+
+def _brief(attempt: Attempt[Any, Any]) -> dict[str, Any] | None:
+    if not attempt.finding:
+        return None
+    numbers = {name: getattr(attempt.finding, name) for name in ("n_snps", *INTERVAL)}
+    return {"method": attempt.method.name, **numbers}
 
 
 def with_checksum(described: Mapping[str, Any]) -> dict[str, Any]:

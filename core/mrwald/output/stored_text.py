@@ -18,6 +18,10 @@ from mrwald.output.tables import SCHEMAS
 
 # A smaller file is read at once, and a larger one in blocks of this size.
 BLOCK_BYTES = 4 << 20
+_INTEGERS = (f"{kind}{bits}" for kind in ("Int", "UInt") for bits in (8, 16, 32, 64))
+_PLAIN_TYPES: Final[Mapping[str, pl.DataType]] = {
+    name: getattr(pl, name)() for name in ("Null", "Boolean", "Float32", "Float64", *_INTEGERS)
+}
 _RECORDS: Final = pl.DataFrame(schema={"record": pl.String})
 _WARNINGS: Final = pl.DataFrame(schema=SCHEMAS["warnings"])
 
@@ -55,10 +59,14 @@ def column_types(tables: Mapping[str, StoredTable]) -> dict[str, dict[str, str]]
     }
 
 
+def dtype_named(name: str) -> pl.DataType:
+    """Return the type with this name, as `str` gives it. Text serves for any but the plain ones."""
+    return _PLAIN_TYPES.get(name, pl.String())
+
+
 def read_tsv(path: Path, types: Mapping[str, str]) -> pl.DataFrame | StoredTable:
     """Return a saved table, which stays on disk if it is large."""
-    known = {str(dtype): dtype() for dtype in (pl.String, pl.Boolean, pl.Int64, pl.Float64)}
-    schema = {name: known[dtype] for name, dtype in types.items() if dtype in known}
+    schema = {name: dtype_named(dtype) for name, dtype in types.items()}
     schema |= SCHEMAS.get(path.stem, {})
     if not _is_large(path):
         return from_tsv(path, schema)

@@ -2,10 +2,11 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, Final, TypeVar
 
@@ -19,6 +20,9 @@ WAITING: Final = "Waiting for Dask workers"
 WAIT_SECONDS: Final = 20
 
 _CONNECT_SECONDS, _ANSWER_SECONDS, _CLOSE_SECONDS, _LOOK_SECONDS = 15, 120, 2, 1
+# The items that the scheduler holds for each worker: enough that none waits, and that a cluster
+# which adapts to its queue keeps growing.
+_AHEAD = 4
 
 
 @contextmanager
@@ -57,24 +61,31 @@ class DaskPool:
     wait_seconds: float | None
     progress: Callable[[str, float], None]
 
+    @property
+    def count(self) -> int:
+        with self._connection():
+            return sum(self.client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
+
     def __call__(
-        self, task: Callable[[Any], T], items: Sequence[object]
+        self, task: Callable[[Any], T], items: Iterable[object]
     ) -> Iterator[tuple[int, T | None]]:
         from distributed import KilledWorker
 
-        if not items:
-            return
         finished: SimpleQueue[Any] = SimpleQueue()
         futures: dict[Any, int] = {}
+        waiting, packed = enumerate(items), None
         with self._connection():
-            # As a task, not scattered data: the scheduler can make it again when its worker dies.
-            packed = self.client.submit(bytes, pack(task), pure=False)
             try:
-                for index, item in enumerate(items):
-                    future = self.client.submit(unpack_and_run, packed, pack(item), pure=False)
-                    future.add_done_callback(finished.put)
-                    futures[future] = index
-                while futures:
+                while True:
+                    room = _AHEAD * (self.count + 1) - len(futures)
+                    for index, item in islice(waiting, max(room, 0)):
+                        # A task, not scattered data: it can be made again when its worker dies.
+                        packed = packed or self.client.submit(bytes, pack(task), pure=False)
+                        future = self.client.submit(unpack_and_run, packed, pack(item), pure=False)
+                        future.add_done_callback(finished.put)
+                        futures[future] = index
+                    if not futures:
+                        return
                     future = self._next(finished)
                     try:
                         result = future.result()
@@ -93,7 +104,7 @@ class DaskPool:
                 if idle_since:
                     self.progress(WAITING, 1)
                 return future
-            if not self.client.nthreads(callback_timeout=_ANSWER_SECONDS):
+            if not self.count:
                 idle_since = idle_since or time.monotonic()
                 self._wait_for_workers(time.monotonic() - idle_since)
             elif idle_since:

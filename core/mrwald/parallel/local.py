@@ -2,15 +2,19 @@
 
 import os
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from functools import partial
-from typing import Any, TypeVar
+from functools import cached_property, partial
+from itertools import islice
+from typing import Any, Generic, TypeVar
 
 import cloudpickle
 import loky
 
 from mrwald.errors import PluginError, describe
+
+_last = threading.local()
 
 
 def pack(task: object) -> bytes:
@@ -24,19 +28,45 @@ def pack(task: object) -> bytes:
         ) from error
 
 
-def unpack_and_run(packed: bytes, packed_item: bytes) -> Any:
-    """Unpickle inside the task, where a plugin that the worker lacks can be reported."""
+def unpack(packed: bytes) -> Any:
+    """Unpickle inside a task, where a plugin that the worker lacks can be reported."""
     try:
-        task, item = pickle.loads(packed), pickle.loads(packed_item)
+        return pickle.loads(packed)
     except (ImportError, AttributeError, TypeError) as error:
         raise PluginError(
             f"A worker cannot load a plugin ({describe(error)}). Install the same mrwald and "
             "plugins on every worker, and restart the workers."
         ) from None
-    return task(item)
+
+
+def unpack_and_run(packed: bytes, packed_item: bytes) -> Any:
+    """Run a task on an item. A worker keeps its last task, and so whatever that has opened."""
+    if getattr(_last, "packed", None) != packed:
+        _last.task, _last.packed = unpack(packed), packed
+    return _last.task(unpack(packed_item))
 
 
 T = TypeVar("T")
+
+
+class Parcel(Generic[T]):
+    """A value that is packed only if it is sent, and is then passed on without being unpacked."""
+
+    def __init__(self, content: T) -> None:
+        self.content = content
+
+    @cached_property
+    def content(self) -> T:
+        content: T = unpack(self._packed)
+        return content
+
+    @cached_property
+    def _packed(self) -> bytes:
+        return pack(self.content)
+
+    def __getstate__(self) -> dict[str, bytes]:
+        return {"_packed": self._packed}
+
 
 # Each worker has a core to itself; thread pools inside it would only compete.
 _ONE_THREAD = {
@@ -52,26 +82,26 @@ class LocalPool:
     """Processes that outlive one call, and are replaced when one of them dies."""
 
     def __init__(self, count: int) -> None:
-        self._count = count
+        self.count = count
         self._executor: Any = None
 
     def __call__(
-        self, task: Callable[[Any], T], items: Sequence[object]
+        self, task: Callable[[Any], T], items: Iterable[object]
     ) -> Iterator[tuple[int, T | None]]:
-        job = partial(unpack_and_run, pack(task))
-        waiting = list(enumerate(items))[::-1]
-        running: dict[Future[T], int] = {}
-        while waiting or running:
-            while waiting and len(running) <= self._count:
-                index, item = waiting.pop()
-                running[self._submit(job, item)] = index
+        job, waiting = partial(unpack_and_run, pack(task)), enumerate(items)
+        running: dict[Future[T], tuple[int, object]] = {}
+        while True:
+            for index, item in islice(waiting, self.count + 1 - len(running)):
+                running[self._submit(job, item)] = index, item
+            if not running:
+                return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 if isinstance(future.exception(), BrokenExecutor):
                     # One death fails every running item. Each gets a try alone, to find the cause.
-                    yield from ((i, self._alone(job, items[i])) for i in running.values())
+                    yield from ((i, self._alone(job, item)) for i, item in running.values())
                     running.clear()
                     break
-                yield running.pop(future), future.result()
+                yield running.pop(future)[0], future.result()
 
     def close(self) -> None:
         if self._executor:
@@ -80,7 +110,7 @@ class LocalPool:
 
     def _submit(self, job: Callable[[Any], T], item: object) -> "Future[T]":
         self._executor = self._executor or loky.ProcessPoolExecutor(
-            self._count, timeout=_IDLE_SECONDS, env=_ONE_THREAD | dict(os.environ)
+            self.count, timeout=_IDLE_SECONDS, env=_ONE_THREAD | dict(os.environ)
         )
         future: Future[T] = Future()
         try:

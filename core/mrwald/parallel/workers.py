@@ -1,6 +1,6 @@
 """Run one function over many items: in this process, in local ones, or on a Dask cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from numbers import Integral, Real
 from typing import Any, Protocol, TypeVar
@@ -15,10 +15,17 @@ T = TypeVar("T")
 
 
 class Workers(Protocol):
-    """Yields (index, `task(item)`) as each finishes; None for an item that kills its worker."""
+    """Yields (index, `task(item)`) as each finishes; None for an item that kills its worker.
+
+    Items are taken only as workers are ready for them, so they may be made on demand.
+    """
+
+    @property
+    def count(self) -> int:
+        """How many items can run at once."""
 
     def __call__(
-        self, task: Callable[[Any], T], items: Sequence[object]
+        self, task: Callable[[Any], T], items: Iterable[object]
     ) -> Iterator[tuple[int, T | None]]: ...
 
 
@@ -35,7 +42,7 @@ def open_workers(
         with dask_client(scheduler) as client:
             yield DaskPool(client, wait_for_workers, progress or (lambda *_: None))
     elif (count := count or loky.cpu_count()) == 1:
-        yield _in_this_process
+        yield _ThisProcess()
     else:
         with closing(LocalPool(count)) as pool:
             yield pool
@@ -50,5 +57,10 @@ def _check(count: object, scheduler: object, wait: object) -> None:
         raise InputError("--wait-for-workers is for a Dask cluster. Give --scheduler with it.")
 
 
-def _in_this_process(task: Callable[[Any], T], items: Sequence[object]) -> Iterator[tuple[int, T]]:
-    return enumerate(map(task, items))
+class _ThisProcess:
+    count = 1
+
+    def __call__(
+        self, task: Callable[[Any], T], items: Iterable[object]
+    ) -> Iterator[tuple[int, T]]:
+        return enumerate(map(task, items))
