@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mrwald.errors import InputError
 from mrwald.ld.panels.plink import BED_MAGIC
 from mrwald.ld.panels.records import pack
+from mrwald.ld_scores.made_up import write_overlapping_studies
 from mrwald.model.choices import DEFAULT_SEED
 from mrwald.model.effects import Floats
 from mrwald.output.folder import require_usable
@@ -157,6 +158,8 @@ def run_demo(out: Path | None) -> Result:
     if out is not None:
         require_usable(out)
         write_region(out / "inputs" / "target1")
+        write_populations(out / "inputs" / "populations")
+        write_overlapping_studies(out / "inputs" / "overlap")
     with tempfile.TemporaryDirectory() as scratch:
         files = write_inputs(Path(scratch) if out is None else out / "inputs")
         return run(
@@ -276,3 +279,47 @@ def _gwas(
         rsid="rsid",
         n=pl.lit(n),
     )
+
+
+# Each population's size, and how large its SNPs' effects are beside the European ones.
+_COHORTS: Final = {
+    "EUR": (400_000, 1.0),
+    "EAS": (160_000, 0.75),
+    "AFR": (90_000, 0.6),
+    "SAS": (60_000, 0.8),
+}
+_DISEASES: Final = ("CHD", "T2D", "stroke")
+LOG_ODDS_PER_SD: Final = {"BMI": (0.4, 0.7, 0.0), "LDL": (0.5, 0.0, 0.1), "SBP": (0.5, 0.0, 0.6)}
+"""Each exposure's effect on each disease. Only that of BMI on T2D differs: it is 1.1 in EAS."""
+
+
+def write_populations(folder: Path) -> None:
+    """Write three exposures and three diseases in four populations, and studies.csv."""
+    rng = np.random.default_rng(_SEED)
+    variants = _variants(rng, np.arange(_LOCI) * _SNPS_PER_LOCUS)
+    # Each locus acts on one exposure, and its direct effects on the diseases are shared by all.
+    acts_on = np.arange(_LOCI) % len(LOG_ODDS_PER_SD) == np.c_[: len(LOG_ODDS_PER_SD)]
+    causal = rng.choice([-1, 1], _LOCI) * 0.03 * (0.6 + rng.exponential(0.6, _LOCI))
+    direct, ancestral = rng.normal(0, 0.002, (len(_DISEASES), _LOCI)), rng.uniform(0.2, 0.8, _LOCI)
+    studies, rows = {}, ["file,role,group,label,population"]
+    for population, (n, scale) in _COHORTS.items():
+        frequency = np.clip(ancestral + rng.normal(0, 0.1, _LOCI), 0.05, 0.95)
+        effects = acts_on * causal * (scale + 0.2 * rng.normal(size=_LOCI))
+        log_odds = np.array(list(LOG_ODDS_PER_SD.values()))
+        log_odds[0, 1] += 0.4 * (population == "EAS")
+        for trait, beta in zip(LOG_ODDS_PER_SD, effects, strict=True):
+            name = f"{trait}_{population}.tsv".lower()
+            studies[name] = _gwas(variants, beta, frequency, n, rng)
+            rows.append(f"{name},exposure,{trait},,{population}")
+        for disease, beta in zip(_DISEASES, log_odds.T @ effects + direct, strict=True):
+            name = f"{disease}_{population}.tsv".lower()
+            study = _gwas(variants, beta, frequency, n // 4, rng)
+            studies[name] = study.with_columns(pl.col("beta").exp()).rename({"beta": "odds_ratio"})
+            rows.append(f"{name},outcome,,{disease},{population}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "studies.csv").write_text("\n".join([*rows, ""]), encoding="utf-8")
+        for name, study in studies.items():
+            study.write_csv(folder / name, separator="\t", float_scientific=True, float_precision=6)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror or error}. Choose another --out.") from error

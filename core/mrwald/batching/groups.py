@@ -118,13 +118,16 @@ def _protocol(
 ) -> tuple[Protocol, str | None]:
     """Return a group's protocol, and why it cannot be followed if one of its genes is unknown."""
     # Thousands of groups may differ only in their region, and then share their methods and panels.
-    anywhere = replace(settings, gene=None, region=None)
+    anywhere = replace(settings, gene=None, region=None, trait=None)
     if (key := repr(anywhere)) not in known:
         known[key] = protocol_for("run", anywhere, plugins)
-    if not settings.gene and not settings.region:
+    own: dict[str, Any] = {name: getattr(settings, name) for name in ("gene", "region", "trait")}
+    if not any(own.values()):
         return known[key], None
-    placed = replace(known[key].settings, gene=settings.gene, region=settings.region)
+    placed = replace(known[key].settings, **own)
     protocol = replace(known[key], settings=placed)
+    if not settings.gene and not settings.region:
+        return protocol, None
     try:
         for gene in placed.gene or ():
             assert placed.annotation
@@ -140,7 +143,7 @@ def _can_act(name: str, stated: Stated) -> bool:
 
 
 def _design(name: str, studies: Sequence[Input], settings: Settings) -> Design:
-    exposures, targets, selections = (
+    exposures, targets, selections, source_outcomes = (
         [study for study in studies if study.role == role] for role in GROUP_ROLES.values()
     )
     if not exposures:
@@ -156,6 +159,9 @@ def _design(name: str, studies: Sequence[Input], settings: Settings) -> Design:
                 f"write {EACH_CHROMOSOME} in place of the chromosome in their path."
             )
     prefix = f"{name}:" if name else ""
+    if len(exposures) == len(source_outcomes) == 1:
+        source_outcomes = [replace(source_outcomes[0], label=exposures[0].label)]
+    source_outcomes = [replace(study, label=prefix + study.label) for study in source_outcomes]
     if not settings.multivariable:  # There the labels name traits, and the design adds the prefix.
         exposures = [replace(study, label=prefix + study.label) for study in exposures]
     return Design(
@@ -164,4 +170,5 @@ def _design(name: str, studies: Sequence[Input], settings: Settings) -> Design:
         next(iter(selections), None),
         group=name,
         multivariable=settings.multivariable,
+        source_outcomes=distinct(source_outcomes) if source_outcomes else (),
     )

@@ -30,18 +30,21 @@ GROUP_ROLES: Final[Mapping[str, StudyRole]] = {
     "exposure": "exposure",
     "target_exposure": "target_exposure",
     "select": "selection",
+    "source_outcome": "source_outcome",
 }
+_FREE_TEXT: Final = frozenset(["remark", "remarks", "note", "notes", "comment", "comments"])
 # In a manifest, `trait` picks one of a file's traits, as it does in `--set`.
 _SETTING_COLUMNS: Final = SETTINGS.keys() - {"trait"}
 
 
 @dataclass(frozen=True)
 class ManifestRow:
-    """The studies of one row, and the settings that it gives to their group."""
+    """The studies of one row, the settings for their group, and their population's panel."""
 
     group: str
     studies: list[Input]
     settings: Mapping[str, object] = field(default_factory=dict)
+    panels: Mapping[str, Path] = field(default_factory=dict)
 
 
 def studies_in(
@@ -79,17 +82,20 @@ def statements_from(
 
 
 def manifest_rows(path: Path, plugins: PluginManager) -> Iterator[ManifestRow]:
-    """Yield each row. A column that is no setting's, nor `remarks`, is a statement about a file."""
+    """Yield each row. A column that is no setting's, nor free text, describes the file."""
     table = read_table(Source(path), plugins).cast(pl.String).rename(lambda n: n.strip().lower())
     for number, cells in enumerate(table.iter_rows(named=True), start=1):
-        row = {key: value for key, value in cells.items() if value and key != "remarks"}
+        row = {key: value for key, value in cells.items() if value and key not in _FREE_TEXT}
         role = row.pop("role", "outcome")
         role = GROUP_ROLES.get(role, role)
         if "file" not in row or role not in (*GROUP_ROLES.values(), "outcome"):
             raise InputError(
                 f"{path}: row {number} needs a file, and a role that is one of outcome, "
-                f"{', '.join(GROUP_ROLES)}. The columns are file, role, label and group."
+                f"{', '.join(GROUP_ROLES)}. Other columns are label, group and population."
             )
+        panels = {}
+        if "population" in row and "=" not in row.get("ld_panel", "="):
+            panels[row["population"]] = from_folder(path.parent, row.pop("ld_panel"), "panel")
         settings = {
             key: _setting(key, row.pop(key))
             for key in cells
@@ -102,7 +108,7 @@ def manifest_rows(path: Path, plugins: PluginManager) -> Iterator[ManifestRow]:
             )
         group, label = row.pop("group", ""), row.pop("label", None)
         studies = studies_in(role, {label: row} if label else row, path.parent, plugins)
-        yield ManifestRow(group, list(studies), settings)
+        yield ManifestRow(group, list(studies), settings, panels)
 
 
 def _setting(name: str, cell: str) -> object:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Final
 
-from mrwald.batching.groups import Group, blaming_group, groups_of, overridden, stated_in
+from mrwald.batching.groups import Group, Stated, blaming_group, groups_of, overridden, stated_in
 from mrwald.batching.manifest import (
     GROUP_ROLES,
     from_folder,
@@ -16,9 +16,12 @@ from mrwald.batching.manifest import (
     statements_from,
     studies_in,
 )
+from mrwald.batching.population_roles import about_gaps, designs_of, groups_by_population
+from mrwald.batching.population_studies import Gwas, catalogue, left_out, spans_populations
 from mrwald.errors import InputError, unknown_name
 from mrwald.model.arguments import as_path
 from mrwald.model.notice import Notice
+from mrwald.model.study_keys import require_named
 from mrwald.pipeline.designs import distinct
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Input, with_scoped_statements
@@ -39,7 +42,18 @@ _GROUP_KEYS: Final = (*GROUP_ROLES, *(name for name in SETTINGS if name != "seed
 
 @dataclass(frozen=True)
 class Plan:
-    """The groups and outcomes of a batch. `notices` are the warnings about the plan itself."""
+    """The groups and outcomes of a batch.
+
+    Attributes
+    ----------
+    notices
+        The warnings about the plan itself.
+    populations
+        Each design, where the roles were worked out from the studies' populations. Several groups
+        may then have one name and design, each for other outcomes.
+    questions
+        In such a plan, the trait and the population of each outcome.
+    """
 
     groups: tuple[Group, ...]
     outcomes: tuple[Input, ...]
@@ -47,6 +61,8 @@ class Plan:
     out: Path | None
     screen: bool = False
     notices: tuple[Notice, ...] = ()
+    populations: Sequence[Mapping[str, Any]] = ()
+    questions: Sequence[Mapping[str, str | None]] = ()
 
     def outcomes_of(self, group: Group) -> Sequence[int]:
         """Return the places of the outcomes that a group is analysed against."""
@@ -54,7 +70,10 @@ class Plan:
 
     def recorded(self, group: Group, outcome: int) -> dict[str, Any]:
         """Return what the record of each analysis of a group and an outcome gains."""
-        return {"group": group.name, **group.recorded}
+        recorded = {"group": group.name, **group.recorded}
+        if self.questions:
+            recorded["question"] = {**recorded["question"], **self.questions[outcome]}
+        return recorded
 
 
 def read_plan(
@@ -78,7 +97,7 @@ def read_plan(
         raise InputError(f"A plan must be a TOML file's path or a mapping; got {plan!r}.")
     path = as_path("plan", plan)
     try:
-        entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        entries = _entries_in(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -90,34 +109,76 @@ def read_plan(
     return replace(parsed, out=parsed.out or path.absolute().with_name(f"{path.stem}-results"))
 
 
+def _entries_in(path: Path) -> Mapping[str, Any]:
+    """A manifest by itself is a plan with every setting at its default."""
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        return {"manifest": path.absolute()}
+    return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+
+
 def _parse(
     entries: Mapping[str, Any], folder: Path, overrides: Mapping[str, Any], plugins: PluginManager
 ) -> Plan:
     _check_keys(entries)
     shared = stated_in(entries, folder, plugins) | {"set": _statements(entries, folder, plugins)}
     shared = overridden(shared, overrides)
-    placed, own = _studies_and_settings(entries, folder, plugins)
-    inputs = with_scoped_statements([study for _, study in placed], shared.pop("set"), plugins)
+    placed, own, panels = _studies_and_settings(entries, folder, plugins)
+    shared = overridden({"ld_panel": panels}, shared) if panels else shared
+    studies, statements = [study for _, study in placed], shared.pop("set")
+    roles = {study.role for study in studies}
+    if "outcome" not in roles or not (own or len(roles) > 1):
+        raise InputError('a plan needs an exposure and an outcome, such as outcome = "*.tsv.gz".')
+    out = folder / as_path("out", entries["out"]) if "out" in entries else None
+    plan = Plan((), (), plugins, out, entries.get("screen", False))
+    is_multivariable = any(stated.get("multivariable") for stated in (shared, *own.values()))
+    if not is_multivariable and spans_populations(studies, statements):
+        found = catalogue(placed, statements, shared.get("trait") or "exposure", plugins)
+        ungrouped = own.pop("", {})
+        for one in (one for (name, _), one in zip(placed, found, strict=True) if not name):
+            own |= {} if one.study.role == "outcome" else {one.trait: ungrouped}
+        return _with_populations(plan, found, own, shared)
 
+    inputs = with_scoped_statements(studies, statements, plugins)
     outcomes = [study for study in inputs if study.role == "outcome"]
     by_group: dict[str, list[Input]] = defaultdict(list)
     for (name, _), study in zip(placed, inputs, strict=True):
         if study.role != "outcome":
             by_group[name].append(study)
     by_group |= {name: [] for name in own if name not in by_group}
-    if not by_group or not outcomes:
-        raise InputError('a plan needs an exposure and an outcome, such as outcome = "*.tsv.gz".')
-    out = folder / as_path("out", entries["out"]) if "out" in entries else None
     groups = groups_of(by_group, own, shared, plugins)
-    return Plan(groups, distinct(outcomes), plugins, out, entries.get("screen", False))
+    if len(outcomes) > 1 and "source_outcome" in roles:
+        raise InputError("source_outcome is a GWAS of one outcome. Give each outcome its own plan.")
+    return replace(plan, groups=groups, outcomes=distinct(outcomes))
+
+
+def _with_populations(
+    plan: Plan, studies: Sequence[Gwas], own: Mapping[str, Stated], shared: Stated
+) -> Plan:
+    groups, outcomes = groups_by_population(
+        studies, own, shared, plan.plugins, is_screen=plan.screen
+    )
+    keys = [study.key for group in groups for study in group.design.inputs]
+    keys += [one.study.key for one in studies]
+    for name in ("ld_panel", "ld_matrix", "ld_scores"):
+        labels = {label for stated in (shared, *own.values()) for label in stated.get(name) or ()}
+        require_named(SETTINGS[name].flag, labels, keys if labels else ())
+    designs = designs_of(groups, outcomes)
+    return replace(
+        plan,
+        groups=groups,
+        outcomes=distinct(one.study for one in outcomes),
+        notices=(*left_out(studies), *about_gaps(designs, outcomes)),
+        populations=designs,
+        questions=[{"outcome": y.trait, "population": y.population or None} for y in outcomes],
+    )
 
 
 def _studies_and_settings(
     entries: Mapping[str, Any], folder: Path, plugins: PluginManager
-) -> tuple[list[tuple[str, Input]], dict[str, dict[str, Any]]]:
-    """Return each study with the name of its group, and the settings of each group's own."""
+) -> tuple[list[tuple[str, Input]], dict[str, dict[str, Any]], dict[str, Path]]:
+    """Return each study with its group, each group's own settings, and each population's panel."""
     placed = [("", s) for s in studies_in("outcome", entries.get("outcome", []), folder, plugins)]
-    own = {}
+    own, panels = {}, dict[str, Path]()
     for name, table in {"": entries, **entries.get("group", {})}.items():
         with blaming_group(name):
             for key in (key for key in GROUP_ROLES if key in table):
@@ -129,12 +190,15 @@ def _studies_and_settings(
         manifest = from_folder(folder, entries["manifest"])
         for row in manifest_rows(manifest, plugins):
             placed += [(row.group, study) for study in row.studies]
+            for population, panel in row.panels.items():
+                if panels.setdefault(population, panel) != panel:
+                    raise InputError(f"{population} is given two LD panels. Keep one.")
             with blaming_group(row.group):
                 _check_group(row.settings)
                 for key, value in stated_in(row.settings, manifest.parent, plugins).items():
                     if own.setdefault(row.group, {}).setdefault(key, value) != value:
                         raise InputError(f"it is given two values of {key}. Keep one.")
-    return placed, own
+    return placed, own, panels
 
 
 def _statements(

@@ -1,114 +1,193 @@
-"""Reasons for which a difference between populations may not be what it seems."""
+"""Reasons for which a difference between populations, or their mean, may not be what it seems."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Final
 
 import numpy as np
+import polars as pl
 
-from mrwald.comparison.populations import LOCUS_BP, Population, rival_snps, shared
+from mrwald.comparison.populations import LOCUS_BP, Matching, Places, Population, setting_of
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.summary_data import Floats
+from mrwald.plugins.method import AT_TARGET
 
 # Effects differ between ancestries, but hardly by this much on average. Units often do.
 _SUSPECT_RATIO: Final = 3
+# BMI's standard deviation is twice as large in some populations as in others, in one unit.
+_SUSPECT_SPREAD: Final = 2.5
+# A binary trait's log odds imply a standard deviation of at least 2, and more as cases get rarer.
+_LEAST_BINARY_SPREAD: Final = 1.5
 _FEWEST_FOR_A_RATIO: Final = 5
-_ONE_LIST: Final = "Run every population on one clumped list of SNPs, with --snps and --no-clump."
+_BEYOND_CHANCE, _WITHIN_CHANCE = 3, 2
 
 DIFFERENT_LEAD_SNPS = WarningKind(
     "different_lead_snps",
-    severity="warning",
-    meaning="Two compared results use different SNPs of one locus. compare matches SNPs by "
-    "identity, so it misses what those share, and usually loses power.",
-    remedy=_ONE_LIST,
+    severity="note",
+    meaning="Two compared results use different SNPs of one locus. They are matched by position, "
+    "but share less of their pleiotropy than one SNP would, which loses some power.",
+    remedy="To avoid it, run every population on one clumped list, with --snps and --no-clump.",
 )
 UNIDENTIFIED_SNPS = WarningKind(
     "unidentified_snps",
     severity="warning",
     meaning="A compared result has SNPs with neither an rsID nor a position. They count as "
-    "unshared, which usually loses power.",
+    "unshared, which loses power and makes the meta-analysis too precise.",
     remedy="Add an rsid column to its table, and estimate again.",
 )
 DIFFERENT_UNITS = WarningKind(
     "different_units",
     severity="serious",
-    meaning="Two compared results seem to measure the exposure or the outcome in different units, "
-    "which alone makes their estimates differ.",
+    meaning="Two populations seem to measure the exposure or the outcome in different units, "
+    "which alone makes their estimates differ. They are not meta-analysed.",
     remedy="Put both traits on one scale in every population, and run the analyses again.",
 )
 SAME_TARGET_POPULATION = WarningKind(
     "same_target_population",
     severity="warning",
-    meaning="Two compared results have the same outcome study, so they estimate one effect.",
-    remedy="To test whether exposure studies agree, pool them in one run and see source_agreement.",
+    meaning="Two populations have the same outcome study, so they are not separate evidence. They "
+    "are not meta-analysed.",
+    remedy="To test whether exposure studies agree, pool them in one run.",
 )
 TWO_SAMPLE_COMPARISON = WarningKind(
     "two_sample_comparison",
     severity="serious",
-    meaning="A compared estimate ignores the target exposure. It then differs between populations "
-    "whenever the SNPs' effects on the exposure do, even if the causal effect is the same.",
-    remedy="Give each analysis a --target-exposure, and compare an MR-Wald estimate.",
+    meaning="A compared estimate takes its exposure effects from what may be another population. "
+    "It then differs whenever the SNPs' effects on the exposure do, even if the causal effect is "
+    "the same.",
+    remedy="Give each analysis a --target-exposure, and compare an MR-Wald estimate. If a run's "
+    "exposure and outcome are of one population, say so there, as with `--set population=EUR`.",
 )
 
 
-def caveats(populations: Sequence[Population]) -> Iterator[Notice]:
-    """Yield the warnings of each population's own result, and then those of the comparison."""
-    for one in populations:
-        for code, message in (
-            one.warnings.select("code", "message").unique(maintain_order=True).rows()
-        ):
-            yield Notice(code, f"In {one.label}: {message}", "serious")
-        if not one.uses_target:
+def is_of_its_population(one: Population) -> bool:
+    """Say whether an estimate divides by the SNPs' effects in the outcome's own population."""
+    return _uses_target(one) or bool(one.record.get("same_population"))
+
+
+def about_matching(populations: Sequence[Population], matching: Matching) -> Iterator[Notice]:
+    """Yield the warnings of analyses that were not made to be compared."""
+    for one, names in zip(populations, matching.names, strict=True):
+        if not is_of_its_population(one):
             yield TWO_SAMPLE_COMPARISON(
-                f"The estimate of {one.label} is {one.method}, which ignores the target exposure. "
-                "It can differ from the others even if the causal effect is the same."
+                f"The estimate of {one.label} is {one.estimate['method']}, which ignores the "
+                "target exposure. It can differ from the others even if the effect is the same."
             )
-        if unknown := one.snps["snp"].null_count():
+        if unknown := names.count(None):
             yield UNIDENTIFIED_SNPS(
                 f"{unknown} SNPs of {one.label} have no rsID or position, so none is matched."
             )
-    for first, second in combinations(populations, 2):
-        yield from _of_a_pair(first, second)
-
-
-def _of_a_pair(first: Population, second: Population) -> Iterator[Notice]:
-    both = f"{first.label} and {second.label}"
-    if rivals := rival_snps(first.snps, second.snps):
+    if (rivals := sorted(matching.rivals)) and not any(one.is_region for one in populations):
         yield DIFFERENT_LEAD_SNPS(
-            f"{both} use different SNPs within {LOCUS_BP // 1000} kb of each other at "
+            f"Different SNPs within {LOCUS_BP // 1000} kb of each other were matched at "
             f"{len(rivals)} {'locus' if len(rivals) == 1 else 'loci'}, such as "
-            f"{' and '.join(rivals[0])}. The test takes them to be unrelated."
+            f"{' and '.join(rivals[0])}."
         )
-    outcomes = shared(first.snps, second.snps, "beta_outcome")
-    if outcomes.height > 1 and np.allclose(
-        outcomes["first"].abs(), outcomes["second"].abs(), atol=0
-    ):
-        yield SAME_TARGET_POPULATION(f"{both} have the same outcome study.")
-    if finding := _unit_difference(first, second):
-        yield DIFFERENT_UNITS(f"{both} may not be comparable: {finding}.")
 
 
-def _unit_difference(first: Population, second: Population) -> str | None:
-    stated = {
-        "outcome": [one.record["outcome_scale"] for one in (first, second)],
-        "exposure": [first.unit, second.unit],
-    }
-    for role, (ours, theirs) in stated.items():
-        if ours and theirs and ours != theirs:
-            return f"the {role} is measured as {ours} in one and as {theirs} in the other"
-    if not all("beta_target_exposure" in one.snps for one in (first, second)):
-        return None
-    effects, errors = (
-        shared(first.snps, second.snps, f"{name}_target_exposure").drop("snp").to_numpy()
-        for name in ("beta", "se")
-    )
-    if len(effects) < _FEWEST_FOR_A_RATIO:
-        return None
-    # Bounds on the true effects' sizes, so that a small cohort's noise is not taken for a unit.
-    size = np.median(np.abs(effects), axis=0)
-    noise = np.median(errors, axis=0) * (1 + 2 / np.sqrt(len(effects)))
-    if (size - noise > _SUSPECT_RATIO * (size + noise)[::-1]).any():
-        return (
-            f"the SNPs' typical effect on the target exposure is {size[0]:.2g} in one and "
-            f"{size[1]:.2g} in the other"
+def obstacles(populations: Sequence[Population], matching: Matching) -> Iterator[Notice]:
+    """Yield each kind of reason not to combine the estimates, for the first pair that shows it."""
+    found = set()
+    for (i, first), (j, second) in combinations(enumerate(populations), 2):
+        both, pair = (
+            f"{first.label} and {second.label}",
+            _Pair(first, second, matching.shared(i, j)),
         )
-    return None
+        if SAME_TARGET_POPULATION.code not in found and pair.has_one_outcome():
+            found.add(SAME_TARGET_POPULATION.code)
+            yield SAME_TARGET_POPULATION(f"{both} have the same outcome study.")
+        if DIFFERENT_UNITS.code not in found and (finding := next(pair.signs_of_units(), None)):
+            found.add(DIFFERENT_UNITS.code)
+            yield DIFFERENT_UNITS(f"{both} seem to differ in their units: {finding}.")
+
+
+def _uses_target(one: Population) -> bool:
+    if (method := one.estimate["method"]).endswith(AT_TARGET):
+        return True
+    saved = (entry.get("roles") or () for entry in one.run["plugins"] if entry["name"] == method)
+    installed = one.plugins.estimators.get(method)
+    return "target_exposure" in (installed.roles if installed else next(saved, ()))
+
+
+class _Pair:
+    """Two populations, side by side at the SNPs that they share."""
+
+    def __init__(self, first: Population, second: Population, rows: Sequence[Places]) -> None:
+        self._both, self._rows = (first, second), rows
+
+    def has_one_outcome(self) -> bool:
+        ours, theirs = np.abs(self._values("beta", "outcome"))
+        return ours.size > 1 and np.allclose(ours, theirs, atol=0)
+
+    def signs_of_units(self) -> Iterator[str]:
+        """Yield what the records state, and then what the numbers show."""
+        stated = {
+            "outcome": [one.record["outcome_scale"] for one in self._both],
+            "exposure": [setting_of("unit", one.record, one.run) for one in self._both],
+        }
+        for role, (ours, theirs) in stated.items():
+            if ours and theirs and ours != theirs:
+                yield f"the {role} is measured as {ours} in one and as {theirs} in the other"
+        ours, theirs = (one.record.get("per") or 1 for one in self._both)
+        if ours != theirs:
+            yield f"the effect is per {ours:g} units in one and per {theirs:g} in the other"
+        if self._rows[0].size and all(map(is_of_its_population, self._both)):
+            yield from self._spreads("exposure")
+            yield from self._sizes()
+            if not all(scale in ("log_odds", "log_hazard") for scale in stated["outcome"]):
+                yield from self._spreads("outcome")
+                yield from self._ratios()
+
+    def _spreads(self, role: str) -> Iterator[str]:
+        """A standard error, with its sample size and frequency, gives the trait's spread."""
+        se, n, eaf = (self._values(measure, role) for measure in ("se", "n", "eaf"))
+        spreads = se * np.sqrt(2 * n * eaf * (1 - eaf))
+        if (is_known := (spreads > 0).all(axis=0)).any():
+            low, high = sorted(spread := np.median(spreads[:, is_known], axis=1))
+            if high > _SUSPECT_SPREAD * low and low < _LEAST_BINARY_SPREAD:
+                yield (
+                    f"the {role}'s standard errors imply a standard deviation of {spread[0]:.2g} "
+                    f"in one and {spread[1]:.2g} in the other"
+                )
+
+    def _sizes(self) -> Iterator[str]:
+        effects, errors = (self._values(measure, "exposure") for measure in ("beta", "se"))
+        if (count := effects.shape[1]) < _FEWEST_FOR_A_RATIO:
+            return
+        # Bounds on the true effects' sizes, so that a small cohort's noise is not taken for a unit.
+        size = np.median(np.abs(effects), axis=1)
+        noise = np.median(errors, axis=1) * (1 + 2 / math.sqrt(count))
+        if (size - noise > _SUSPECT_RATIO * (size + noise)[::-1]).any():
+            yield (
+                f"the SNPs' typical effect on the exposure is {size[0]:.2g} in one and "
+                f"{size[1]:.2g} in the other"
+            )
+
+    def _ratios(self) -> Iterator[str]:
+        """A unit scales the standard errors with the estimate. A true difference does not."""
+        scale = np.median(self._values("se", "outcome") / self._values("se", "exposure"), axis=1)
+        beta, se = (np.array([one.estimate[k] for one in self._both]) for k in ("beta", "se"))
+
+        def gap(unit: Floats) -> float:
+            return float(abs(np.diff(beta / unit)[0]) / np.hypot(*(se / unit)))
+
+        ratio = scale.max() / scale.min()
+        differ = gap(np.ones(2)) > _BEYOND_CHANCE
+        if differ and ratio > _SUSPECT_SPREAD and gap(scale) < _WITHIN_CHANCE:
+            yield (
+                f"beside the exposure's, the outcome's standard errors are {ratio:.1f} times as "
+                f"large in {self._both[scale.argmax()].label}, and that factor explains why the "
+                "estimates differ"
+            )
+
+    def _values(self, measure: str, role: str) -> Floats:
+        """Return a row for each population. Its exposure is the study that gives it its unit."""
+
+        def of(one: Population, rows: Places) -> Floats:
+            study = "target_exposure" if role == "exposure" and _uses_target(one) else role
+            if (name := f"{measure}_{study}") not in one.snps:
+                return np.full(rows.size, np.nan)
+            return one.snps[name].cast(pl.Float64).to_numpy()[rows]
+
+        return np.array(list(map(of, self._both, self._rows)))

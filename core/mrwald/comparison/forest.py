@@ -3,6 +3,7 @@
 import polars as pl
 from matplotlib.axes import Axes
 
+from mrwald.errors import InputError
 from mrwald.output import wording
 from mrwald.reporting.figures import style
 from mrwald.reporting.figures.style import Drawing
@@ -11,8 +12,12 @@ _ROW_INCHES = 0.24
 _SCALES = {"log_odds": " (log odds ratio)", "log_hazard": " (log hazard ratio)"}
 
 
-def forest(estimates: pl.DataFrame, differences: pl.DataFrame, p_value: float) -> Drawing:
-    """Each population's estimate, and below them each one's difference from the first."""
+def forest(
+    estimates: pl.DataFrame, differences: pl.DataFrame, meta: pl.DataFrame, p_value: float | None
+) -> Drawing:
+    """Each population's estimate, each one's difference from the first, and their mean."""
+    if p_value is None:
+        raise InputError("A plot shows one pair. Choose it with --exposure and --outcome.")
     first = estimates["population"][0]
     against_first = differences.filter(reference=first)
     sections = [
@@ -29,6 +34,9 @@ def forest(estimates: pl.DataFrame, differences: pl.DataFrame, p_value: float) -
             against_first.select("population", "difference", "ci_low", "ci_high"),
         ),
     ]
+    if (mean := meta.filter(status="ok")).height:
+        rows = mean.select(pl.lit("All"), "beta", "ci_low", "ci_high")
+        sections.append(("Meta-analysis", style.INK, "s", rows))
     scales = estimates["outcome_scale"].unique()
     scale = _SCALES.get(scales[0], "") if len(scales) == 1 else ""
 
@@ -52,4 +60,6 @@ def forest(estimates: pl.DataFrame, differences: pl.DataFrame, p_value: float) -
         )
         ax.set_title(title, loc="left", size=style.FONT_SIZE + 1, color=style.INK)
 
-    return Drawing([draw], (5.9, 1.1 + _ROW_INCHES * (2 * estimates.height + 1.4)))
+    return Drawing(
+        [draw], (5.9, 1.1 + _ROW_INCHES * (2 * estimates.height + 1.4 + 2.4 * mean.height))
+    )

@@ -1,203 +1,168 @@
-"""Each target population's estimate, each SNP's influence on it, and the SNPs that they share."""
+"""Each target population's estimate, each SNP's influence on it, and the loci that they share."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Final
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from mrwald.errors import EstimationError, InputError
 from mrwald.estimation.arrays import in_canonical_order, summary_data
 from mrwald.estimation.choice import choose_methods
-from mrwald.model.columns import POOLED
 from mrwald.model.findings import Estimate
 from mrwald.model.summary_data import Floats, Sampling, SummaryData
-from mrwald.output.tables import ResultTables
-from mrwald.output.warnings import warnings_on
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.method import declared_name
 
 Record = Mapping[str, Any]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Population:
-    """The analysis of one result that is compared.
-
-    Attributes
-    ----------
-    record
-        Its entry in the result's provenance.
-    snps
-        Its instruments, with `influence`: the estimate, less the estimate without the SNP.
-    warnings
-        The serious ones that its result has for it.
-    """
-
-    label: str
-    record: Record
-    unit: str | None
-    method: str
-    uses_target: bool
-    estimate: Estimate
-    snps: pl.DataFrame
-    warnings: pl.DataFrame
-
-
-def chosen_analysis(
-    label: str, result: ResultTables, exposures: Collection[str], outcomes: Collection[str]
-) -> Record:
-    """Return the one analysis that the labels leave: the pooled one, if no exposure is named."""
-    records = result.provenance["analyses"]
-    if any(record.get("trait") for record in records):
-        raise InputError(
-            f"{label} is a multivariable result, which compare cannot take. Compare analyses of "
-            "one trait."
-        )
-    for role, wanted in (("outcome", outcomes), ("exposure", exposures)):
-        present = list(dict.fromkeys(record[role] for record in records))
-        kept = [name for name in present if name in wanted or not wanted]
-        if not wanted and role == "exposure" and POOLED in present:
-            kept = [POOLED]
-        if len(kept) != 1:
-            raise InputError(
-                f"compare takes one {role} from each result, and {label} has "
-                f"{', '.join(present)}. Name exactly one of them with --{role}, which can be "
-                "repeated where the results' labels differ."
-            )
-        records = [record for record in records if record[role] in kept]
-    record: Record = records[0]
-    if record["failure"]:
-        raise InputError(f"{label} has no estimate to compare. {record['failure']}")
-    return record
-
-
-def population(
-    label: str, result: ResultTables, record: Record, method: str | None, plugins: PluginManager
-) -> Population:
-    """Fit the analysis again, as its run did, since a result need not hold the influences."""
-    labels = {role: record[role] for role in ("exposure", "outcome")}
-    reported = result.estimates.filter(primary=True, **labels)["method"]
-    if method is None and reported.is_empty():
-        raise InputError(f"{label} has no estimate to compare: no method gave one.")
-    name = method or reported[0]
-    if getattr(plugins.estimators.get(name), "ld", False):
-        raise InputError(
-            f"{label}: {name} is for correlated SNPs, but compare needs independent ones. Run the "
-            "analysis without --cis."
-        )
-    choice = choose_methods(
-        plugins, {}, methods=name, diagnostics=[], seed=result.provenance["seed"]
-    )
-    if len(choice.estimators) != 1:
-        raise InputError("compare takes one --method.")
-    (estimator,) = choice.estimators
-    saved = {entry["name"]: entry["options"] for entry in result.provenance["plugins"]}
-    options = saved.get(name) or saved.get(declared_name(estimator), {})
-    fit = partial(estimator, seed=choice.seed, **options)
-
-    rows = result.instruments.filter(**labels)
-    # A table of several analyses has empty columns for the studies of the others.
-    snps = in_canonical_order(rows.drop(c.name for c in rows if _is_unused(c)))
-    data = summary_data(snps, Sampling(**record.get("sampling", {})), estimator.columns)
-    try:
-        estimate = fit(data)
-    except EstimationError as error:
-        raise InputError(
-            f"{label}: {name} has no estimate ({error}). Choose another --method."
-        ) from error
-    return Population(
-        label=label,
-        record=record,
-        unit=result.provenance["settings"].get("unit"),
-        method=name,
-        uses_target="target_exposure" in estimator.roles,
-        estimate=estimate,
-        snps=snps.with_columns(influence=_influence(fit, data, estimate)),
-        warnings=_serious_warnings(result, labels, name),
-    )
-
-
-def _serious_warnings(result: ResultTables, labels: Mapping[str, str], method: str) -> pl.DataFrame:
-    """Return those on the method's row or, if the result has none, on the reported one."""
-    rows = result.estimates.filter(**labels).sort(pl.col("method") != method, ~pl.col("primary"))
-    return warnings_on(result.warnings, rows.row(0, named=True)).filter(severity="serious")
-
-
-def _is_unused(column: pl.Series) -> bool:
-    return column.name.startswith("beta_") and column.is_null().all()
-
-
-def _influence(
-    fit: Callable[[SummaryData], Estimate], data: SummaryData, whole: Estimate
-) -> Floats:
-    if "influence" in whole.per_snp:
-        given = np.asarray(whole.per_snp["influence"], dtype=float)
-        return np.where(np.isfinite(given), given, 0.0)
-    influence = np.zeros(len(data))
-    for snp in range(len(data)):
-        with suppress(EstimationError):
-            influence[snp] = whole.beta - fit(data.take(np.arange(len(data)) != snp)).beta
-    return influence
-
+Places = NDArray[np.intp]
 
 LOCUS_BP: Final = 500_000
 
 
-def identified(tables: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
-    """Give each table a `snp` column: the rsID, or else the position, or else null.
+@dataclass(frozen=True, kw_only=True)
+class Population:
+    """One population's analysis of an exposure and an outcome.
 
-    A SNP that has only a position takes the rsID that another table gives it there.
+    Attributes
+    ----------
+    estimate
+        The row of its estimate.
+    record
+        Its entry in the result's provenance.
+    run
+        That provenance.
+    instruments
+        It is empty where a screen did not keep them.
     """
-    site = pl.concat_str("chromosome", "base_pair_location", separator=":")
-    named = [table.select("rsid", site=site).drop_nulls() for table in tables]
-    known = pl.concat(named).unique("site", keep="first", maintain_order=True)
-    snp = pl.coalesce("rsid", site.replace(known["site"], known["rsid"]))
-    return [table.with_columns(snp=snp) for table in tables]
+
+    label: str
+    estimate: Record
+    record: Record
+    run: Record
+    instruments: pl.DataFrame
+    plugins: PluginManager
+
+    @cached_property
+    def snps(self) -> pl.DataFrame:
+        return own_columns(self.instruments)
+
+    @property
+    def is_region(self) -> bool:
+        """Whether its SNPs are those of one region, and so not independent of each other."""
+        return "cis" in self.snps and bool(self.snps["cis"].cast(pl.Boolean).any())
+
+    def influence(self) -> Floats:
+        """Return the estimate, less the estimate without each SNP, in any unit."""
+        method = self.estimate["method"]
+        if (saved := self.snps.get_column(f"{method}_influence", default=None)) is not None:
+            return saved.fill_null(0).to_numpy()
+        try:
+            fit, data = estimator_of(method, self.snps, self.record, self.run, self.plugins)
+            whole = fit(data)
+        except (InputError, EstimationError):  # Its plugin is no longer installed, or has changed.
+            return np.zeros(self.snps.height)
+        if "influence" in whole.per_snp:
+            return np.nan_to_num(np.asarray(whole.per_snp["influence"], dtype=float))
+        influence = np.zeros(len(data))
+        for snp in range(len(data)):
+            with suppress(EstimationError):
+                influence[snp] = whole.beta - fit(data.take(np.arange(len(data)) != snp)).beta
+        return influence
 
 
-def shared(first: pl.DataFrame, second: pl.DataFrame, column: str) -> pl.DataFrame:
-    """Return a column's values in both tables, as `first` and `second`, for the SNPs in both."""
-    one, other = (
-        table.group_by("snp").agg(pl.col(column).sum().alias(name))
-        for table, name in ((first, "first"), (second, "second"))
+def own_columns(instruments: pl.DataFrame) -> pl.DataFrame:
+    """Return one analysis's SNPs in the order of its fit, without the columns of the others."""
+    if instruments.is_empty():
+        return instruments
+    names = (
+        name for name in instruments.columns if name.startswith("beta_") or "influence" in name
     )
-    return one.join(other, on="snp").sort("snp")
+    unused = [name for name in names if instruments[name].null_count() == instruments.height]
+    return in_canonical_order(instruments.drop(unused))
 
 
-def side_by_side(tables: Sequence[pl.DataFrame], column: str) -> Floats:
-    """Return a row of a column's values for each table and a column a SNP: 0 where it is absent."""
-    # A SNP that cannot be identified is its table's alone.
-    keys = [
-        table.select(pl.col("snp").fill_null(pl.format(f"{number} {{}}", pl.int_range(pl.len()))))
-        for number, table in enumerate(tables)
-    ]
-    snps = pl.concat(keys)["snp"].rank("dense").to_numpy() - 1
-    owners = np.repeat(np.arange(len(tables)), [table.height for table in tables])
-    values = np.zeros((len(tables), snps.max() + 1))
-    np.add.at(values, (owners, snps), np.concatenate([table[column] for table in tables]))
-    return values
+def setting_of(name: str, record: Record, run: Record) -> Any:
+    """Return a setting as it was for one analysis, whose group may have its own."""
+    return run.get("groups", {}).get(record.get("group"), {}).get(name, run["settings"].get(name))
 
 
-def rival_snps(first: pl.DataFrame, second: pl.DataFrame) -> list[tuple[str, str]]:
-    """Return the pairs of nearby SNPs of which each table has only its own."""
-    place = ["chromosome", "base_pair_location"]
-    ours, theirs = (
-        table.join(other, on="snp", how="anti")
-        .select("snp", *place)
-        .drop_nulls()
-        .sort(*place, "snp")
-        for table, other in ((first, second), (second, first))
-    )
-    nearest = ours.join_asof(
-        theirs,
-        on=place[1],
-        by=place[0],
-        strategy="nearest",
-        tolerance=LOCUS_BP,
-        check_sortedness=False,
-    )
-    return nearest.select("snp", "snp_right").drop_nulls().rows()
+def estimator_of(
+    name: str, snps: pl.DataFrame, record: Record, run: Record, plugins: PluginManager
+) -> tuple[Callable[[SummaryData], Estimate], SummaryData]:
+    """Return an estimator with the options of a run, and an analysis's arrays for it."""
+    choice = choose_methods(plugins, {}, methods=name, diagnostics=[], seed=run["seed"])
+    if len(choice.estimators) != 1:
+        raise InputError("compare takes one --method.")
+    (estimator,) = choice.estimators
+    given = setting_of("options", record, run) or {}
+    options = {**given.get(declared_name(estimator), {}), **given.get(name, {})}
+    data = summary_data(snps, Sampling(**record.get("sampling", {})), estimator.columns)
+    return partial(estimator, seed=choice.seed, **options), data
+
+
+class Matching:
+    """Which SNPs of several populations are the same, and which are of the same locus.
+
+    Attributes
+    ----------
+    names
+        For each population, each SNP's rsID, or else its position, or else None. One that has only
+        a position takes the rsID that another population gives it there.
+    loci
+        Likewise, the number of each SNP's locus. Populations whose SNPs were chosen in different
+        studies often have different leads for a locus, which still share its pleiotropy.
+    rivals
+        The pairs of different SNPs that were taken for one locus.
+    """
+
+    def __init__(self, populations: Sequence[Population]) -> None:
+        columns = ("rsid", "chromosome", "base_pair_location")
+        tables = [one.snps.select(columns).rows() if one.snps.height else [] for one in populations]
+        rsids = {(c, p): rsid for rows in tables for rsid, c, p in rows if rsid and c and p}
+        self.names: list[list[str | None]] = [
+            [rsid or (rsids.get((c, p), f"{c}:{p}") if c and p else None) for rsid, c, p in rows]
+            for rows in tables
+        ]
+        self.rivals: list[tuple[str, str]] = []
+        self.n_loci = 0
+        self._numbers: dict[str | None, int] = {}
+        self._leads: dict[str, list[tuple[int, str]]] = {}
+        # By their labels, so that the order of the populations does not matter.
+        order = sorted(range(len(tables)), key=lambda at: populations[at].label)
+        loci = {at: self._loci(self.names[at], [row[1:] for row in tables[at]]) for at in order}
+        self.loci = [loci[at] for at in range(len(tables))]
+
+    def shared(self, first: int, second: int) -> tuple[Places, Places]:
+        """Return the rows, in each of two populations, of the SNPs that both have."""
+        theirs = {name: row for row, name in enumerate(self.names[second]) if name}
+        rows = [(row, theirs[name]) for row, name in enumerate(self.names[first]) if name in theirs]
+        ours, others = np.array(rows, dtype=np.intp).reshape(-1, 2).T
+        return ours, others
+
+    def _loci(self, names: Sequence[str | None], sites: Sequence[tuple[Any, ...]]) -> Places:
+        taken = {self._numbers[name] for name in names if name in self._numbers}
+        loci = []
+        for name, (chromosome, position) in zip(names, sites, strict=True):
+            if (locus := self._numbers.get(name)) is None:
+                leads = self._leads.setdefault(chromosome, []) if chromosome and position else []
+                near = [
+                    (distance, lead)
+                    for place, lead in leads
+                    if (distance := abs(place - position)) <= LOCUS_BP
+                    and self._numbers[lead] not in taken
+                ]
+                if near:
+                    locus = self._numbers[lead := min(near)[1]]
+                    self.rivals.append((lead, str(name)))
+                else:
+                    locus, self.n_loci = self.n_loci, self.n_loci + 1
+                    leads.append((position, str(name)))
+                taken.add(locus)
+                self._numbers |= {name: locus} if name else {}
+            loci.append(locus)
+        return np.array(loci, dtype=np.intp)

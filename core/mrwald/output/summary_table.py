@@ -26,6 +26,13 @@ OWN_HITS: Final = "own_hits_corrected"
 WITHIN: Final = "within_population"
 TWO_SAMPLE: Final = "two_sample"
 
+DESIGNS: Final = {
+    ACROSS: "across populations",
+    OWN_HITS: "own hits, corrected",
+    WITHIN: "within the population",
+    TWO_SAMPLE: "two-sample",
+}
+
 # Below this, MR-Wald's standard error rests on too few residuals to be of use.
 FEWEST_SNPS: Final = 10
 
@@ -59,13 +66,14 @@ def summary_rows(tables: Tables, analyses: Iterable[Record], run: Record) -> pl.
         .unique(_LABELS, keep="first")
         .with_columns(pl.when("primary").then(pl.col(*_ANSWER, *ODDS, "confidence_set")))
     )
-    rows = _beside(_without_pooled_studies(_named(questions.lazy())), reported).select(
+    rows = _beside(_without_pooled_studies(_named(questions.lazy())), reported)
+    rows = rows.with_columns(_own_warnings()).select(
         *QUESTION,
         *_ANSWER,
         pl.lit(None, pl.Float64).alias("p_fdr"),
         "warnings",
         *ODDS,
-        _detectable_effect(),
+        detectable_effect(),
         pl.col("status").fill_null("no method ran"),
         _severity(tables["warnings"]),
         "confidence_set",
@@ -98,11 +106,23 @@ def completed(rows: pl.DataFrame) -> pl.DataFrame:
         exposure=pl.coalesce("exposure", "analysis_exposure"),
         p_fdr=false_discovery_rate(pl.col("p_value")),
     )
+    if rows["design"].is_not_null().any():
+        summary = _with_each_design(summary, rows)
     columns = summary.columns
     fixed, further = columns[: columns.index(_PREFERENCE)], columns[columns.index(_PREFERENCE) :]
     first = fixed.index("detectable_effect")
     known = [name for name in further[1:] if summary[name].null_count() < summary.height]
     return summary.select(*fixed[:first], *known, *fixed[first:])
+
+
+def _with_each_design(summary: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Put each design's own answer beside the one that is reported."""
+    for design in (ACROSS, OWN_HITS, WITHIN):
+        values = {f"{design}_{value}": value for value in ("n_snps", "beta", "se", "p_value")}
+        own = rows.filter(design=design).sort(_PREFERENCE, descending=True, maintain_order=True)
+        own = own.select(*QUESTION, **values).unique(QUESTION, keep="first")
+        summary = summary.join(own, on=QUESTION, how="left", maintain_order="left")
+    return summary
 
 
 def summary_of(tables: Tables, run: Record) -> pl.DataFrame:
@@ -131,6 +151,9 @@ def _question(record: Record, run: Record) -> dict[str, object]:
     # Exposure studies that share a target exposure are of one trait. In a table each has its own.
     shares_target = "target_exposure" in record.get("roles", ()) and run["command"] != "estimate"
     name = record.get("group") or run["settings"].get("trait")
+    # The correlation that corrects a population's own hits may have proved unmeasurable.
+    correlation = record.get("sampling", {}).get("outcome_correlation")
+    is_uncorrected = record.get("design") == OWN_HITS and correlation is None
     return {
         "exposure": name if shares_target and not record.get("trait") else label,
         "outcome": record["outcome"],
@@ -141,7 +164,7 @@ def _question(record: Record, run: Record) -> dict[str, object]:
         "group": None if record.get("trait") or record.get("question") else name,
         "outcome_scale": record.get("outcome_scale"),
         "pools": record.get("pools", []),
-        "instruments": record.get("instruments", 0),
+        "instruments": 0 if is_uncorrected else record.get("instruments", 0),
         **record.get("question", {}),
     }
 
@@ -182,6 +205,14 @@ def _without_pooled_studies(questions: pl.LazyFrame) -> pl.LazyFrame:
     )
 
 
+def _own_warnings() -> pl.Expr:
+    """Among several populations, the warning of a two-sample design belongs to its rows alone."""
+    is_two_sample = (pl.col("design") == TWO_SAMPLE) & pl.col("method").is_not_null()
+    code = pl.when(is_two_sample).then(pl.lit("no_target_exposure"))
+    both = pl.concat_str("warnings", code, separator=",", ignore_nulls=True)
+    return both.replace("", None).alias("warnings")
+
+
 def _severity(warnings: pl.DataFrame) -> pl.Expr:
     """The gravest severity among the warnings on the reported estimate."""
     codes = pl.col("warnings").str.split(",")
@@ -193,7 +224,7 @@ def _severity(warnings: pl.DataFrame) -> pl.Expr:
     return pl.coalesce(found).alias("severity")
 
 
-def _detectable_effect() -> pl.Expr:
+def detectable_effect() -> pl.Expr:
     """The least effect that has 80% power. The interval's width carries its t quantile along."""
     width = (pl.col("ci_high") - pl.col("ci_low")) / (2 * _Z(0.975))
     limits = pl.col("confidence_set").str.strip_chars("[]").str.split(", ")

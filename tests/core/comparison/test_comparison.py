@@ -164,7 +164,6 @@ def test_compare__refuses_what_it_cannot_test(results, estimate, compare):
         ([results["A"], TABLES[1]], "results of mrwald.run"),
         ([results["A"], results["A"]], "the same analysis"),
         ([results["A"], "no/such/folder"], "no/such/folder"),
-        ([results["A"], estimate(TABLES[1].head(1), "wald_ratio")], "at least 2 SNPs"),
         ([results["A"], estimate(TABLES[1].head(2))], "no method gave one"),
     ):
         with pytest.raises(mrwald.InputError, match=message):
@@ -175,7 +174,11 @@ def test_plot__has_a_row_for_each_estimate_and_each_difference_from_the_first(re
     found = compare(results)
     (ax,) = found.plot().axes
     points = [line.get_xdata()[0] for line in ax.lines if line.get_marker() != "None"]
-    assert points == [*found.estimates["beta"], *found.differences["difference"][:2]]
+    assert points == [
+        *found.estimates["beta"],
+        *found.differences["difference"][:2],
+        *found.meta["beta"],
+    ]
 
 
 def test_command__compares_a_folder_of_the_first_format_with_a_new_one(tmp_path, estimate):
