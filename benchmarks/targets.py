@@ -119,10 +119,16 @@ def run_parts(
     with progress_bars() as progress:
         trial = Trial(given.replicates, workers=given.workers, progress=progress)
         sections = [list(parts[name](trial)) for name in given.only or parts]
+    print_figures(sections)
+    print(time_taken(started))
+
+
+def print_figures(sections: Sequence[Sequence[Figure]]) -> None:
+    """Print the figures, and how many miss their targets."""
     print_table(
         ["setting", "figure", "measured", "MC error", "target", ""],
         (map(Figure.cells, figures) for figures in sections),
         ["measured", "MC error"],
     )
     missed = sum(not figure.met for figures in sections for figure in figures)
-    print(f"\nTargets missed: {missed}. {time_taken(started)}")
+    print(f"\nTargets missed: {missed}.")

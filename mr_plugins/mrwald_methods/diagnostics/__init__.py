@@ -1,6 +1,7 @@
 """Checks on the assumptions of an analysis."""
 
 import mrwald
+from mrwald_methods.diagnostics.direction import steiger
 from mrwald_methods.diagnostics.figures import (
     heterogeneity_figure,
     leave_one_out_figure,
@@ -13,7 +14,7 @@ from mrwald_methods.diagnostics.heterogeneity import (
     population_heterogeneity,
 )
 from mrwald_methods.diagnostics.influence import leave_one_out, snp_ratios
-from mrwald_methods.diagnostics.strength import divw_condition, i2_gx, mean_f, steiger
+from mrwald_methods.diagnostics.strength import divw_condition, i2_gx, mean_f
 
 
 @mrwald.hookimpl

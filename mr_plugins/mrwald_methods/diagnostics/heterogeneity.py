@@ -28,6 +28,7 @@ POSSIBLE_OVERLAP = WarningKind(
 
 @mrwald.diagnostic(
     title="population heterogeneity",
+    cheap=True,
     roles=("exposure", "target_exposure"),
     winners_curse=True,
     citation=citations.MR_WALD,
@@ -78,7 +79,7 @@ def _populations(p_value: float, data: SummaryData) -> Check:
     )
 
 
-@mrwald.diagnostic(title="Cochran's Q", min_snps=2, citation=citations.COCHRAN_Q)
+@mrwald.diagnostic(title="Cochran's Q", cheap=True, min_snps=2, citation=citations.COCHRAN_Q)
 def cochran_q(data: SummaryData) -> Statistic:
     """Cochran's Q: whether the SNPs scatter about the two-sample IVW line by more than chance.
 
@@ -100,7 +101,11 @@ def cochran_q(data: SummaryData) -> Statistic:
 
 
 @mrwald.diagnostic(
-    title="MR-Egger intercept", min_snps=3, citation=citations.EGGER, default_on_target=True
+    title="MR-Egger intercept",
+    cheap=True,
+    min_snps=3,
+    citation=citations.EGGER,
+    default_on_target=True,
 )
 def egger_intercept(data: SummaryData) -> Statistic:
     """Test for directional pleiotropy: whether MR-Egger's line misses the origin."""

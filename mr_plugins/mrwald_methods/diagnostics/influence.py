@@ -1,7 +1,7 @@
 """What each SNP says alone, and what the rest say without it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Final, TypeAlias
 
@@ -9,10 +9,11 @@ import numpy as np
 
 import mrwald
 from mrwald import Check, Estimate, EstimationError, InputError, Option, Statistic, SummaryData
+from mrwald_methods import checks
 from mrwald_methods.estimators.preparation import without_null_effects
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.medians import median
-from mrwald_methods.numerics.tails import normal_p, two_sided_p
+from mrwald_methods.numerics.tails import normal_p, student_critical, two_sided_p
 
 Estimators: TypeAlias = Mapping[str, Callable[[SummaryData], Estimate]]
 
@@ -31,6 +32,10 @@ def target_fit(
 
 # Unless the user names the method, refits times SNPs stay within this: all of them up to 141 SNPs.
 _REFIT_BUDGET: Final = 20_000
+# A p-value that only slips across the level, as from 0.04 to 0.06, has not changed the conclusion.
+_DECISIVE_CHANGE_IN_Z: Final = 1
+_MOST_NAMED: Final = 3
+_COLUMNS: Final = ("beta", "se", "p", "ci_low", "ci_high")
 
 
 @mrwald.diagnostic(title="median SNP ratio")
@@ -93,30 +98,70 @@ def leave_one_out(
     for snp in snps:
         with suppress(EstimationError):
             refit = estimators[name](data.take(np.arange(len(data)) != snp))
-            columns[:, snp] = refit.beta, refit.se, refit.p_value
-    beta, se, p = columns
+            columns[:, snp] = refit.beta, refit.se, refit.p_value, refit.ci_low, refit.ci_high
+    beta = columns[0]
     if np.isnan(beta).all():
         raise EstimationError(f"{name} has no answer once any SNP is left out")
     shift = np.nanmax(np.abs(beta - whole.beta))
     shift = shift / whole.se if shift else 0.0
-    check = Check(
-        assumption="exclusion",
-        question="Does one SNP decide it?",
-        verdict="It may." if shift > 1 else "No.",
-        status="unclear" if shift > 1 else "pass",
-        evidence=f"None moves it by more than {shift:.2f} SE.",
-        meaning="That is the largest shift on leaving out one SNP, in standard errors.",
-    )
+    check, decisive = _dependence(data, whole, columns, shift, is_reported=name == reported)
     return Statistic(
         shift,
-        per_snp={"leave_one_out_beta": beta, "leave_one_out_se": se, "leave_one_out_p": p},
+        per_snp={f"leave_one_out_{key}": row for key, row in zip(_COLUMNS, columns, strict=True)},
         details={
             "method": name,
             "failed_refits": int(np.isnan(beta[snps]).sum()),
             "n_snps": int(np.isfinite(beta).sum()),
+            "decisive_snps": ",".join(decisive) or None,
         },
         checks=[check],
     )
+
+
+def _dependence(
+    data: SummaryData, whole: Estimate, columns: Floats, shift: float, *, is_reported: bool
+) -> tuple[Check, list[str]]:
+    """Say whether any one SNP decides the conclusion, and name those that do."""
+    beta, se, p, *_ = columns
+    moves = np.abs(beta - whole.beta)
+    changes_z = np.abs(beta / se - np.divide(whole.beta, whole.se)) > _DECISIVE_CHANGE_IN_Z
+    reverses = (beta * whole.beta < 0) & (moves > whole.se)
+    if (whole.p_value or 0) < checks.LEVEL:
+        decides, change = (p >= checks.LEVEL) & changes_z, "there is no clear evidence of an effect"
+    else:
+        # Of many refits, some would pass the level by chance.
+        decides, change = (p < checks.LEVEL / len(data)) & changes_z, "there is a clear effect"
+    # Where a confidence set is reported, these p-values are not what the conclusion rests on.
+    is_weak = any(c.assumption == "relevance" and c.status == "fail" for c in whole.checks)
+    if reverses.any() and (not decides.any() or reverses[decides].all()):
+        decides, change = reverses, "the effect changes sign"
+    order = np.argsort(-np.nan_to_num(moves), kind="stable")
+    names = data.variants.name[order]
+    decisive = [] if is_weak else list(names[decides[order]])
+    evidence = f"None moves it by more than {shift:.2f} SE."
+    if decisive:
+        evidence = f"Without {_any_of(decisive)}, {change}."
+    elif shift > 1:
+        evidence = f"Leaving out {names[0]} moves it by {shift:.2f} SE."
+    check = Check(
+        assumption="exclusion",
+        question="Does one SNP decide it?",
+        verdict="Yes." if decisive else "It may." if shift > 1 else "No.",
+        status="fail" if decisive else "unclear" if shift > 1 else "pass",
+        evidence=evidence,
+        meaning="Each SNP was left out in turn. A result that rests on one SNP holds only if that "
+        "SNP is a valid instrument.",
+        headline=bool(decisive) and is_reported,
+    )
+    return check, decisive
+
+
+def _any_of(names: Sequence[str]) -> str:
+    if len(names) == 1:
+        return names[0]
+    if len(names) > _MOST_NAMED:
+        return f"any one of {len(names)} SNPs, such as {names[0]} or {names[1]}"
+    return f"any one of {', '.join(names[:-1])} and {names[-1]}"
 
 
 def _linear_counterpart(data: SummaryData, estimators: Estimators, reported: str | None) -> str:
@@ -128,11 +173,12 @@ def _linear_counterpart(data: SummaryData, estimators: Estimators, reported: str
 
 
 def _from_influence(whole: Estimate, n_snps: int) -> Floats:
-    """Return the estimate, standard error and p-value without each SNP; NaN where not given."""
+    """Return a row for each of `_COLUMNS` without each SNP; NaN where not given."""
     influence, se = (
         np.asarray(whole.per_snp.get(name, np.full(n_snps, np.nan)), dtype=float)
         for name in ("influence", "se_without")
     )
-    beta = whole.beta - influence
-    columns = np.array([beta, se, two_sided_p(beta / se, whole.df and whole.df - 1)])
+    beta, df = whole.beta - influence, whole.df and whole.df - 1
+    reach = student_critical(df) * se
+    columns = np.array([beta, se, two_sided_p(beta / se, df), beta - reach, beta + reach])
     return np.where(np.isfinite(columns).all(axis=0), columns, np.nan)

@@ -30,9 +30,7 @@ Smoothing: TypeAlias = Annotated[
 ]
 
 _median_estimator = partial(mrwald.estimator, min_snps=_MIN_SNPS, citation=citations.MEDIAN)
-_mode_estimator = partial(
-    mrwald.estimator, min_snps=_MIN_SNPS, citation=citations.MODE, default=False
-)
+_mode_estimator = partial(mrwald.estimator, min_snps=_MIN_SNPS, citation=citations.MODE)
 
 
 @_median_estimator(title="weighted median", priority=35)
@@ -55,7 +53,7 @@ def simple_median(
     return _median(_Ratios(data, "equal"), rng, bootstrap)
 
 
-@_mode_estimator(title="weighted mode", priority=20, default_on_target=True)
+@_mode_estimator(title="weighted mode", priority=20, default_on_target="instead")
 def weighted_mode(
     data: SummaryData,
     rng: np.random.Generator,
@@ -68,7 +66,7 @@ def weighted_mode(
     return _mode(_Ratios(data, weights), smoothing, rng, bootstrap)
 
 
-@_mode_estimator(title="simple mode", priority=10)
+@_mode_estimator(title="simple mode", priority=10, default=False)
 def simple_mode(
     data: SummaryData,
     rng: np.random.Generator,

@@ -10,6 +10,7 @@ from mrwald import Effects, Estimate, EstimationError, Notice, Option, SummaryDa
 from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.preparation import Overdispersion, without_null_effects
 from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.floors import uncollapsed
 from mrwald_methods.numerics.regression import Line, Regression
 from mrwald_methods.numerics.scaling import magnitude, relative_weights, sum_of_others
 from mrwald_methods.numerics.tails import normal_p
@@ -58,7 +59,9 @@ def ivw(
     line = ivw_line(data)
 
     def inflation(dispersion: Floats | float) -> Floats | float:
-        return {"random": np.maximum(dispersion, 1), "fixed": 1, "unfloored": dispersion}[model]
+        if model == "unfloored":
+            return uncollapsed(dispersion)
+        return np.maximum(dispersion, 1) if model == "random" else 1
 
     per_snp = {}
     # Each SNP's share of the information gives every leave-one-out fit in closed form.

@@ -3,8 +3,10 @@
 from typing import Annotated, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from mrwald import EstimationError, Notice, Option, SummaryData, WarningKind
+from mrwald_methods.numerics import Floats
 
 Bootstrap: TypeAlias = Annotated[
     int, Option("Bootstrap replicates behind the standard error", minimum=2)
@@ -27,6 +29,13 @@ def in_standard_order(data: SummaryData, *, target: bool = False) -> SummaryData
     sizes = np.ldexp(digits.round(7), exponents)
     signs = [np.sign(studies[i].beta) * np.sign(studies[i - 1].beta) for i in range(len(studies))]
     return data.take(np.lexsort([*signs, *reversed(sizes)]))
+
+
+def for_every_snp(used: NDArray[np.bool_], values: ArrayLike, if_unused: float = 0.0) -> Floats:
+    """Spread the values of the SNPs that a method used over all those that it was given."""
+    filled = np.full(used.size, if_unused)
+    filled[used] = values
+    return filled
 
 
 def shared_noise(data: SummaryData) -> str | None:

@@ -16,10 +16,11 @@ from mrwald_methods.estimators.preparation import (
     without_null_effects,
 )
 from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.floors import residual_errors, uncollapsed
 from mrwald_methods.numerics.losses import LOSSES
 from mrwald_methods.numerics.regression import Regression
 from mrwald_methods.numerics.resampling import in_blocks, resample_counts
-from mrwald_methods.numerics.scaling import standard_deviation
+from mrwald_methods.numerics.scaling import norm, standard_deviation
 
 _MIN_SNPS: Final = 3
 _ENOUGH_TO_RESAMPLE: Final = 10
@@ -36,7 +37,8 @@ FEW_SNPS = WarningKind(
 IDENTICAL_RESAMPLES = WarningKind(
     "identical_resamples",
     severity="warning",
-    meaning="Every bootstrap resample gave the same estimate, so there is no real standard error.",
+    meaning="Every bootstrap resample gave the same estimate, so the standard error is from "
+    "the studies' sampling error alone.",
     remedy="Check for repeated rows, or for one study given as both target exposure and outcome.",
 )
 UNSTABLE_RATIO = WarningKind(
@@ -128,7 +130,18 @@ def _ratio_of_slopes(
     beta, se = outcome_slope / exposure_slope, standard_deviation(ratios[usable])
     details = {"outcome_slope": outcome_slope, "exposure_slope": exposure_slope, "resamples": count}
     doubts = _doubts(beta, se, denominators[usable] / exposure_slope, len(data))
-    return Estimate(beta, se, details=details, warnings=list(doubts))
+    se_to_report = float(uncollapsed(se, _sampling_se(data, beta, exposure_slope)))
+    return Estimate(beta, se_to_report, details=details, warnings=list(doubts))
+
+
+def _sampling_se(data: SummaryData, beta: float, exposure_slope: float) -> float:
+    """Return about the least error that the ratio can have, which resampling SNPs cannot see."""
+    y, x = data.outcome, data.exposure.beta / data.outcome.se
+    errors = residual_errors(
+        1.0, beta * data.target_exposure.se / y.se, data.sampling.outcome_correlation
+    )
+    size = norm(x)
+    return norm(x / size * errors) / size / abs(exposure_slope)
 
 
 def _doubts(beta: float, se: float, denominators: Floats, n_snps: int) -> Iterator[Notice]:
@@ -140,7 +153,8 @@ def _doubts(beta: float, se: float, denominators: Floats, n_snps: int) -> Iterat
         )
     if se <= _ROUNDING * abs(beta):
         yield IDENTICAL_RESAMPLES(
-            "Every resample gives the same estimate, so the interval and p-value mean nothing."
+            "Every resample gives the same estimate, which real data never do. The interval "
+            "allows for sampling error alone."
         )
     if denominators.min() < _NEAR_ZERO:
         yield UNSTABLE_RATIO(

@@ -3,14 +3,15 @@
 import mrwald
 from mrwald_methods.iv.diagnostics import first_stage_f, source_agreement
 from mrwald_methods.iv.estimators import mr_wald_efficient, mr_wald_iv, mr_wald_iv_robust
-from mrwald_methods.iv.pleiotropy import mode_agreement, residual_q
+from mrwald_methods.iv.pleiotropy import mode_agreement, residual_q, residual_skew
+from mrwald_methods.iv.screened import mr_wald_screened
 
 
 @mrwald.hookimpl
 def mrwald_estimators() -> list[mrwald.Estimator]:
-    return [mr_wald_iv, mr_wald_iv_robust, mr_wald_efficient]
+    return [mr_wald_iv, mr_wald_iv_robust, mr_wald_efficient, mr_wald_screened]
 
 
 @mrwald.hookimpl
 def mrwald_diagnostics() -> list[mrwald.Diagnostic]:
-    return [first_stage_f, source_agreement, residual_q, mode_agreement]
+    return [first_stage_f, source_agreement, residual_q, residual_skew, mode_agreement]

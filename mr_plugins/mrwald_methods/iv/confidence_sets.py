@@ -1,14 +1,16 @@
-"""Confidence sets from inverting a score test, and the roots of a score, over the whole line."""
+"""Confidence sets, which stay valid when the instruments are weak, and need not be bounded."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Final, TypeAlias
 
 import numpy as np
 
-from mrwald import WarningKind
+from mrwald import Check, Estimate, WarningKind
 from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.tails import student_critical
 
 Pieces: TypeAlias = list[tuple[float, float]]
 """Disjoint intervals in increasing order; the outermost limits may be infinite."""
@@ -20,8 +22,8 @@ UNBOUNDED_CONFIDENCE_SET = WarningKind(
     severity="warning",
     meaning="The confidence set that allows for weak instruments has no upper or no lower limit: "
     "the data cannot rule out arbitrarily large effects.",
-    remedy="The SNPs are too few or too weak to vouch for the ordinary interval: report the set "
-    "beside it.",
+    remedy="Report the set, and not the estimate alone. More SNPs or a larger target exposure "
+    "study would narrow it.",
 )
 
 
@@ -32,6 +34,75 @@ def quadratic_set(a: float, b: float, c: float) -> Pieces:
         return [(-math.inf, math.inf)]
     low, high = sorted((-b + sign * math.sqrt(discriminant)) / a for sign in (-1, 1))
     return [(low, high)] if a > 0 else [(-math.inf, low), (high, math.inf)]
+
+
+def anderson_rubin(
+    explained: Floats, g: Floats, residuals: Floats, least_variance: float, df: int, trait: int = 0
+) -> Pieces:
+    """Return the distances from a trait's linear estimate that Anderson and Rubin's test accepts.
+
+    The test sets the part of the residuals that the instruments explain against the rest. Any other
+    traits take the effects that fit best, as in Guggenberger and others (2012).
+
+    Parameters
+    ----------
+    explained, g
+        The sums of squares and products that the instruments explain of the target exposures'
+        effects, and those effects, with a column for each trait.
+    residuals, least_variance
+        The linear fit's residuals, and the least that sampling error can make their variance.
+    """
+    limit = student_critical(df) ** 2 / df
+    a = (1 + limit) * explained - limit * np.einsum("ji,jk->ik", g, g)
+    b = limit * np.einsum("ji,j->i", g, residuals)
+    c = limit * max(float(np.square(residuals).sum()), df * least_variance)
+    others = np.arange(b.size) != trait
+    among_others, across = a[others][:, others], a[trait, others]
+    if not np.isfinite(a).all() or (np.linalg.eigvalsh(among_others) <= 0).any():
+        return [(-math.inf, math.inf)]
+    on_across, on_b = np.linalg.solve(among_others, np.column_stack([across, b[others]])).T
+    return quadratic_set(
+        float(a[trait, trait] - across @ on_across),
+        float(b[trait] - across @ on_b),
+        float(c + b[others] @ on_b),
+    )
+
+
+def with_set(estimate: Estimate, strength: Check, weak_set: Callable[[], Pieces]) -> Estimate:
+    """Add the limits to report: the interval itself, unless the check of strength fails."""
+    reach = student_critical(estimate.df) * estimate.se
+    pieces = interval = [(estimate.beta - reach, estimate.beta + reach)]
+    checks, warnings = [*estimate.checks], [*estimate.warnings]
+    if strength.status == "fail":
+        checks.append(strength)
+        pieces = weak_set()
+        # The set surrounds the linear fit, which an outlier can draw away from a robust one.
+        if not any(low <= estimate.beta <= high for low, high in pieces):
+            pieces = union([*pieces, *interval])
+    bounded, shape = is_bounded(pieces), in_words(pieces)
+    if not bounded:
+        finding = f"The 95% confidence set that allows for weak instruments is {shape}."
+        warnings.append(UNBOUNDED_CONFIDENCE_SET(finding))
+    details = {
+        "confidence_set": shape,
+        "confidence_set_low": pieces[0][0] if bounded else None,
+        "confidence_set_high": pieces[-1][1] if bounded else None,
+        **estimate.details,
+    }
+    return replace(
+        estimate, confidence_set=pieces, details=details, warnings=warnings, checks=checks
+    )
+
+
+def union(intervals: Iterable[Sequence[float]]) -> Pieces:
+    """Return the values that lie in any of the intervals."""
+    pieces: Pieces = []
+    for low, high in sorted(map(tuple, intervals)):
+        if pieces and low <= pieces[-1][1]:
+            pieces[-1] = pieces[-1][0], max(high, pieces[-1][1])
+        else:
+            pieces.append((low, high))
+    return pieces
 
 
 def is_bounded(pieces: Pieces) -> bool:
@@ -51,74 +122,3 @@ def _piece_in_words(low: float, high: float) -> str:
     if math.isinf(low):
         return "any value" if math.isinf(high) else f"below {high:.4g}"
     return f"above {low:.4g}" if math.isinf(high) else f"{low:.4g} to {high:.4g}"
-
-
-_STEPS_EACH_WAY: Final = 24
-_STEP: Final = math.pi / 2 / _STEPS_EACH_WAY
-_ANGLES: Final = _STEP * np.arange(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1, dtype=np.float64)
-_FRACTIONS: Final = np.linspace(0, 1, 13)
-# Each pass gains a digit, and the closing interpolation doubles them for a smooth function.
-_ROOT_PASSES: Final = 7
-_EDGE_PASSES: Final = 3
-
-
-class Scan:
-    """A vectorised function at `centre + width tan(angle)`, for angles up to a right angle.
-
-    The grid is finest at the centre and reaches, in effect, infinity. Every rule treats both
-    directions alike, so that negating the outcome negates the answers.
-    """
-
-    def __init__(self, function: Callable[[Floats], Floats], centre: float, width: float) -> None:
-        self._function, self._centre, self._width = function, centre, width
-        self._values = self._at(_ANGLES)
-
-    def nearest_root(self) -> float | None:
-        """Return the root nearest the centre, or None where the sign never changes."""
-        middle = _STEPS_EACH_WAY
-        if self._values[middle] == 0:
-            return self._centre
-        changed = np.flatnonzero(np.sign(self._values) != np.sign(self._values[middle]))
-        if not changed.size:
-            return None
-        steps = np.abs(changed - middle)
-        roots = [
-            self._crossing(self._at, end - np.sign(end - middle), end, _ROOT_PASSES)
-            for end in changed[steps == steps.min()]
-        ]
-        return min(roots, key=lambda root: abs(root - self._centre))
-
-    def within(self, limit: float) -> Pieces:
-        """Return the intervals on which the function is at most `limit` in size."""
-
-        def edge(outside: int, inside: int) -> float:
-            if not 0 <= outside < _ANGLES.size:
-                return math.copysign(math.inf, outside - inside)
-            return self._crossing(
-                lambda angles: np.abs(self._at(angles)) - limit, outside, inside, _EDGE_PASSES
-            )
-
-        # Where it passes from above the limit to below minus the limit, it was within between.
-        side = np.where(np.abs(self._values) <= limit, 0, np.sign(self._values))
-        leaps = np.flatnonzero(side[:-1] * side[1:] < 0).tolist()
-        changes = np.flatnonzero(np.diff(side == 0, prepend=False, append=False)).tolist()
-        runs = [*zip(changes[::2], changes[1::2], strict=True), *((i + 1, i + 1) for i in leaps)]
-        return [(edge(start - 1, start), edge(stop, stop - 1)) for start, stop in sorted(runs)]
-
-    def _at(self, angles: Floats) -> Floats:
-        return self._function(self._centre + self._width * np.tan(angles))
-
-    def _crossing(
-        self, function: Callable[[Floats], Floats], start: int, end: int, passes: int
-    ) -> float:
-        """Return the first change of sign on the way from one grid point to another."""
-        near, far, share = _ANGLES[start], _ANGLES[end], 0.5
-        for _ in range(passes):
-            angles = near + (far - near) * _FRACTIONS
-            values = function(angles)
-            after = np.argmax(np.sign(values) != np.sign(values[0]))
-            if not after:  # The bracket is down to rounding, or holds a leap too narrow to see.
-                break
-            near, far = angles[after - 1], angles[after]
-            share = values[after - 1] / (values[after - 1] - values[after])
-        return self._centre + self._width * math.tan(near + (far - near) * share)

@@ -1,5 +1,6 @@
 """Whether the exposure studies predict the target exposure, and whether they agree."""
 
+import math
 from contextlib import suppress
 from typing import Final
 
@@ -9,10 +10,17 @@ import mrwald
 from mrwald import Check, EstimationError, Notice, Statistic, SummaryData, WarningKind
 from mrwald_methods import checks
 from mrwald_methods.diagnostics.heterogeneity import population_heterogeneity
+from mrwald_methods.diagnostics.influence import Estimators
 from mrwald_methods.estimators import citations
-from mrwald_methods.iv.equation import MIN_SNPS, NO_FIRST_STAGE, ROUNDING, coefficient
+from mrwald_methods.iv.equation import (
+    MIN_SNPS,
+    NO_FIRST_STAGE,
+    ROUNDING,
+    coefficient,
+    first_stage_z,
+)
+from mrwald_methods.iv.estimators import FIRST_STAGE_F
 from mrwald_methods.iv.instruments import (
-    Instrument,
     per_outcome_error,
     separate_instruments,
     studies_without_snps,
@@ -20,7 +28,7 @@ from mrwald_methods.iv.instruments import (
 from mrwald_methods.iv.overlap import corrected_instrument, fade
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.scaling import norm
-from mrwald_methods.numerics.tails import chi_square_p, student_p
+from mrwald_methods.numerics.tails import chi_square_p, normal_p, student_p
 
 _ROLES: Final = ("exposure", "target_exposure", "outcome")
 # Studies whose instruments differ by less than this are one study, given twice.
@@ -29,10 +37,10 @@ _COLLINEAR: Final = 1e-8
 WEAK_FIRST_STAGE = WarningKind(
     "weak_first_stage",
     severity="warning",
-    meaning=f"The first-stage F is below {checks.WEAK_F}: the exposure studies barely predict the "
-    "SNPs' effects in the target population, so MR-Wald's ordinary interval cannot be trusted.",
-    remedy="Report the confidence set of mr_wald_iv_robust, or use more SNPs or a larger exposure "
-    "study.",
+    meaning=f"The first-stage F is below {checks.WEAK_F}: the SNPs' effects on the target exposure "
+    "barely stand out from its sampling error, so MR-Wald's ordinary interval cannot be trusted.",
+    remedy="Report the confidence set in place of the interval. More SNPs or a larger target "
+    "exposure study would raise F.",
 )
 OPPOSITE_EFFECTS = WarningKind(
     "opposite_effects",
@@ -51,56 +59,62 @@ SOURCES_DISAGREE = WarningKind(
 )
 
 
-@mrwald.diagnostic(title="first-stage F", roles=_ROLES, exposures="any", min_snps=MIN_SNPS)
-def first_stage_f(data: SummaryData) -> Statistic:
-    """The F statistic of the target exposure effects on those that the exposure studies predict.
+@mrwald.diagnostic(
+    title="first-stage F", cheap=True, roles=_ROLES, exposures="any", min_snps=MIN_SNPS
+)
+def first_stage_f(data: SummaryData, estimators: Estimators, reported: str | None) -> Statistic:
+    """How far the target exposure effects that the exposure studies predict exceed sampling error.
 
-    It is the square of a t statistic that lets each SNP have a variance of its own. Agreement
-    that comes only from stated sample overlap or selection does not count.
+    SNPs count as they do in the reported fit. Agreement that comes only from stated sample overlap
+    or selection does not count.
     """
-    t, df = _first_stage_t(corrected_instrument(data), data)
-    if len(data.exposures) > 1:
-        t = max(t, 0.0)  # Pooling has already turned each study to face the target.
+    f = estimators[reported](data).details.get(FIRST_STAGE_F) if reported in estimators else None
+    if not isinstance(f, float):
+        z = first_stage_z(corrected_instrument(data), *_target_effects(data))
+        # Pooling has already turned each study to face the target, so less than nothing is noise.
+        f = 0.0 if math.isnan(z) or (z < 0 and len(data.exposures) > 1) else z * z
     warnings = opposite_effects(data)
-    if t * t < checks.WEAK_F:
+    if f < checks.WEAK_F:
         message = (
-            f"The exposure effects barely predict the target exposure's (first-stage F "
-            f"{t * t:.2g}, below {checks.WEAK_F}), so MR-Wald's estimates and intervals are "
-            "unstable."
+            f"The SNPs are weak in the target exposure (first-stage F {f:.2g}, below "
+            f"{checks.WEAK_F}), so MR-Wald's estimates and intervals are unstable."
         )
         warnings.append(WEAK_FIRST_STAGE(message))
-    check = checks.strength("first-stage F", t * t)
-    return Statistic(t * t, df=df, p_value=student_p(t, df), warnings=warnings, checks=[check])
+    check = checks.strength("first-stage F", f)
+    return Statistic(f, df=1, p_value=normal_p(math.sqrt(f)), warnings=warnings, checks=[check])
 
 
-def _first_stage_t(instrument: Instrument, data: SummaryData) -> tuple[float, int]:
-    h, shared = instrument
+def _target_effects(data: SummaryData) -> tuple[Floats, Floats]:
     g, unit = per_outcome_error(data.target_exposure.beta, data)
-    df = int(np.count_nonzero(h)) - 1
-    if df < 1:
-        return 0.0, 1
-    share = np.square(h / norm(h))
-    left_out = (g - coefficient(g, h) * h) / np.maximum(1 - share, ROUNDING)
-    # A few SNPs may happen to fit better than the target's own sampling error allows.
-    sampling_error = data.target_exposure.se / data.outcome.se / unit
-    agreement = float((h * g - shared * sampling_error).sum())
-    least = norm(np.hypot(h, shared) * sampling_error)
-    return agreement / max(norm(h * left_out), least), df
+    return g, data.target_exposure.se / data.outcome.se / unit
 
 
 def opposite_effects(data: SummaryData) -> list[Notice]:
     """Warn of each exposure study whose effects clearly oppose the target exposure's."""
+    g, errors = _target_effects(data)
+    studies = data.exposures.values()
+    if all(np.nansum(np.sign(study.beta * g)) == len(data) for study in studies):
+        return []
     notices = []
     for label, h in separate_instruments(data).items():
-        t, df = _first_stage_t(h, data)
-        if t < 0 and (p_value := student_p(t, df)) < checks.LEVEL:
+        if (z := first_stage_z(h, g, errors)) < 0 and _is_general(h.values, g, z):
             study = f"exposure study {label}" if len(data.exposures) > 1 else "the exposure study"
             message = (
                 f"Alleles that raise the exposure in {study} lower it in the target exposure "
-                f"study (p = {p_value:.2g})."
+                f"study ({checks.p_equals(normal_p(z))})."
             )
             notices.append(OPPOSITE_EFFECTS(message))
     return notices
+
+
+def _is_general(h: Floats, g: Floats, z: float) -> bool:
+    """Say whether a negative first stage is beyond chance, and more than one strong SNP's doing."""
+    signs = np.sign(h * g)
+    if (df := np.count_nonzero(h) - 1) < 1 or student_p(z, df) >= checks.LEVEL:
+        return False
+    left_out = (g - coefficient(g, h) * h) / np.maximum(1 - np.square(h / norm(h)), ROUNDING)
+    is_consistent = student_p((h * g).sum() / norm(h * left_out), df) < checks.LEVEL
+    return is_consistent or bool(z * z >= checks.WEAK_F and signs.sum() < 0)
 
 
 @mrwald.diagnostic(

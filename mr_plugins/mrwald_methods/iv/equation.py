@@ -1,15 +1,18 @@
 """The estimating equation, sum of h psi(y - beta g) = 0, and its leave-one-out sandwich."""
 
+import math
 from typing import Final, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mrwald import EstimationError, SummaryData
 from mrwald_methods.estimators.preparation import shared_noise
-from mrwald_methods.iv.confidence_sets import CRITICAL, Pieces, quadratic_set
+from mrwald_methods.iv.confidence_sets import Pieces, anderson_rubin
 from mrwald_methods.iv.instruments import Instrument, per_outcome_error
 from mrwald_methods.iv.overlap import fade
 from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.floors import PLAUSIBLE_CORRELATION, residual_errors
 from mrwald_methods.numerics.scaling import magnitude, norm, sum_of_others
 
 MIN_SNPS: Final = 3
@@ -48,14 +51,25 @@ class Influence(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """A root of an `Equation`, in its units. A step function's root has no `influence`."""
+    """A root of an `Equation`, in its units.
+
+    Attributes
+    ----------
+    influence
+        A step function's root has none.
+    weights, outliers
+        Each SNP's weight in a robust fit, and whether it lies too far from the fit to count.
+    rival
+        Another root that is as well founded, if there is one. `se` does not allow for it.
+    """
 
     slope: float
     se: float
-    confidence_set: Pieces
     intercept: float | None
     influence: Influence | None
     weights: Floats | None = None
+    outliers: NDArray[np.bool_] | None = None
+    rival: float | None = None
 
 
 class Equation:
@@ -111,6 +125,7 @@ class Equation:
         self.shares_noise = bool(self._shared.any())
         self._error_g = (data.target_exposure.se / data.outcome.se / g_unit)[used]
         self._error_y = (correlation or 0) / y_unit
+        self._known_correlation = data.sampling.outcome_correlation
         agreement = (self.h * self.g).sum()
         # Pooling has already turned each study to face the target, so less than nothing is noise.
         if agreement <= 0 and len(data.exposures) > 1:
@@ -170,6 +185,54 @@ class Equation:
             raise EstimationError("the estimate rests on one SNP, so it has no standard error")
         return Influence(terms / (slopes.sum() * kept), leverage)
 
+    def least_se(self, slope: float, weights: Floats | float = 1.0) -> float:
+        """Return the standard error that the studies' own sampling errors imply."""
+        errors = residual_errors(self.outcome_error, slope * self._error_g, self._known_correlation)
+        return float(norm(self.h * weights * errors) / np.abs((weights * self.steepness).sum()))
+
+    def pooled_se(self, scores: Floats, mean_psi_prime: float = 1.0) -> float:
+        """Return the standard error if every SNP's weighted residual has the same variance.
+
+        The sandwich learns a heavy SNP's variance from its own residual, which the fit makes small.
+        """
+        scatter = norm(scores) / math.sqrt(self.df) / np.abs(mean_psi_prime)
+        return float(scatter * norm(self.h) / abs(self.first_stage))
+
+    def strength(self, weights: Floats | float = 1.0) -> float:
+        """Return the first-stage F, which is the square of `first_stage_z`."""
+        instrument = Instrument(self.h * weights, self._shared * weights)
+        return float(np.square(first_stage_z(instrument, self.g, self._error_g)))
+
+    def linear_fit(self) -> tuple[float, float | None, Floats]:
+        """Return the instrumental-variable slope, its offset if any, and its residuals."""
+        y, offset = self.y, None
+        if self.constant is not None:
+            offset = self.mean(y)
+            y = y - offset * self.constant
+        slope = float((self.h * y - self.noise_y).sum()) / self.first_stage
+        return slope, offset, y - slope * self.g
+
+    def confidence_set(self) -> Pieces:
+        """Return Anderson and Rubin's set, in the units of the data."""
+        slope, _, residuals = self.linear_fit()
+        explained = np.square([[self.first_stage / norm(np.hypot(self.h, self._shared))]])
+        known = self._known_correlation
+        unshared = 1 - (PLAUSIBLE_CORRELATION if known is None else known) ** 2
+        least = unshared * self.outcome_error * self.outcome_error
+        shifts = anderson_rubin(explained, self.g[:, None], residuals, least, self.df)
+        unit = self.slope_unit
+        return [((slope + low) * unit, (slope + high) * unit) for low, high in shifts]
+
+
+def first_stage_z(instrument: Instrument, g: Floats, errors: Floats) -> float:
+    """Return an instrument's agreement with the target exposure, over its sampling error.
+
+    A SNP's true difference between two populations is not counted as error. It costs precision,
+    which the standard error shows, but only the noise in `g` can bias the ratio.
+    """
+    h, shared = instrument
+    return float((h * g - shared * errors).sum() / norm(np.hypot(h, shared) * errors))
+
 
 def coefficient(response: Floats, column: Floats) -> float:
     """Return the least-squares slope through the origin."""
@@ -178,25 +241,8 @@ def coefficient(response: Floats, column: Floats) -> float:
 
 def solve_linear(equation: Equation) -> Solution:
     """Return the instrumental-variable estimate."""
-    y, offset = equation.y, None
-    if equation.constant is not None:
-        offset = equation.mean(y)
-        y = y - offset * equation.constant
-    slope = float((equation.h * y - equation.noise_y).sum()) / equation.first_stage
-    terms = equation.h * (y - slope * equation.g) - equation.noise(slope)
-    influence = equation.influence(terms, 1.0)
-    return Solution(
-        slope,
-        norm(influence.shifts),
-        [(slope + low, slope + high) for low, high in _accepted_shifts(equation, terms)],
-        None if offset is None else equation.intercept(slope, offset),
-        influence,
-    )
-
-
-def _accepted_shifts(equation: Equation, hr: Floats) -> Pieces:
-    """Return the distances d from the estimate that the score test accepts: a d² + 2b d <= c."""
-    hg = equation.steepness
-    a = (equation.first_stage / CRITICAL) ** 2 - float(np.square(hg).sum())
-    b, c = float((hg * hr).sum()), float(np.square(hr).sum())
-    return quadratic_set(a, b, c)
+    slope, offset, residuals = equation.linear_fit()
+    influence = equation.influence(equation.h * residuals - equation.noise(slope), 1.0)
+    se = max(norm(influence.shifts), equation.pooled_se(residuals), equation.least_se(slope))
+    intercept = None if offset is None else equation.intercept(slope, offset)
+    return Solution(slope, se, intercept, influence)

@@ -1,33 +1,37 @@
 """MR-Wald as an estimating equation, for one exposure study or several pooled."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Final, Literal, TypeAlias
+from typing import Annotated, Any, Final, Literal, TypeAlias
 
 import numpy as np
 
 import mrwald
-from mrwald import Estimate, EstimationError, Notice, Option, SummaryData, WarningKind
+from mrwald import Check, Estimate, EstimationError, Notice, Option, SummaryData, WarningKind
 from mrwald_methods import checks
 from mrwald_methods.estimators import citations
-from mrwald_methods.estimators.preparation import ZERO_EXPOSURE_EFFECT, shared_noise
-from mrwald_methods.iv.confidence_sets import UNBOUNDED_CONFIDENCE_SET, in_words, is_bounded
+from mrwald_methods.estimators.preparation import ZERO_EXPOSURE_EFFECT, for_every_snp, shared_noise
+from mrwald_methods.iv.confidence_sets import with_set
 from mrwald_methods.iv.efficient import efficient_instrument
 from mrwald_methods.iv.equation import MIN_SNPS, Equation, Solution, solve_linear
 from mrwald_methods.iv.instruments import Instrument, instrument, studies_without_snps
 from mrwald_methods.iv.overlap import corrected_instrument, fade
 from mrwald_methods.iv.robust import solve_robust
 from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.floors import PLAUSIBLE_CORRELATION
 from mrwald_methods.numerics.scaling import norm
+from mrwald_methods.numerics.tails import student_critical
 
 Intercept: TypeAlias = Annotated[bool, Option("Fit an intercept, for directional pleiotropy")]
 Shrink: TypeAlias = Annotated[bool, Option("Give less weight to imprecise exposure effects")]
 Solver: TypeAlias = Callable[[Equation], Solution]
 
-# Few pairs of distinct traits are more closely correlated than this.
-_PLAUSIBLE_CORRELATION: Final = 0.6
+FIRST_STAGE_F: Final = "first_stage_f"
+"""The detail in which a fit gives its own F."""
 
 OUTCOME_CORRELATION_NEEDED = WarningKind(
     "outcome_correlation_needed",
@@ -35,7 +39,8 @@ OUTCOME_CORRELATION_NEEDED = WarningKind(
     meaning="Sample overlap or selection in the target cohort was stated, but it cannot be "
     "corrected without the correlation of the target pair's sampling errors.",
     remedy="Give --outcome-correlation: the correlation of the two traits in the target cohort if "
-    "the target exposure and the outcome come from the same people, and 0 if they share nobody.",
+    "the target exposure and the outcome come from the same people, and 0 if they share nobody. "
+    "Or measure it with --ld-scores.",
 )
 
 _member = partial(
@@ -79,43 +84,88 @@ def mr_wald_efficient(
     It is more precise than `mr_wald_iv_robust` in a large target cohort, but needs the outcome
     correlation, and a wrong one biases it.
     """
-    correlation = data.sampling.outcome_correlation
-    if correlation is None:
+    if data.sampling.outcome_correlation is None:
         raise EstimationError(
-            "needs the correlation of the target pair's sampling errors (--outcome-correlation)"
+            "needs the correlation of the target pair's sampling errors: state it with "
+            "--outcome-correlation, or measure it with --ld-scores"
         )
-    equation = Equation(data, efficient_instrument(data, shrink=shrink), correlation=correlation)
-    return as_estimate(data, equation, solve_robust(equation, loss))
+
+    def equation_of(data: SummaryData) -> Equation:
+        h = efficient_instrument(data, shrink=shrink)
+        return Equation(data, h, correlation=data.sampling.outcome_correlation)
+
+    return _fitted(data, equation_of, partial(solve_robust, loss=loss))
 
 
 def _for_the_design(data: SummaryData, solve: Solver, intercept: bool, shrink: bool) -> Estimate:
     """Return the estimate, corrected for any overlap or selection that the user stated."""
 
-    def fit(correlation: float | None) -> Estimate:
-        h = (
-            Instrument(instrument(data, shrink=shrink), np.zeros(len(data)))
-            if correlation is None
-            else corrected_instrument(data, shrink=shrink)
+    def plain(data: SummaryData) -> Equation:
+        h = Instrument(instrument(data, shrink=shrink), np.zeros(len(data)))
+        return Equation(data, h, intercept=intercept)
+
+    def corrected(data: SummaryData) -> Equation:
+        h, correlation = (
+            corrected_instrument(data, shrink=shrink),
+            data.sampling.outcome_correlation,
         )
-        equation = Equation(data, h, intercept=intercept, correlation=correlation)
-        return as_estimate(data, equation, solve(equation))
+        return Equation(data, h, intercept=intercept, correlation=correlation)
+
+    def fit(correlation: float | None) -> Estimate:
+        if correlation is None:
+            return _fitted(data, plain, solve)
+        return _fitted(_told(data, outcome_correlation=correlation), corrected, solve)
 
     cause, correlation = shared_noise(data), data.sampling.outcome_correlation
     if not cause:
         return fit(None)
     if correlation is None:
         return _with_plausible_range(fit, cause)
-    corrected = fit(correlation)
+    estimate = fit(correlation)
     with suppress(EstimationError):
-        details = {**corrected.details, "uncorrected_beta": fit(None).beta}
-        corrected = replace(corrected, details=details)
-    return corrected
+        details = {**estimate.details, "uncorrected_beta": fit(None).beta}
+        estimate = replace(estimate, details=details)
+    return estimate
+
+
+def _told(data: SummaryData, **sampling: Any) -> SummaryData:
+    """Return the same studies, with other facts about their samples."""
+    changed = copy(data)
+    changed.sampling = replace(data.sampling, **sampling)
+    return changed
+
+
+def _fitted(
+    data: SummaryData, equation_of: Callable[[SummaryData], Equation], solve: Solver
+) -> Estimate:
+    """Return the estimate, whose interval allows for the error of any measured correlation."""
+    equation = equation_of(data)
+    solution = solve(equation)
+    if equation.shares_noise:
+        # The equation is linear in each correlation, and only its noise depends on them.
+        noise = equation.noise(solution.slope).sum()
+        others = (equation_of(off).noise(solution.slope).sum() for off in _one_error_off(data))
+        shifts = [(other - noise) / equation.first_stage for other in others]
+        solution = solution._replace(se=math.hypot(solution.se, *shifts))
+    return as_estimate(data, equation, solution)
+
+
+def _one_error_off(data: SummaryData) -> Iterator[SummaryData]:
+    """Yield the data with each measured correlation in turn moved by its standard error."""
+    sampling = data.sampling
+    if sampling.outcome_correlation is not None and sampling.outcome_correlation_se:
+        moved = sampling.outcome_correlation + sampling.outcome_correlation_se
+        yield _told(data, outcome_correlation=moved)
+    for label, se in sampling.overlap_se.items():
+        if se and label in data.exposures and (overlap := sampling.overlap.get(label)):
+            moved = overlap + math.copysign(se, overlap)
+            yield _told(data, overlap={**sampling.overlap, label: moved})
 
 
 def _with_plausible_range(fit: Callable[[float | None], Estimate], cause: str) -> Estimate:
     """Return the uncorrected estimate, with what the correction could make of it."""
     estimate, betas = fit(None), {}
-    for correlation in (-_PLAUSIBLE_CORRELATION, 0.0, _PLAUSIBLE_CORRELATION):
+    for correlation in (-PLAUSIBLE_CORRELATION, 0.0, PLAUSIBLE_CORRELATION):
         with suppress(EstimationError):
             betas[correlation] = fit(correlation).beta
     finding = f"This estimate is not corrected for {cause}, which can bias it."
@@ -141,51 +191,63 @@ BELOW_THRESHOLD = WarningKind(
 
 def as_estimate(data: SummaryData, equation: Equation, solution: Solution) -> Estimate:
     """Return the solution with its confidence set, its per-SNP values and its warnings."""
-    unit = equation.slope_unit
-    pieces = [(low * unit, high * unit) for low, high in solution.confidence_set]
-    bounded, shape = is_bounded(pieces), in_words(pieces)
-    warnings = _left_out(data, equation)
-    if not bounded:
-        finding = f"The 95% confidence set that allows for weak instruments is {shape}."
-        warnings.append(UNBOUNDED_CONFIDENCE_SET(finding))
-    details: dict[str, float | str | None] = {
-        "confidence_set": shape,
-        "confidence_set_low": pieces[0][0] if bounded else None,
-        "confidence_set_high": pieces[-1][1] if bounded else None,
-    }
+    unit, se = equation.slope_unit, solution.se
+    f = equation.strength(1.0 if solution.weights is None else solution.weights)
+    details: dict[str, float | str | None] = {FIRST_STAGE_F: f}
+    caveats = []
+    if solution.rival is not None:
+        se, caveats = allowing_for_rival(solution.slope, solution.rival, se, equation.df)
+        details["rival_beta"] = solution.rival * unit
     if solution.intercept is not None:
         details["intercept"] = solution.intercept
     if absent := studies_without_snps(data):
         details["studies_without_snps"] = ", ".join(absent)
     if equation.corrected_for:
         details["corrected_for"] = equation.corrected_for
-    return Estimate(
+    estimate = Estimate(
         solution.slope * unit,
-        solution.se * unit,
+        se * unit,
         df=equation.df,
         n_snps=equation.h.size,
-        confidence_set=pieces,
-        per_snp=_per_snp(equation, solution),
+        per_snp=_per_snp(equation, solution._replace(se=se)),
         details=details,
-        warnings=warnings,
-        checks=[] if bounded else [checks.strength("F", 0.0, priority=-2)],
+        warnings=_left_out(data, equation),
+        checks=caveats,
     )
+    return with_set(estimate, checks.strength("first-stage F", f), equation.confidence_set)
+
+
+def allowing_for_rival(slope: float, rival: float, se: float, df: int) -> tuple[float, list[Check]]:
+    """Return a standard error that counts the distance to a second root, and what to say of it."""
+    widened, critical = math.hypot(se, rival - slope), student_critical(df)
+    # One of the roots would have been significant on its own.
+    decides = max(abs(slope), abs(rival)) > critical * se and abs(slope) <= critical * widened
+    size = f"is {rival / slope:.2g} times as large" if rival * slope > 0 else "has the other sign"
+    check = Check(
+        assumption="exclusion",
+        question="Has the fit one solution?",
+        verdict="No.",
+        status="fail" if decides else "unclear",
+        evidence=f"The robust fit has a second solution, whose effect {size}, and the interval "
+        "allows for both.",
+        meaning="Groups of SNPs point to different effects. The second solution is rival_beta, "
+        "among the estimate's details.",
+        headline=decides or abs(rival - slope) > se,
+    )
+    return widened, [check]
 
 
 def _per_snp(equation: Equation, solution: Solution) -> dict[str, Floats]:
-    def for_every_snp(values: Floats, if_unused: float) -> Floats:
-        filled = np.full(equation.used.size, if_unused)
-        filled[equation.used] = values
-        return filled
-
-    columns, unit = {}, equation.slope_unit
+    columns, unit, used = {}, equation.slope_unit, equation.used
     if influence := solution.influence:
         # The reported standard error may be the larger of two, and the others should match it.
         errors = influence.errors_without() * (solution.se / (norm(influence.shifts) or 1))
-        columns["influence"] = unit * for_every_snp(influence.shifts, 0.0)
-        columns["se_without"] = unit * for_every_snp(errors, solution.se)
+        columns["influence"] = unit * for_every_snp(used, influence.shifts)
+        columns["se_without"] = unit * for_every_snp(used, errors, solution.se)
     if solution.weights is not None:
-        columns["weight"] = for_every_snp(solution.weights, np.nan)
+        columns["weight"] = for_every_snp(used, solution.weights, np.nan)
+    if solution.outliers is not None:
+        columns["outlier"] = for_every_snp(used, solution.outliers)
     return columns
 
 

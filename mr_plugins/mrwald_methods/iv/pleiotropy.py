@@ -6,21 +6,39 @@ from typing import Final
 import numpy as np
 
 import mrwald
-from mrwald import EstimationError, Statistic, SummaryData, WarningKind
+from mrwald import Estimate, EstimationError, Statistic, SummaryData, WarningKind
 from mrwald_methods import checks
 from mrwald_methods.diagnostics.influence import Estimators, target_fit
 from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.least_squares import mean_f_statistic
-from mrwald_methods.iv.equation import MIN_SNPS
+from mrwald_methods.iv.equation import MIN_SNPS, ROUNDING
 from mrwald_methods.iv.overlap import corrected_instrument
-from mrwald_methods.numerics.tails import chi_square_p, normal_p
+from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.floors import residual_errors
+from mrwald_methods.numerics.medians import robust_scale
+from mrwald_methods.numerics.tails import chi_square_p, normal_p, student_p
 
 _ROLES: Final = ("exposure", "target_exposure", "outcome")
 _MODE: Final = "weighted_mode@target"
-# Set by simulation: see docs/methods/pleiotropy.md.
-_LEVEL: Final = 0.03
+# Together, the two tests then warn in under 5% of simulations with balanced pleiotropy.
+_MODE_LEVEL: Final = 0.005
+_SKEW_LEVEL: Final = 0.02
 _WEAK_FOR_THE_MODE: Final = 30
+# In residual SDs. A clear outlier does the robust fit no harm, so it must not decide the test.
+_CLIP: Final = 4
+# With this many SNPs, whose effects through the exposure average this many residual SDs, the test
+# nearly always finds direct effects of twice that size in a fifth of the SNPs.
+_SNPS_FOR_POWER: Final = 80
+_SIGNAL_FOR_POWER: Final = 1.25
 
+SKEWED_RESIDUALS = WarningKind(
+    "skewed_residuals",
+    severity="warning",
+    meaning="The SNPs scatter further on one side of the fitted line than on the other. A minority "
+    "of them probably act on the outcome directly and in one direction, which biases MR-Wald.",
+    remedy="Report weighted_mode@target beside the estimate, and look in the target scatter plot "
+    "for the SNPs on the far side.",
+)
 MODE_DISAGREES = WarningKind(
     "mode_disagrees",
     severity="warning",
@@ -34,6 +52,7 @@ MODE_DISAGREES = WarningKind(
 
 @mrwald.diagnostic(
     title="Q of MR-Wald's residuals",
+    cheap=True,
     roles=_ROLES,
     exposures="any",
     min_snps=MIN_SNPS,
@@ -46,15 +65,9 @@ def residual_q(data: SummaryData, estimators: Estimators, reported: str | None) 
     that does no harm, so a small p-value is usual in real data.
     """
     method, estimate = target_fit(data, estimators, reported)
-    g, y = data.target_exposure, data.outcome
-    residuals, df = y.beta - estimate.beta * g.beta, len(data) - 1
-    if isinstance(intercept := estimate.details.get("intercept"), float):
-        h = corrected_instrument(data).values
-        residuals -= intercept * np.sign(h) * np.sign((h * g.beta / y.se).sum())
-        df -= 1
+    residuals, df = _residuals(data, estimate)
     correlation = data.sampling.outcome_correlation or 0.0
-    from_g = estimate.beta * g.se
-    errors = np.hypot(y.se - correlation * from_g, math.sqrt(1 - correlation**2) * from_g)
+    errors = residual_errors(data.outcome.se, estimate.beta * data.target_exposure.se, correlation)
     terms = np.square(residuals / errors)
     total = float(terms.sum())
     p_value = chi_square_p(total, df)
@@ -69,6 +82,69 @@ def residual_q(data: SummaryData, estimators: Estimators, reported: str | None) 
             "outcome_correlation": correlation,
         },
         checks=[checks.scatter(total, df, p_value)],
+    )
+
+
+def _residuals(data: SummaryData, estimate: Estimate) -> tuple[Floats, int]:
+    """Return the outcome's effects less the fitted line, and their degrees of freedom."""
+    residuals = data.outcome.beta - estimate.beta * data.target_exposure.beta
+    if isinstance(intercept := estimate.details.get("intercept"), float):
+        return residuals - intercept * _raising(data), len(data) - 2
+    return residuals, len(data) - 1
+
+
+def _raising(data: SummaryData) -> Floats:
+    """Return 1 where the exposure studies say that the effect allele raises the exposure, or -1."""
+    h = corrected_instrument(data).values
+    signs: Floats = np.sign(h) * np.sign((h * data.target_exposure.beta / data.outcome.se).sum())
+    return signs
+
+
+@mrwald.diagnostic(
+    title="skew of MR-Wald's residuals",
+    cheap=True,
+    roles=_ROLES,
+    exposures="any",
+    min_snps=5,
+    citation=citations.EXTENSION,
+)
+def residual_skew(data: SummaryData, estimators: Estimators, reported: str | None) -> Statistic:
+    """Test whether the SNPs scatter further on one side of the reported line than on the other.
+
+    That is the mark of the one-sided pleiotropy that biases MR-Wald. The statistic is a t, and is
+    positive where the longer tail makes the estimate too high.
+    """
+    method, estimate = target_fit(data, estimators, reported)
+    signs, se = _raising(data), data.outcome.se
+    residuals = (signs * _residuals(data, estimate)[0] / se)[signs != 0]
+    if (count := residuals.size) < residual_skew.min_snps:
+        raise EstimationError(
+            f"too few SNPs that count: needs {residual_skew.min_snps}, has {count}"
+        )
+    scale = max(1.0, float(robust_scale(residuals)))
+    u = (residuals / scale).clip(-_CLIP, _CLIP)
+    u -= u.mean()
+    # The second term allows for the centring.
+    terms = u**3 - 3 * np.mean(u * u) * u
+    t = float(math.sqrt(count) * terms.mean() / terms.std(ddof=1)) if np.ptp(u) > ROUNDING else 0.0
+    p_value = student_p(t, count - 1)
+    signal = np.abs(estimate.beta * data.target_exposure.beta / se).mean() / scale
+    has_power = bool(count >= _SNPS_FOR_POWER and signal >= _SIGNAL_FOR_POWER)
+    evidence, warnings = f"The skew of the residuals has {checks.p_equals(p_value)}.", []
+    if p_value < _SKEW_LEVEL:
+        finding = (
+            f"The SNPs' residuals from {method} are skewed ({checks.p_equals(p_value)}), as if "
+            f"some acted on the outcome directly. That would make the estimate too "
+            f"{'high' if t > 0 else 'low'}."
+        )
+        warnings.append(SKEWED_RESIDUALS(finding))
+    return Statistic(
+        t,
+        df=count - 1,
+        p_value=p_value,
+        details={"method": method, "has_power": has_power},
+        warnings=warnings,
+        checks=[checks.pleiotropy(evidence, is_found=bool(warnings), has_power=has_power)],
     )
 
 
@@ -96,7 +172,7 @@ def mode_agreement(data: SummaryData, estimators: Estimators, reported: str | No
     difference, se = beta - mode.beta, math.hypot(estimate.se, mode.se)
     z = float(np.divide(difference, se))
     warnings = []
-    if normal_p(z) < _LEVEL:
+    if normal_p(z) < _MODE_LEVEL:
         finding = (
             f"The weighted mode on the target pair is {mode.beta:.3g}, but {method} gives "
             f"{beta:.3g}{when} (p = {normal_p(z):.2g} for the difference). Pleiotropy in many "

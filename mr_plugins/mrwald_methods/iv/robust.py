@@ -7,16 +7,21 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from mrwald import EstimationError
-from mrwald_methods.iv.confidence_sets import CRITICAL, Scan
+from mrwald_methods.iv.confidence_sets import CRITICAL
 from mrwald_methods.iv.equation import NO_FIRST_STAGE, ROUNDING, Equation, Solution
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.losses import LOSSES
 from mrwald_methods.numerics.medians import robust_scale, weighted_median
+from mrwald_methods.numerics.roots import Scan
 from mrwald_methods.numerics.scaling import norm
 
 _BANDWIDTH_RATE: Final = -0.2
 # Residuals at a time, so that they stay in the processor's cache however many SNPs there are.
 _MOST_CELLS: Final = 2**15
+OUTLYING: Final = LOSSES["tukey"].corner
+"""The standardised residual from which a SNP is an outlier, and has no weight in Tukey's fit."""
+SAME_ROOT: Final = 0.5
+"""Roots that are fewer standard errors apart than this tell the same story."""
 
 
 class _Residuals(NamedTuple):
@@ -29,34 +34,45 @@ class _Residuals(NamedTuple):
 
 def solve_robust(equation: Equation, loss: str) -> Solution:
     """Return the median fit, or the root of Huber's or Tukey's score that is nearest to it."""
-    slope = _median_fit(equation)
-    scan = _scan(equation, loss, slope)
+    slope = start = _median_fit(equation)
+    has_rivals = False
     if loss != "median" or equation.shares_noise:
-        slope = _root(scan)
+        scan = _scan(equation, loss, start)
+        slope, has_rivals = _root(scan), loss == "tukey" and scan.has_several_roots
     (t,), (scale,), (offset,) = _residuals(equation, np.array([slope]))
     noise = equation.noise(slope) / scale
-    influence, weights = None, None
+    intercept = None if equation.constant is None else equation.intercept(slope, offset)
     if loss == "median":
         own = _smoothed_sign_derivative(t)
         se = scale * norm(equation.influence(np.hypot(equation.h, own * noise), own).shifts)
-    else:
-        # The fit passes close to the heaviest SNPs, so their own derivatives overstate how steep
-        # the equation is. The mean does not, but it counts a heavy SNP that the fit has rejected.
-        own, score = LOSSES[loss].psi_prime(t), equation.h * LOSSES[loss].psi(t)
-        influence, on_average = (
-            equation.influence(scale * (score - derivative * noise), derivative)
-            for derivative in (own, own.mean())
-        )
-        se = max(norm(influence.shifts), norm(on_average.shifts))
-        weights = LOSSES[loss].weight(t)
-    return Solution(
-        slope,
-        se,
-        scan.within(CRITICAL) or [(slope, slope)],
-        None if equation.constant is None else equation.intercept(slope, offset),
-        influence,
-        weights,
+        return Solution(slope, max(se, equation.least_se(slope)), intercept, None)
+
+    # The fit passes close to the heaviest SNPs, so their own derivatives overstate how steep the
+    # equation is. The mean does not, but it counts a heavy SNP that the fit has rejected.
+    own, psi, weights = LOSSES[loss].psi_prime(t), LOSSES[loss].psi(t), LOSSES[loss].weight(t)
+    mean = own.mean()
+    influence, on_average = (
+        equation.influence(scale * (equation.h * psi - derivative * noise), derivative)
+        for derivative in (own, mean)
     )
+    se = max(
+        norm(influence.shifts),
+        norm(on_average.shifts),
+        equation.pooled_se(scale * psi, mean),
+        equation.least_se(slope, weights),
+    )
+    rival = _from_hubers_fit(equation, start) if has_rivals else None
+    if rival is not None and abs(rival - slope) < SAME_ROOT * se:
+        rival = None
+    return Solution(slope, se, intercept, influence, weights, np.abs(t) >= OUTLYING, rival)
+
+
+def _from_hubers_fit(equation: Equation, median_fit: float) -> float | None:
+    """Return the root that Tukey's steps reach from Huber's fit, which is the other usual start."""
+    start = _scan(equation, "huber", median_fit).nearest_root()
+    if start is None:
+        return None
+    return _scan(equation, "tukey", start).nearest_root(falling=equation.first_stage)
 
 
 def _residuals(equation: Equation, slopes: Floats) -> _Residuals:
@@ -90,6 +106,8 @@ def _scan(equation: Equation, loss: str, centre: float) -> Scan:
 
     def in_pieces(slopes: Floats) -> Floats:
         rows = max(1, _MOST_CELLS // equation.h.size)
+        if slopes.size <= rows:
+            return score_statistic(slopes)
         starts = range(0, slopes.size, rows)
         return np.concatenate([score_statistic(slopes[start : start + rows]) for start in starts])
 

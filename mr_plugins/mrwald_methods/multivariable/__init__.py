@@ -3,6 +3,7 @@
 import mrwald
 from mrwald_methods.multivariable.diagnostics import conditional_f, mv_q
 from mrwald_methods.multivariable.equations import mv_mr_wald, mv_mr_wald_robust
+from mrwald_methods.multivariable.mediation import mediation
 from mrwald_methods.multivariable.two_sample import mv_egger, mv_ivw, mv_median
 
 
@@ -13,4 +14,4 @@ def mrwald_estimators() -> list[mrwald.Estimator]:
 
 @mrwald.hookimpl
 def mrwald_diagnostics() -> list[mrwald.Diagnostic]:
-    return [conditional_f, mv_q]
+    return [conditional_f, mv_q, mediation]

@@ -4,19 +4,16 @@ Each diagnostic describes the estimate to report: multivariable MR-Wald's if the
 exposures, and otherwise the two-sample fit.
 """
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Final, TypeAlias
+from typing import Annotated, Any, Final, TypeAlias
 
 import numpy as np
 
 import mrwald
 from mrwald import (
-    Estimate,
     EstimationError,
-    InputError,
     MultivariableData,
     Option,
     Statistic,
@@ -25,69 +22,26 @@ from mrwald import (
 from mrwald_methods import checks
 from mrwald_methods.estimators import citations
 from mrwald_methods.iv.diagnostics import opposite_effects
-from mrwald_methods.iv.equation import ROUNDING
 from mrwald_methods.multivariable.equations import Equations, mv_mr_wald, mv_mr_wald_robust
 from mrwald_methods.multivariable.two_sample import (
     Matrices,
+    contrast,
+    error_correlations,
     exposure_matrices,
     least_squares,
+    own_instruments,
     require_independent,
     require_snps,
+    sampling_variance,
     target_matrices,
 )
 from mrwald_methods.numerics import Floats
-from mrwald_methods.numerics.scaling import norm
 from mrwald_methods.numerics.tails import chi_square_p
 
+Estimators: TypeAlias = Mapping[str, Callable[[Any], Any]]
 CorrelationFile: TypeAlias = Annotated[
-    Path | None,
-    Option("A square table of the correlations between the traits' sampling errors; else 0"),
+    Path | None, Option("A table to use in place of that of --trait-correlations")
 ]
-
-_ROUNDING: Final = 1e-6
-
-
-def error_correlations(path: Path | None, traits: Sequence[str]) -> Floats:
-    """Return the matrix for these traits. The table may name others, and in any letter case."""
-    if path is None:
-        return np.eye(len(traits))
-    cells = _cells(path)
-    try:
-        matrix = np.array([[float(cells[a.lower()][b.lower()]) for b in traits] for a in traits])
-    except KeyError as error:
-        raise InputError(
-            f"{path}: it has no row or no column for {error}. The traits' names must be its header "
-            "and its first column."
-        ) from None
-    except ValueError as error:
-        raise InputError(f"{path}: a correlation is not a number ({error}). Correct it.") from None
-    is_correlation = (
-        np.allclose(matrix, matrix.T, atol=_ROUNDING)
-        and np.allclose(np.diag(matrix), 1, atol=_ROUNDING)
-        and np.linalg.eigvalsh(matrix)[0] > -_ROUNDING
-    )
-    if not is_correlation:
-        raise InputError(
-            f"{path}: it is not a correlation matrix, which is symmetric and positive "
-            "semi-definite with 1 on its diagonal. Check its values."
-        )
-    return matrix
-
-
-def _cells(path: Path) -> dict[str, dict[str, str]]:
-    try:
-        text = path.read_text(encoding="utf-8-sig", errors="replace")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    separator = "\t" if "\t" in text else "," if "," in text else r"\s+"
-    header, *rows = [
-        [cell.strip(' "').lower() for cell in re.split(separator, line.strip(" "))]
-        for line in text.splitlines()
-        if line.strip()
-    ] or [[]]
-    # From the right, since R writes no name above the row names.
-    return {row[0]: dict(zip(header[::-1], row[:0:-1], strict=False)) for row in rows}
-
 
 _WALD: Final = (mv_mr_wald_robust.name, mv_mr_wald.name)
 
@@ -102,17 +56,29 @@ WEAK_CONDITIONAL_F = WarningKind(
 
 
 @mrwald.diagnostic(
-    title="conditional F", multivariable=True, min_snps=2, citation=citations.CONDITIONAL_F
+    title="conditional F",
+    cheap=True,
+    multivariable=True,
+    min_snps=2,
+    citation=citations.CONDITIONAL_F,
 )
 def conditional_f(
-    data: MultivariableData, reported: str | None, *, correlations: CorrelationFile = None
+    data: MultivariableData,
+    estimators: Estimators,
+    reported: str | None,
+    *,
+    correlations: CorrelationFile = None,
 ) -> dict[str, Statistic]:
     """Each trait's instrument strength, given the other traits."""
     traits = sorted(data.traits)
-    correlation = error_correlations(correlations, traits)
+    correlation = _correlation(data, correlations)
     details: list[dict[str, str | float]] = [{"fit": "two-sample"} for _ in traits]
-    if _describes_wald(data, reported):
-        strengths = _wald_strengths(Equations(data), correlation)
+    if describes_wald(data, reported):
+        equations = Equations(data)
+        equations.correlation, weights = correlation, np.ones(len(data))
+        if reported in estimators:
+            weights = estimators[reported](data)[traits[0]].per_snp.get("weight", weights)
+        strengths = equations.strengths(np.nan_to_num(weights[equations.used]))
         details = [{"fit": "MR-Wald"} for _ in traits]
         with suppress(EstimationError):
             for entry, f in zip(details, _two_sample_strengths(data, correlation), strict=True):
@@ -122,7 +88,7 @@ def conditional_f(
     found = {}
     for trait, f, entry in zip(traits, strengths, details, strict=True):
         finding = f"The conditional F of {trait} is {f:.2g}, below {checks.WEAK_F}."
-        warnings = [WEAK_CONDITIONAL_F(finding)] if f < checks.WEAK_F else []
+        warnings = [WEAK_CONDITIONAL_F(finding, _remedy(data, trait))] if f < checks.WEAK_F else []
         if "target_exposure" in data.roles:
             warnings += opposite_effects(data.traits[trait])
         check = checks.strength(f"conditional F of {trait}", f)
@@ -131,18 +97,22 @@ def conditional_f(
 
 
 @mrwald.diagnostic(
-    title="multivariable Q", multivariable=True, min_snps=3, citation=citations.CONDITIONAL_F
+    title="multivariable Q",
+    cheap=True,
+    multivariable=True,
+    min_snps=3,
+    citation=citations.CONDITIONAL_F,
 )
 def mv_q(
     data: MultivariableData,
-    estimators: Mapping[str, Callable[[MultivariableData], Mapping[str, Estimate]]],
+    estimators: Estimators,
     reported: str | None,
     *,
     correlations: CorrelationFile = None,
 ) -> Statistic:
     """Heterogeneity of the SNPs about the multivariable fit, allowing for every study's errors."""
-    correlation = error_correlations(correlations, sorted(data.traits))
-    if not _describes_wald(data, reported):
+    correlation = _correlation(data, correlations)
+    if not describes_wald(data, reported):
         return _two_sample_q(data, correlation)
     name = reported or mv_mr_wald_robust.name
     fitted = estimators.get(name, mv_mr_wald_robust)(data)
@@ -163,21 +133,25 @@ def mv_q(
     )
 
 
-def _describes_wald(data: MultivariableData, reported: str | None) -> bool:
+def _remedy(data: MultivariableData, trait: str) -> str | None:
+    """Return a better remedy than the usual one, if the trait has no instrument of its own."""
+    if own_instruments(data.traits[trait]).any():
+        return None
+    return (
+        f"None of these SNPs is an instrument for {trait}. If its own were left out because "
+        "another trait's file lacks them, give that trait's full GWAS and not only its hits."
+    )
+
+
+def _correlation(data: MultivariableData, path: Path | None) -> Floats:
+    if path is None:
+        return error_correlations(data)
+    return mrwald.read_correlations(path, sorted(data.traits))
+
+
+def describes_wald(data: MultivariableData, reported: str | None) -> bool:
+    """Say whether the estimate to report is one of multivariable MR-Wald's."""
     return "target_exposure" in data.roles and reported in (None, *_WALD)
-
-
-def _contrast(effects: Floats, trait: int) -> Floats:
-    """Return the weights that leave of one column what the others cannot predict."""
-    slopes = np.linalg.lstsq(np.delete(effects, trait, axis=1), effects[:, trait])[0]
-    return np.insert(-slopes, trait, 1).astype(np.float64)
-
-
-def _noise(errors: Floats, weights: Floats, correlation: Floats) -> Floats:
-    """Return each SNP's sampling variance of a weighted sum of the traits' effects."""
-    scaled = errors * weights
-    variances: Floats = np.maximum((scaled @ correlation * scaled).sum(axis=1), 0)
-    return variances
 
 
 def _two_sample_strengths(data: MultivariableData, correlation: Floats) -> list[float]:
@@ -185,31 +159,16 @@ def _two_sample_strengths(data: MultivariableData, correlation: Floats) -> list[
     require_independent(x.effects, x.traits)
     # As in the MVMR package, the regression of one trait on the others is unweighted.
     unweighted = x.effects * (x.outcome_se / x.outcome_se.max())[:, None]
-    contrasts = (_contrast(unweighted, trait) for trait in range(len(x.traits)))
+    contrasts = (contrast(unweighted, trait) for trait in range(len(x.traits)))
     return [
-        float(np.mean(np.square(x.effects @ v) / _noise(x.errors, v, correlation)))
+        float(np.mean(np.square(x.effects @ v) / sampling_variance(x.errors, v, correlation)))
         for v in contrasts
     ]
 
 
-def _wald_strengths(equations: Equations, correlation: Floats) -> list[float]:
-    target = equations.target
-    basis = np.linalg.qr(equations.instruments).Q
-    predicted = basis @ (basis.T @ target.effects)
-    kept = np.maximum(1 - np.square(basis).sum(axis=1), ROUNDING)
-    strengths = []
-    for trait, sensitivity in enumerate(equations.sensitivities().T):
-        contrast = _contrast(predicted, trait)
-        left_out = (target.effects - predicted) @ contrast / kept
-        # A few SNPs may happen to fit better than the target's own sampling error allows.
-        least = np.sqrt(_noise(target.errors, contrast, correlation))
-        strengths.append(float(np.power(max(norm(sensitivity * e) for e in (left_out, least)), -2)))
-    return strengths
-
-
 def _q_terms(x: Matrices, slopes: Floats, correlation: Floats) -> Floats:
     terms: Floats = np.square(x.outcome - x.effects @ slopes)
-    return terms / (1 + _noise(x.errors, slopes, correlation))
+    return terms / (1 + sampling_variance(x.errors, slopes, correlation))
 
 
 def _two_sample_q(data: MultivariableData, correlation: Floats) -> Statistic:

@@ -1,9 +1,10 @@
 """Several traits' effects as matrices, and the two-sample regressions on them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Final, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 import mrwald
 from mrwald import (
@@ -17,13 +18,14 @@ from mrwald import (
     WarningKind,
 )
 from mrwald_methods.estimators import citations
-from mrwald_methods.estimators.preparation import Bootstrap
+from mrwald_methods.estimators.preparation import Bootstrap, for_every_snp
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.scaling import magnitude, norm
-from mrwald_methods.numerics.tails import normal_p
+from mrwald_methods.numerics.tails import normal_p, two_sided_p
 
 # Files round their effects to a few digits, so exact dependence shows only to about this.
 _COLLINEAR: Final = 1e-7
+_GENOME_WIDE: Final = 5e-8
 
 TRAIT_LACKS_SNPS = WarningKind(
     "trait_lacks_snps",
@@ -59,12 +61,33 @@ class Matrices(NamedTuple):
 def exposure_matrices(data: MultivariableData) -> tuple[Matrices, list[Notice]]:
     """Return the exposure studies' effects at the SNPs that every trait has."""
     traits = sorted(data.traits)
-    beta, se = np.transpose([_meta_analysis(data.traits[trait]) for trait in traits], (1, 2, 0))
-    complete = ~np.isnan(beta).any(axis=1)
-    require_snps(int(complete.sum()), len(traits) + 1, len(traits))
+    beta, se = np.transpose([meta_analysis(data.traits[trait]) for trait in traits], (1, 2, 0))
+    complete = in_every_trait(data)
+    lacking = "" if complete.all() else _lacking(dict(zip(traits, np.isnan(beta).T, strict=True)))
+    require_snps(int(complete.sum()), len(traits) + 1, len(traits), lacking)
     matrices = _scaled(traits, beta[complete], se[complete], data.take(complete))
-    lacking = f"Left out {np.sum(~complete)} of {len(data)} SNPs that not every trait has."
-    return matrices, [] if complete.all() else [TRAIT_LACKS_SNPS(lacking, "")]
+    finding = f"Left out {np.sum(~complete)} of {len(data)} SNPs, because {lacking}."
+    return matrices, [TRAIT_LACKS_SNPS(finding, "")] if lacking else []
+
+
+def in_every_trait(data: MultivariableData) -> NDArray[np.bool_]:
+    """Return which SNPs every trait has in some exposure study."""
+    lacks = [
+        np.isnan([s.beta for s in t.exposures.values()]).all(axis=0) for t in data.traits.values()
+    ]
+    return ~np.any(lacks, axis=0)
+
+
+def own_instruments(trait: SummaryData) -> NDArray[np.bool_]:
+    """Return which SNPs pass the threshold for this trait, and were not brought in by another."""
+    threshold = trait.sampling.p_threshold or _GENOME_WIDE
+    p_values = [two_sided_p(study.beta / study.se, None) for study in trait.exposures.values()]
+    return np.asarray(np.fmin.reduce(p_values) <= threshold)
+
+
+def _lacking(absent: Mapping[str, NDArray[np.bool_]]) -> str:
+    counts = {trait: np.count_nonzero(snps) for trait, snps in absent.items()}
+    return " and ".join(f"the GWAS of {trait} lacks {n} SNPs" for trait, n in counts.items() if n)
 
 
 def target_matrices(data: MultivariableData) -> Matrices:
@@ -75,10 +98,34 @@ def target_matrices(data: MultivariableData) -> Matrices:
     return _scaled(traits, beta, se, data)
 
 
-def require_snps(count: int, fewest: int, n_traits: int) -> None:
-    """Refuse too few SNPs."""
+def error_correlations(data: MultivariableData) -> Floats:
+    """Return the correlations of the traits' sampling errors, which are 0 unless stated."""
+    if data.correlations is None:
+        return np.eye(len(data.traits))
+    order = [list(data.traits).index(trait) for trait in sorted(data.traits)]
+    return data.correlations[np.ix_(order, order)]
+
+
+def sampling_variance(errors: Floats, weights: Floats, correlation: Floats) -> Floats:
+    """Return each SNP's sampling variance of a weighted sum of the traits' effects."""
+    scaled = errors * weights
+    variances: Floats = np.maximum((scaled @ correlation * scaled).sum(axis=1), 0)
+    return variances
+
+
+def contrast(effects: Floats, trait: int) -> Floats:
+    """Return the weights that leave of one column what the others cannot predict."""
+    slopes = np.linalg.lstsq(np.delete(effects, trait, axis=1), effects[:, trait])[0]
+    return np.insert(-slopes, trait, 1).astype(np.float64)
+
+
+def require_snps(count: int, fewest: int, n_traits: int, lacking: str = "") -> None:
+    """Refuse too few SNPs. `lacking` says which traits' studies are the cause."""
     if count < fewest:
-        raise EstimationError(f"too few SNPs for {n_traits} traits: needs {fewest}, has {count}")
+        cause = lacking and f", because {lacking}; every trait needs its full GWAS, not its hits"
+        raise EstimationError(
+            f"too few SNPs for {n_traits} traits: needs {fewest}, has {count}{cause}"
+        )
 
 
 def require_independent(columns: Floats, names: Sequence[str]) -> None:
@@ -96,7 +143,7 @@ def require_independent(columns: Floats, names: Sequence[str]) -> None:
         )
 
 
-def _meta_analysis(trait: SummaryData) -> tuple[Floats, Floats]:
+def meta_analysis(trait: SummaryData) -> tuple[Floats, Floats]:
     """Combine a trait's studies by inverse variance. A SNP that none has stays NaN."""
     studies = [trait.exposures[label] for label in sorted(trait.exposures)]
     beta, se = (np.array([getattr(study, name) for study in studies]) for name in ("beta", "se"))
@@ -127,6 +174,8 @@ class Plane(NamedTuple):
     slopes: Floats
     se: Floats
     residuals: Floats
+    influence: Floats
+    """What each SNP adds to each slope."""
 
 
 def least_squares(design: Floats, response: Floats, names: list[str]) -> Plane:
@@ -136,7 +185,9 @@ def least_squares(design: Floats, response: Floats, names: list[str]) -> Plane:
     slopes = inverse @ response
     residuals = response - design @ slopes
     inflation = max(1, norm(residuals) / np.sqrt(len(design) - len(names)))
-    return Plane(slopes, inflation * np.array([norm(row) for row in inverse]), residuals)
+    se = inflation * np.array([norm(row) for row in inverse])
+    kept = 1 - np.einsum("ij,ji->i", design, inverse)
+    return Plane(slopes, se, residuals, (inverse * residuals / kept).T)
 
 
 @mrwald.estimator(
@@ -149,10 +200,16 @@ def least_squares(design: Floats, response: Floats, names: list[str]) -> Plane:
 def mv_ivw(data: MultivariableData) -> dict[str, Estimate]:
     """Multivariable inverse-variance weighted regression, with multiplicative random effects."""
     x, left_out = exposure_matrices(data)
-    slopes, se, _ = least_squares(x.effects, x.outcome, x.traits)
+    plane, used = least_squares(x.effects, x.outcome, x.traits), in_every_trait(data)
     return {
-        trait: Estimate(slope / unit, error / unit, n_snps=x.outcome.size, warnings=left_out)
-        for trait, slope, error, unit in zip(x.traits, slopes, se, x.units, strict=True)
+        trait: Estimate(
+            plane.slopes[column] / unit,
+            plane.se[column] / unit,
+            n_snps=x.outcome.size,
+            per_snp={"influence": for_every_snp(used, plane.influence[:, column] / unit)},
+            warnings=left_out,
+        )
+        for column, (trait, unit) in enumerate(zip(x.traits, x.units, strict=True))
     }
 
 
@@ -185,7 +242,7 @@ def mv_egger(
         require_snps(signs.size, len(x.traits) + 2, len(x.traits))
         least = used.outcome_se.min()
         design = np.column_stack([used.effects, signs * least / used.outcome_se])
-        slopes, se, _ = least_squares(design, used.outcome, [*x.traits, "the intercept"])
+        slopes, se, *_ = least_squares(design, used.outcome, [*x.traits, "the intercept"])
         estimates[trait] = Estimate(
             slopes[column] / x.units[column],
             se[column] / x.units[column],

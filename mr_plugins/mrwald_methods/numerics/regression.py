@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mrwald import EstimationError
 from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.floors import uncollapsed
 from mrwald_methods.numerics.losses import Loss
 from mrwald_methods.numerics.medians import ranked_median, robust_scale
 from mrwald_methods.numerics.scaling import magnitude, norm, relative_weights
@@ -37,6 +38,11 @@ class Line(NamedTuple):
     def dispersion(self) -> float:
         """The residual standard deviation, which is 1 where sampling error explains all."""
         return norm(self.residuals) / math.sqrt(self.df)
+
+    @property
+    def scatter_se(self) -> float:
+        """The slope's standard error by the residuals, even if that is below `slope_se`."""
+        return self.slope_se * float(uncollapsed(self.dispersion))
 
 
 class Regression:

@@ -19,6 +19,13 @@ def student_p(t: float, df: float) -> float:
     return float(2 * special.stdtr(df, -abs(t)))
 
 
+def student_critical(df: float | None) -> float:
+    """Return the standard errors that a 95% interval reaches: by t, or by the normal if no `df`."""
+    from scipy import special
+
+    return float(special.ndtri(0.975) if df is None else special.stdtrit(df, 0.975))
+
+
 def two_sided_p(statistics: Floats, df: float | None) -> Floats:
     """Return the p-values of many t statistics, or of normal ones if there is no `df`."""
     from scipy import special

@@ -10,7 +10,7 @@ import numpy as np
 import mrwald
 from mrwald import Estimate, EstimationError, Option, SummaryData, WarningKind
 from mrwald_methods.estimators.preparation import without_null_effects
-from mrwald_methods.iv.confidence_sets import Pieces
+from mrwald_methods.iv.confidence_sets import Pieces, union
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.regression import Regression
 from mrwald_methods.numerics.scaling import standard_deviation
@@ -52,13 +52,7 @@ class Mixture:
             return [(-math.inf, math.inf)]
         centres, precisions, minima = self._parabolas[:, self._parabolas[2] <= deviance]
         reach = np.sqrt((deviance - minima) / precisions)
-        pieces: Pieces = []
-        for low, high in sorted(np.column_stack([centres - reach, centres + reach]).tolist()):
-            if pieces and low <= pieces[-1][1]:
-                pieces[-1] = pieces[-1][0], max(high, pieces[-1][1])
-            else:
-                pieces.append((low, high))
-        return pieces
+        return union(np.column_stack([centres - reach, centres + reach]).tolist())
 
     @cached_property
     def _parabolas(self) -> Floats:

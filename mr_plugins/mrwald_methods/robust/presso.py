@@ -49,12 +49,12 @@ def presso(
     raw, corrected = _ivw(scores, np.ones_like(outlier)), _ivw(scores, ~outlier)
     return Estimate(
         corrected.slope * scores.unit,
-        corrected.slope_se * corrected.dispersion * scores.unit,
+        corrected.scatter_se * scores.unit,
         df=corrected.df,
         n_snps=corrected.residuals.size,
         details={
             "raw_beta": raw.slope * scores.unit,
-            "raw_se": raw.slope_se * raw.dispersion * scores.unit,
+            "raw_se": raw.scatter_se * scores.unit,
             "rss": rss,
             "global_p": global_p,
             "n_outliers": outlier.sum(),

@@ -47,7 +47,7 @@ def radial_ivw(
         se, terms = _fit(scores, slope).slope_se, scores.misfit(slope)
     else:
         line = _fit(scores, _assumed_slope(scores, weights))
-        slope, se, terms = line.slope, line.slope_se * line.dispersion, np.square(line.residuals)
+        slope, se, terms = line.slope, line.scatter_se, np.square(line.residuals)
     outlier = misfit_p(terms) < (alpha / len(data) if bonferroni else alpha)
     return Estimate(
         slope * scores.unit,

@@ -1,12 +1,14 @@
 """Steiger filtering: leave out SNPs that seem to act on the outcome first."""
 
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
+import numpy as np
 import polars as pl
 
 import mrwald
-from mrwald import InputError, Option, Selection
+from mrwald import Effects, InputError, Option, Selection
+from mrwald_methods.diagnostics.direction import SAMPLE_SIZE_ADVICE, Explained, fisher_z
 from mrwald_methods.estimators import citations
 from mrwald_methods.numerics.tails import normal_p
 
@@ -20,16 +22,21 @@ def steiger_filter(
         Option("Leave a SNP out only if Steiger's p-value is at most this", minimum=0, maximum=1),
     ] = 1.0,
 ) -> Selection:
-    """Leave out the SNPs that explain more of the outcome's variance than of the exposure's."""
+    """Leave out the SNPs that explain more of the outcome's variance than of the exposure's.
+
+    A binary trait is judged on the scale of its liability.
+    """
     if "beta_outcome" not in candidates.columns:
         raise InputError(
             "steiger_filter compares the exposure with an outcome, and here there is no outcome. "
             "Use it with `mrwald run`."
         )
     names = [name for name in candidates.columns if name.partition(":")[0] == "beta_exposure"]
-    exposures = [_explained(candidates, name.removeprefix("beta_")) for name in names]
+    roles = [name.removeprefix("beta_") for name in names]
+    exposures = [_explained(candidates, role, "outcome") for role in roles]
+    outcomes = _explained(candidates, "outcome", roles[0])
     reasons, details = [], []
-    for outcome, *studies in zip(_explained(candidates, "outcome"), *exposures, strict=True):
+    for outcome, *studies in zip(outcomes, *exposures, strict=True):
         # With several exposure studies or traits, a SNP stays if any one of them supports it.
         exposure = max(filter(None, studies), default=None)
         detail = _evidence(exposure, outcome, alpha) if exposure and outcome else None
@@ -38,33 +45,51 @@ def steiger_filter(
     return Selection(reasons, details=details)
 
 
-def _explained(candidates: pl.DataFrame, role: str) -> list[tuple[float, float] | None]:
-    """Return the share of a trait's variance that each SNP explains, with its sample size."""
-    beta, se = candidates[f"beta_{role}"], candidates[f"se_{role}"]
-    stated = candidates.get_column(f"n_{role}", default=beta.clear(len(beta)))
-    n = stated.fill_null(stated.median()) if stated.count() else stated
-    if beta.count() and not stated.count():
-        study = role.rpartition(":")[2]
+class _Share(NamedTuple):
+    """What one SNP explains of one trait, as in `Explained`."""
+
+    r2: float
+    n: float
+    of_liability: bool
+
+
+def _explained(candidates: pl.DataFrame, role: str, other: str) -> list[_Share | None]:
+    """Return the share of a trait that each SNP explains, or None where that is unknown."""
+    study = _effects(candidates, role)
+    with np.errstate(all="ignore"):
+        explained = Explained.in_study(study, _effects(candidates, other))
+    if np.isnan(explained.n).all() and not np.isnan(study.beta).all():
+        label = role.rpartition(":")[2]
         raise InputError(
-            f"steiger_filter needs sample sizes, and the {study} study has none. State it with "
-            f"`--set {study}.n=NUMBER`."
+            f"steiger_filter needs sample sizes, and the {label} study has none. State it with "
+            f"`{SAMPLE_SIZE_ADVICE.format(study=label)}`."
         )
-    shares = 1 / (1 + (n - 2) * (se / beta) ** 2)
     return [
-        None if share is None or size <= 3 else (share, size)
-        for share, size in zip(shares, n, strict=True)
+        None if math.isnan(r2) else _Share(r2, n, explained.of_liability)
+        for r2, n in zip(explained.shares.tolist(), explained.n.tolist(), strict=True)
     ]
 
 
-def _evidence(
-    exposure: tuple[float, float], outcome: tuple[float, float], alpha: float
-) -> str | None:
+def _effects(candidates: pl.DataFrame, role: str) -> Effects:
+    def column(name: str) -> pl.Series:
+        lacking = pl.Series(dtype=pl.Float64).clear(candidates.height)
+        return candidates.get_column(f"{name}_{role}", default=lacking)
+
+    beta, se, eaf, n = (column(name).cast(pl.Float64) for name in ("beta", "se", "eaf", "n"))
+    scale, share = (next(iter(column(name).drop_nulls()), None) for name in ("scale", "case_share"))
+    n = n.fill_null(n.median()) if n.count() else n
+    return Effects(beta, se, eaf=eaf, n=n, scale=scale, case_share=share)
+
+
+def _evidence(exposure: _Share, outcome: _Share, alpha: float) -> str | None:
     """Return the evidence that a SNP acts on the outcome first, if it is enough."""
-    (r2_exposure, n_exposure), (r2_outcome, n_outcome) = exposure, outcome
-    if not r2_outcome > r2_exposure:
+    if not outcome.r2 > exposure.r2:
         return None
-    fisher = [math.atanh(math.sqrt(r2)) if r2 < 1 else math.inf for r2 in (r2_outcome, r2_exposure)]
-    p = normal_p((fisher[0] - fisher[1]) / math.sqrt(1 / (n_exposure - 3) + 1 / (n_outcome - 3)))
-    if p > alpha:
+    se = math.sqrt(1 / (exposure.n - 3) + 1 / (outcome.n - 3))
+    if (p := normal_p((fisher_z(outcome.r2) - fisher_z(exposure.r2)) / se)) > alpha:
         return None
-    return f"r² {r2_outcome:.2g} with the outcome, {r2_exposure:.2g} with the exposure; p {p:.2g}"
+    first, second = ("'s liability" * s.of_liability for s in (outcome, exposure))
+    return (
+        f"r² {outcome.r2:.2g} with the outcome{first}, {exposure.r2:.2g} with the "
+        f"exposure{second}; p {p:.2g}"
+    )

@@ -148,7 +148,7 @@ def test_leave_one_out__of_the_reported_estimator_is_close_to_refitting_it(metho
 def test_leave_one_out__of_ivw_is_exact(model):
     found = leave_one_out(DATA, estimators={"ivw": lambda data: ivw(data, model=model)})
     refits = [ivw(DATA.take(np.arange(40) != snp), model=model) for snp in range(40)]
-    expected = [[fit.beta, fit.se, fit.p_value] for fit in refits]
+    expected = [[fit.beta, fit.se, fit.p_value, fit.ci_low, fit.ci_high] for fit in refits]
     assert np.transpose(list(found.per_snp.values())) == pytest.approx(np.array(expected), rel=1e-9)
 
 

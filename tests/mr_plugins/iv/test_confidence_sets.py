@@ -2,48 +2,56 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from mrwald_methods.iv.confidence_sets import in_words
-from mrwald_methods.iv.equation import Equation, solve_linear
 from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
-from mrwald_methods.iv.instruments import prediction
-from mrwald_methods.iv.robust import solve_robust
 from tests.mr_plugins.drawn_data import EFFECT, codes, draw, summary
 from tests.mr_plugins.iv import twins
 
-GRID = EFFECT + 0.1 * np.tan(np.linspace(-1.57, 1.57, 401))
+GRID = EFFECT + np.tan(np.linspace(-1.57, 1.57, 401))
+BOTH = pytest.mark.parametrize("method", [mr_wald_iv, mr_wald_iv_robust], ids=lambda m: m.name)
 
 
 def weakened(seed, share):
-    arrays = draw(seed=seed, pleiotropy=0.02)
-    return arrays | {"x": share * arrays["x"] + np.random.default_rng([seed, 1]).normal(0, 0.1, 40)}
+    """Return arrays whose target exposure keeps only this share of its signal."""
+    arrays, rng = draw(seed=seed), np.random.default_rng([seed, 1])
+    g = rng.normal(share * arrays["g"], arrays["sg"])
+    return arrays | {"g": g, "y": rng.normal(EFFECT * share * arrays["g"], 2 * arrays["sy"])}
 
 
-def disagreements(arrays, solve, psi):
-    """Return the share of the grid on which the set and the literal test differ."""
-    data = summary(arrays)
-    equation = Equation(data, prediction(data, shrink=False))
-    pieces = np.array(solve(equation).confidence_set) * equation.slope_unit
-    inside = ((pieces[:, :1] <= GRID) & (pieces[:, 1:] >= GRID)).any(axis=0)
-    terms = np.array([twins.terms(arrays, beta, psi) for beta in GRID])
-    accepted = np.abs(terms.sum(axis=1)) <= 1.959964 * np.linalg.norm(terms, axis=1)
-    return np.mean(inside != accepted)
-
-
-@pytest.mark.parametrize("share", [1, 0.2, 0])
+@BOTH
+@pytest.mark.parametrize("share", [0.02, 0])
 @pytest.mark.parametrize("seed", range(4))
-def test_set__is_what_the_score_test_accepts_on_a_grid(seed, share):
+def test_weak_set__is_what_anderson_and_rubin_accept_on_a_grid(method, seed, share):
     arrays = weakened(seed, share)
-    assert disagreements(arrays, solve_linear, lambda t: t) == 0
-    for loss in ("tukey", "huber"):
-        assert disagreements(arrays, lambda e: solve_robust(e, loss), twins.PSI[loss]) == 0  # noqa: B023
+    found = method(summary(arrays), shrink=False)
+    pieces = np.array(found.confidence_set)
+    inside = ((pieces[:, :1] <= GRID) & (pieces[:, 1:] >= GRID)).any(axis=0)
+    h, g, y, _ = twins.standardised(arrays)
+    r = y - GRID[:, None] * g
+    explained = (r @ h) ** 2 / (h @ h)
+    accepted = 39 * explained / ((r * r).sum(axis=1) - explained) <= stats.f.ppf(0.95, 1, 39)
+    assert (inside == accepted).all()
+    assert [(c.assumption, c.status) for c in found.checks] == [("relevance", "fail")]
 
 
-@pytest.mark.parametrize("method", [mr_wald_iv, mr_wald_iv_robust], ids=lambda m: m.name)
-def test_set__is_near_the_interval_when_strong_and_says_when_it_is_unbounded(method):
-    strong = method(summary(draw(200)))
+def test_weak_set__holds_a_robust_estimate_that_the_linear_fit_is_far_from():
+    arrays = weakened(0, 0.02)
+    arrays["x"][0], arrays["g"][0], arrays["y"][0] = 1, 1, -30
+    found = mr_wald_iv_robust(summary(arrays))
+    assert found.details["first_stage_f"] < 10
+    assert any(low < found.beta < high for low, high in found.confidence_set)
+
+
+@BOTH
+def test_set__is_the_interval_when_strong_and_says_when_it_is_unbounded(method):
+    arrays = draw(6)
+    for name in "xgy":  # Fewer than four SNPs count, which no score test can bound.
+        arrays[name][0] *= 10
+    strong = method(summary(arrays))
     limits = [strong.details[f"confidence_set_{side}"] for side in ("low", "high")]
-    assert limits == pytest.approx([strong.ci_low, strong.ci_high], abs=strong.se / 5)
+    assert limits == [strong.ci_low, strong.ci_high]
     assert strong.confidence_set == (tuple(limits),)
     assert (strong.details["confidence_set"], codes(strong)) == ("one interval", [])
 

@@ -1,29 +1,37 @@
 import numpy as np
 import pytest
-import statsmodels.api as sm
 
 from mrwald import Effects, EstimationError, SummaryData
 from mrwald_methods.iv.diagnostics import first_stage_f, source_agreement
+from mrwald_methods.iv.estimators import mr_wald_iv_robust
 from mrwald_methods.iv.instruments import separate_instruments
 from tests.mr_plugins.drawn_data import codes, draw, summary
-from tests.mr_plugins.iv.twins import draw_sources, with_source
+from tests.mr_plugins.iv.twins import draw_sources, standardised, with_source
 
 STUDIES = draw_sources(200, noise=0.04)
 FIRST = STUDIES["exposure"]["source0"]
 
 
-def test_first_stage_f__is_the_squared_hc3_t_of_statsmodels():
+def test_first_stage_f__counts_sampling_error_only_with_the_weights_of_the_reported_fit():
     a = draw()
-    a["x"] += np.random.default_rng(1).normal(0, 0.1, 40)
-    fit = sm.WLS(a["g"], a["x"], weights=a["sy"] ** -2).fit(cov_type="HC3", use_t=True)
-    found = first_stage_f(summary(a, sx=a["sy"]))
-    assert [found.statistic, found.p_value] == pytest.approx([fit.tvalues[0] ** 2, fit.pvalues[0]])
-    assert codes(found) == []
+    a["x"][0], a["y"][1] = 3, 1  # One SNP differs between the populations, and one is an outlier.
+    data, (h, g, _, k) = summary(a, sx=a["sy"]), standardised(a)
+    fitted = first_stage_f(data, estimators={"ours": mr_wald_iv_robust}, reported="ours")
+    for found, w in ((first_stage_f(data), 1), (fitted, mr_wald_iv_robust(data).per_snp["weight"])):
+        assert found.statistic == pytest.approx((h * w @ g) ** 2 / np.sum((h * w * k) ** 2))
+        assert codes(found) == []
+
+
+@pytest.mark.parametrize(("flipped", "warned"), [(1, []), (8, ["opposite_effects"])])
+def test_opposite_effects__are_told_from_one_dominant_snp_that_differs(flipped, warned):
+    a = draw(8)
+    a["x"][0], a["g"][0] = 2, 0.5
+    a["x"][:flipped] *= -1
+    assert codes(first_stage_f(summary(a))) == warned
 
 
 def test_first_stage_f__warns_exactly_below_ten():
-    a, noise = draw(), np.random.default_rng(1).normal(0, 0.1, 40)
-    found = [first_stage_f(summary(a, x=share * a["x"] + noise)) for share in np.linspace(0, 1, 40)]
+    found = [first_stage_f(summary(draw(), sg=se)) for se in np.linspace(0.1, 1, 40)]
     weak = [statistic.statistic < 10 for statistic in found]
     assert ["weak_first_stage" in codes(statistic) for statistic in found] == weak
     assert 0 < sum(weak) < 40

@@ -43,11 +43,13 @@ def test_shrinking__all_but_ignores_an_exposure_effect_that_is_only_noise(method
 
 
 @SEEDS
-def test_linear__has_the_standard_error_of_refitting_without_each_snp(seed):
+def test_linear__has_the_standard_error_of_refitting_without_each_snp_or_its_floor(seed):
     arrays = draw(12, seed)
     whole = mr_wald_iv(summary(arrays), shrink=False)
     refits = [mr_wald_iv(summary(twins.without(arrays, snp)), shrink=False) for snp in range(12)]
-    assert whole.se == pytest.approx(np.linalg.norm([r.beta - whole.beta for r in refits]))
+    jackknife = np.linalg.norm([refit.beta - whole.beta for refit in refits])
+    floors = twins.floors(*twins.standardised(arrays), whole.beta)
+    assert whole.se == pytest.approx(max(jackknife, *floors))
     assert whole.ci_high - whole.beta == pytest.approx(stats.t.ppf(0.975, 11) * whole.se)
 
 
@@ -61,7 +63,12 @@ def test_linear_with_intercept__is_two_stage_least_squares_refitted_without_each
     estimate = mr_wald_iv(summary(arrays), shrink=False, intercept=True)
     assert [estimate.beta, estimate.details["intercept"]] == pytest.approx(solve(arrays))
     shifts = [solve(twins.without(arrays, snp))[0] - estimate.beta for snp in range(12)]
-    assert (estimate.se, estimate.df) == (pytest.approx(np.linalg.norm(shifts)), 10)
+    assert -estimate.per_snp["influence"] == pytest.approx(shifts)
+    h, g, y, k = twins.standardised(arrays)
+    level = np.sign(h) / arrays["sy"]
+    h, g, y = (v - level * (level @ v) / (level @ level) for v in (h, g, y))
+    se = max(np.linalg.norm(shifts), *twins.floors(h, g, y, k, estimate.beta, df=10))
+    assert (estimate.se, estimate.df) == (pytest.approx(se), 10)
 
 
 @SEEDS
@@ -79,14 +86,17 @@ def test_robust__solves_its_equation_with_at_least_the_error_of_refitting(seed, 
     scale = twins.scale(arrays, estimate.beta)
     shifts = [root(twins.without(arrays, snp), scale) - estimate.beta for snp in range(80)]
     # The sandwich takes one Newton step where the twin goes all the way.
-    assert 0.97 < estimate.se / np.linalg.norm(shifts) < 1.1
+    assert 0.97 < np.linalg.norm(estimate.per_snp["influence"]) / np.linalg.norm(shifts) < 1.05
+    assert 0.97 < estimate.se / np.linalg.norm(shifts) < 1.2
 
 
 def test_robust__takes_no_precision_from_a_heavy_snp_that_it_rejects():
     arrays = draw(pleiotropy=0.02)
     rest = mr_wald_iv_robust(summary(twins.without(arrays, 0)))
     arrays["x"][0], arrays["g"][0], arrays["y"][0] = 0.6, 0.6, -2
-    assert mr_wald_iv_robust(summary(arrays)).se == pytest.approx(rest.se, rel=0.05)
+    found = mr_wald_iv_robust(summary(arrays))
+    assert found.se == pytest.approx(rest.se, rel=0.1)
+    assert np.flatnonzero(found.per_snp["outlier"]).tolist() == [0]
 
 
 def test_robust__takes_no_precision_from_heavy_snps_fitting_best():

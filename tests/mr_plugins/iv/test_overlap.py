@@ -14,6 +14,7 @@ from mrwald_methods.iv import first_stage_f, mr_wald_efficient, mr_wald_iv, mr_w
 from mrwald_methods.iv.instruments import instrument
 from mrwald_methods.iv.overlap import corrected_instrument
 from tests.mr_plugins.drawn_data import codes
+from tests.mr_plugins.iv import twins
 from tests.shared_data import shared
 
 THRESHOLD = stats.norm.isf(2.5e-8)
@@ -41,7 +42,7 @@ def standardised(data):
     return g.beta / y.se, y.beta / y.se, g.se / y.se
 
 
-def reweighted(z, shared_y, shared_g, g, y):
+def reweighted(z, shared_y, shared_g, g, y, k):
     """Solve the corrected equation by linear, then Huber's, then Tukey's reweighting."""
     w = d = np.ones_like(g)
     for step in range(80):
@@ -57,7 +58,8 @@ def reweighted(z, shared_y, shared_g, g, y):
         terms = z * w * r - d * (shared_y - beta * shared_g)
         return np.linalg.norm(terms / (steepness.sum() - steepness))
 
-    return beta, max(se(d), se(d.mean()))
+    floors = twins.floors(z, g, y, k, beta, w, d, c=0.6, shared_g=shared_g)
+    return beta, max(se(d), se(d.mean()), *floors)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -67,7 +69,7 @@ def test_robust__solves_the_faded_equation(seed):
     a, f = instrument(data) / z, np.exp(THRESHOLD - np.abs(z))
     slope = a * (1 - f + np.abs(z) * f) * data.sampling.overlap["exposure"]
     found = mr_wald_iv_robust(data)
-    expected = reweighted(a * z * (1 - f), slope * 0.6, slope * k, g, y)
+    expected = reweighted(a * z * (1 - f), slope * 0.6, slope * k, g, y, k)
     assert (found.beta, found.se) == pytest.approx(expected, rel=1e-6)
     assert found.details["uncorrected_beta"] == mr_wald_iv_robust(told(data, overlap={})).beta
     assert (found.details["corrected_for"], codes(found)) == ("sample overlap", [])
@@ -82,7 +84,7 @@ def test_efficient__solves_its_equation(seed):
     omega = max(np.mean(u**2 - k**2), 0)
     w = omega / (omega + k**2)
     found = mr_wald_efficient(data)
-    expected = reweighted(g - u + w * u, w * k * 0.6, w * k * k, g, y)
+    expected = reweighted(g - u + w * u, w * k * 0.6, w * k * k, g, y, k)
     assert (found.beta, found.se) == pytest.approx(expected, rel=1e-6)
 
 
@@ -125,9 +127,29 @@ def test_correction__ignores_order_and_coding(method):
     assert method(changed).se == pytest.approx(method(data).se, rel=1e-7)
 
 
-def test_outcome_correlation_alone__changes_nothing():
+@pytest.mark.parametrize(
+    ("method", "name"),
+    [
+        (mr_wald_iv, "pooled_overlap"),
+        (mr_wald_iv_robust, "overlap"),
+        (mr_wald_efficient, "overlap"),
+    ],
+)
+def test_measured_correlations__widen_the_interval_by_what_their_errors_would_move(method, name):
+    data = drawn(name, n_snps=1000)
+    ((label, overlap),) = data.sampling.overlap.items()
+    stated = method(data)
+    measured = method(told(data, overlap_se={label: 0.05}, outcome_correlation_se=0.04))
+    moved = (told(data, overlap={label: overlap + 0.05}), told(data, outcome_correlation=0.64))
+    shifts = [method(other).beta - stated.beta for other in moved]
+    assert measured.beta == stated.beta
+    assert measured.se**2 - stated.se**2 == pytest.approx(np.square(shifts).sum(), rel=0.15)
+
+
+def test_outcome_correlation_alone__changes_no_estimate():
     stated, silent = (mr_wald_iv_robust(drawn("selected", stated=s)) for s in (True, False))
-    assert (stated.beta, stated.se, stated.details) == (silent.beta, silent.se, silent.details)
+    assert stated.beta == silent.beta
+    assert "corrected_for" not in stated.details
 
 
 def test_without_the_outcome_correlation__the_estimate_stays_and_its_range_is_shown():

@@ -24,6 +24,20 @@ def terms(arrays, beta, psi=lambda t: t, fixed_scale=None):
     return arrays["x"] / arrays["sy"] * psi(residuals / (fixed_scale or scale(arrays, beta)))
 
 
+def floors(h, g, y, k, beta, w=1.0, d=1.0, c=None, df=None, shared_g=0.0):
+    """The standard errors from like residuals, and from sampling error alone."""
+    steepness, df = h * g - shared_g, df or len(h) - 1
+    like = np.sum((w * (y - beta * g)) ** 2) / df / np.mean(d) ** 2 * (h @ h) / steepness.sum() ** 2
+    cross = 1.2 * abs(beta) * k if c is None else 2 * c * beta * k
+    sampling = np.sum((h * w) ** 2 * (1 + (beta * k) ** 2 - cross)) / np.sum(w * steepness) ** 2
+    return np.sqrt([like, sampling])
+
+
+def standardised(arrays):
+    """Return h, g, y and the error of g, over the outcome's error."""
+    return [arrays[name] / arrays["sy"] for name in ("x", "g", "y", "sg")]
+
+
 def without(arrays, snp):
     return {name: np.delete(values, snp) for name, values in arrays.items()}
 

@@ -40,7 +40,8 @@ def test_steiger_filter__keeps_a_snp_that_any_exposure_study_supports():
 
 
 @pytest.mark.parametrize(
-    ("lacking", "fault"), [("n_outcome", "--set outcome.n=NUMBER"), ("beta_outcome", "no outcome")]
+    ("lacking", "fault"),
+    [("n_outcome", "--set outcome.sample_size=NUMBER"), ("beta_outcome", "no outcome")],
 )
 def test_steiger_filter__says_what_it_lacks(lacking, fault):
     with pytest.raises(mrwald.InputError, match=fault):
