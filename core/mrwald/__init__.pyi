@@ -30,6 +30,8 @@ from .model.variant_names import standard_chromosome as standard_chromosome
 from .pipeline.estimate import estimate as estimate
 from .pipeline.harmonise import Harmonised as Harmonised
 from .pipeline.harmonise import harmonise as harmonise
+from .pipeline.heritability import Heritabilities as Heritabilities
+from .pipeline.heritability import ldsc as ldsc
 from .pipeline.run import run as run
 from .pipeline.select import Selected as Selected
 from .pipeline.select import select as select
@@ -54,6 +56,7 @@ from .reading.inspecting import Inspection as Inspection
 from .reading.inspecting import inspect as inspect
 from .reading.opening import read as read
 from .reading.side_files import read_correlations as read_correlations
+from .replay import rerun as rerun
 from .reporting.figures.kinds import AnalysisView as AnalysisView
 from .reporting.plotting import plot as plot
 from .result import Result as Result

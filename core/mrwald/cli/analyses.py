@@ -1,4 +1,4 @@
-"""The commands of one analysis: run, harmonise, estimate and demo."""
+"""The commands of one analysis: run, harmonise, estimate, rerun and demo."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -99,7 +99,7 @@ def harmonise(output: flags.OutputFormat, **arguments: Any) -> None:
 
 
 @click.command()
-@click.argument("table")
+@click.argument("table", metavar="TABLE|RESULT")
 @flags.statements
 @flags.settings_of("estimate")
 @flags.out
@@ -112,17 +112,41 @@ def estimate(
     verbose: bool,
     **settings: Any,
 ) -> None:
-    """Estimate causal effects from a harmonised table.
+    """Estimate causal effects from a harmonised table, or again from a saved result.
+
+    RESULT is a folder that --out wrote. Its studies, exclusions and settings are kept, and no GWAS
+    is read again.
 
     TABLE needs the columns beta_exposure, se_exposure, beta_outcome and se_outcome, and for MR-Wald
-    beta_target_exposure and se_target_exposure. TwoSampleMR's harmonised table will do, and so will
-    a result's instruments.tsv.
+    beta_target_exposure and se_target_exposure. TwoSampleMR's harmonised table will do.
     """
     from mrwald.cli.arguments import stated_source
 
     plugins = mrwald.PluginManager()
     result = mrwald.estimate(stated_source(table, statements, plugins), plugins=plugins, **settings)
     _conclude(result, output, verbose, settings["out"], settings["methods"])
+
+
+@click.command()
+@click.argument("result", type=flags.PATH)
+@flags.settings_of("run")
+@flags.out
+@flags.output
+@flags.verbose
+def rerun(result: Path, output: flags.OutputFormat, verbose: bool, **flagged: Any) -> None:
+    """Repeat the run, estimate or batch that made a saved result.
+
+    RESULT is a folder that --out wrote. A warning names each input that has changed since. A flag
+    takes the place of the recorded setting, but exclusions and +NAME add to it.
+
+    \b
+    Example:
+      mrwald rerun results --exclude-region mhc --out results-without-mhc
+    """
+    with progress_bars() as progress:
+        again = mrwald.rerun(result, progress=progress, **flags.typed(flagged))
+    out = flagged["out"] or again.provenance.get("out")
+    _conclude(again, output, verbose, out and Path(out), flagged["methods"])
 
 
 @click.command()

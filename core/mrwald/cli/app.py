@@ -7,7 +7,17 @@ from typing import Any
 
 import click
 
-from mrwald.cli import analyses, batches, downloads, listing, one_study, saved, simulate
+from mrwald.cli import (
+    analyses,
+    batches,
+    compare,
+    downloads,
+    ldsc,
+    listing,
+    one_study,
+    saved,
+    simulate,
+)
 from mrwald.cli.terminal import say
 from mrwald.errors import MRWaldError
 
@@ -35,9 +45,11 @@ class _Commands(click.Group):
         one_study.select,
         one_study.inspect,
         one_study.convert,
+        ldsc.ldsc,
         downloads.fetch,
         batches.batch,
-        saved.compare,
+        analyses.rerun,
+        compare.compare,
         simulate.simulate,
         saved.plot,
         listing.plugins,

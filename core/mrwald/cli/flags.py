@@ -1,10 +1,11 @@
 """The flags that several commands share. Each arrives under the name of its Python keyword."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
 import click
+from click.core import ParameterSource
 
 from mrwald.errors import InputError
 from mrwald.settings.declarations import SETTINGS, taken_by
@@ -51,6 +52,12 @@ def settings_of(command: Command) -> Flag:
     """Declare the flags of a command's settings. Those of `run` that it lacks say why it does."""
     refused = (item for item in taken_by("run") if command not in item.commands)
     return together(*map(_flag, taken_by(command)), *(_refusal(item, command) for item in refused))
+
+
+def typed(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments that the user gave, even where they equal a default."""
+    source_of = click.get_current_context().get_parameter_source
+    return {k: v for k, v in arguments.items() if source_of(k) is not ParameterSource.DEFAULT}
 
 
 def _flag(setting: Setting) -> Flag:

@@ -8,6 +8,7 @@ import polars as pl
 
 from mrwald.ld.sources import LDSource
 from mrwald.model.columns import OF_BINARY_TRAITS, Role
+from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice
 from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.model.summary_data import Sampling
@@ -51,7 +52,8 @@ class Analysis:
     strands: tuple[Mapping[str, str], ...] = ()
     ld_sources: Mapping[StudyKey, LDSource] = field(default_factory=dict)
     is_cis: bool = False
-    selection: Mapping[str, object] = field(default_factory=dict)
+    selection: Mapping[str, Any] = field(default_factory=dict)
+    trait_correlations: Floats | None = None
     measured: Mapping[str, object] = field(default_factory=dict)
     failure: str | None = None
 

@@ -1,4 +1,4 @@
-"""From the columns of a harmonised table to the arrays that methods take, with any LD."""
+"""Between the columns of a harmonised table and the arrays that methods take, with any LD."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -8,15 +8,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.lost_leads import lost_lead, with_leads_of
+from mrwald.harmonisation.alleles import is_null
 from mrwald.ld.independence import STRICT_R2
 from mrwald.ld.regional import ld_of
-from mrwald.model.columns import MEASURES, VARIANT
+from mrwald.model.columns import MEASURES, OF_BINARY_TRAITS, VARIANT, Role
 from mrwald.model.effects import Effects, Floats, Variants
 from mrwald.model.findings import OUTLIER, Estimate, Statistic
 from mrwald.model.notice import Notice
-from mrwald.model.study_keys import StudyKey, StudyKeys
+from mrwald.model.study_keys import TARGET_PAIR, StudyKey, StudyKeys
 from mrwald.model.summary_data import Sampling, SummaryData
 
 
@@ -90,6 +92,34 @@ def summary_data(
     return as_arrays(table, analysis, columns)[""]
 
 
+def as_table(data: SummaryData) -> pl.DataFrame:
+    """Return one trait's arrays as a harmonised table, with what they say of their sampling."""
+    if data.outcome.ld is not None:
+        raise InputError("Give the LD of a SummaryData to estimate as ld_matrix, with its SNPs.")
+    is_alone = len(data.exposures) == 1
+
+    def keyed(role: Role, by_label: Mapping[str, Effects]) -> dict[StudyKey, Effects]:
+        return {StudyKey(role, label, is_alone=is_alone): one for label, one in by_label.items()}
+
+    studies = keyed("exposure", data.exposures) | keyed("source_outcome", data.source_outcomes)
+    studies |= {StudyKey(role): getattr(data, role) for role in data.roles if role in TARGET_PAIR}
+    variants, sampling = data.variants, data.sampling
+    texts = ("rsid", "chromosome", "effect_allele", "other_allele")
+    columns: dict[str, Any] = {name: [x or None for x in getattr(variants, name)] for name in texts}
+    columns["base_pair_location"] = [at or None for at in variants.position.tolist()]
+    for key, study in studies.items():
+        named = {name: getattr(study, name) for name in (*MEASURES, *OF_BINARY_TRAITS)}
+        columns |= {key.column(name): values for name, values in {**study.extra, **named}.items()}
+        if key.role == "exposure":
+            overlap = "overlap_correlation" + ("" if is_alone else f":{key.label}")
+            columns[overlap] = sampling.overlap.get(key.label)
+    columns |= {
+        n: getattr(sampling, n) for n in ("selected_on", "p_threshold", "outcome_correlation")
+    }
+    columns |= {"p_selection": data.p_selection, "outcome_scale": data.outcome.scale}
+    return pl.DataFrame({k: v for k, v in columns.items() if v is not None}, nan_to_null=True)
+
+
 def _variants(table: pl.DataFrame) -> Variants:
     return Variants(
         _values(table["rsid"]),
@@ -101,9 +131,10 @@ def _variants(table: pl.DataFrame) -> Variants:
 
 
 def _values(column: pl.Series) -> Any:
-    return (
-        column.fill_null("") if column.has_nulls() and column.dtype == pl.String else column
-    ).to_numpy()
+    values = column.to_numpy()
+    if column.dtype != pl.String or not column.has_nulls():
+        return values
+    return np.where(is_null(column), "", values)
 
 
 F = TypeVar("F", Estimate, Statistic)

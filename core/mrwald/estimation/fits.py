@@ -1,6 +1,6 @@
 """Run every chosen method on one analysis. No method's failure stops another."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -78,11 +78,16 @@ def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
     instruments = in_canonical_order(analysis.instruments, analysis.studies)
     columns = {name for method in choice.methods for name in method.columns}
     traits = as_arrays(instruments, analysis, columns)
-    data = MultivariableData(traits) if analysis.traits else traits[""]
+    data = (
+        MultivariableData(traits, correlations=analysis.trait_correlations)
+        if analysis.traits
+        else traits[""]
+    )
     with_ld = linked(instruments, analysis, columns)
     found = attempt_all(data, analysis, choice, with_ld, has_pooled=has_pooled)
     attempts: list[Attempt[Any, Any]] = [*found.estimates, *found.diagnostics]
     answered = list(dict.fromkeys(attempt.method for attempt in attempts if attempt.finding))
+    wanted = {*choice.named, *([found.reported.name] if found.reported else [])}
     return replace(
         found,
         estimates=[_per(choice.per, attempt) for attempt in found.estimates],
@@ -93,7 +98,11 @@ def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
             *earlier_warnings(analysis, with_ld, answered),
             *_about_reported(data, found, choice),
             *design_warnings(traits.values(), with_ld, answered, choice.named),
-            *(warning for attempt in attempts for warning in _own_warnings(attempt, answered)),
+            *(
+                warning
+                for attempt in attempts
+                for warning in _own_warnings(attempt, answered, wanted)
+            ),
         ],
         univariable=list(_univariable(traits, analysis, choice)),
     )
@@ -180,10 +189,15 @@ def _unless_overruled(
     return replace(attempt, notices=()) if is_overruled else attempt
 
 
-def _own_warnings(attempt: Attempt[Any, Any], answered: Sequence[Method]) -> Iterator[ScopedNotice]:
+def _own_warnings(
+    attempt: Attempt[Any, Any], answered: Sequence[Method], wanted: Collection[str]
+) -> Iterator[ScopedNotice]:
     """A diagnostic's warning also marks each estimator that uses all the studies it looked at."""
     method = attempt.method
-    for notice in attempt.notices:
+    # A doubt about an estimate that is only shown for comparison changes no conclusion.
+    is_aside = attempt.finding and isinstance(method, Estimator) and method.name not in wanted
+    for own in attempt.notices:
+        notice = replace(own, severity="note") if is_aside and own.severity == "warning" else own
         affected = [method.name] if attempt.finding else []
         # A diagnostic's note is about that diagnostic, and casts no doubt on an estimate.
         if affected and isinstance(method, Diagnostic) and notice.severity != "note":
@@ -204,6 +218,8 @@ def _belonging(
             return method.name in choice.named and not has_pooled
         max_snps = method.max_snps if isinstance(method, Estimator) else None
         applies = (max_snps is None or 0 < n_snps <= max_snps) and has_roles(method, roles)
+        if method.default_on_target == "instead" and "target_exposure" in roles:
+            applies &= "all" in choice.named
         return applies or method.name in choice.named
 
     return list(filter(belongs, methods))

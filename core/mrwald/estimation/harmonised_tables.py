@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from mrwald.errors import InputError
@@ -17,6 +18,8 @@ from mrwald.estimation.guards import (
 from mrwald.estimation.lost_leads import with_leads_of
 from mrwald.estimation.sampling import require_stated_studies, with_carried, with_stated_overlap
 from mrwald.estimation.twosamplemr import from_twosamplemr
+from mrwald.harmonisation.alleles import with_replaced
+from mrwald.ld.proxies import PROXY
 from mrwald.model.columns import MEASURES, OF_BINARY_TRAITS, VARIANT, VARIANT_SCHEMA
 from mrwald.model.notice import WarningKind
 from mrwald.model.source import Source
@@ -46,24 +49,38 @@ _OTHER_NAMES = {
     "chromosome": ("chr", "chrom"),
     "base_pair_location": ("position", "pos", "bp"),
 }
+_GENAL = {
+    "effect_allele": ("ea_e",),
+    "other_allele": ("nea_e",),
+    **{f"{name}_{role}": (f"{name}_{role[0]}",) for name in MEASURES for role in _LABELS},
+}
 
 
 def analyses_in(
-    cells: pl.DataFrame, source: Source, settings: Settings, columns: Collection[str]
+    cells: pl.DataFrame,
+    source: Source,
+    settings: Settings,
+    columns: Collection[str],
+    *,
+    is_checked: bool = False,
 ) -> list[Analysis]:
-    """Return one analysis for each pair of `exposure` and `outcome` labels in a table."""
+    """Return one analysis for each pair of `exposure` and `outcome` labels in a table.
+
+    One that `is_checked` came from files whose warnings are at hand, and needs none of its own.
+    """
     table = _standard_table(cells, source)
     if table.is_empty():
         raise InputError(f"{source}: the table has a header but no rows. Export it again.")
     analyses = []
-    for _, group in table.group_by(_LABELS, maintain_order=True):
+    for group in table.partition_by(_LABELS):
         rows = _without_unused_studies(group)
         _require_columns(rows, source)
         try:
             analysis = with_carried(_analysis(rows, source, settings, columns), rows)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-        analyses.append(_with_stated_selection(_with_frequency_faults(analysis), settings))
+        checked = analysis if is_checked else _with_warnings(analysis, source)
+        analyses.append(_with_stated_selection(checked, settings))
     exposures = [study for analysis in analyses for study in analysis.studies.exposures]
     has_target = any(analysis.studies.targets for analysis in analyses)
     require_stated_studies(settings, exposures, has_target=has_target)
@@ -84,19 +101,24 @@ def _standard_table(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
         return measure.lower() + colon + label
 
     table = from_twosamplemr(pl.DataFrame({folded(column.name): column for column in cells}))
-    for ours, others in _OTHER_NAMES.items():
+    for ours, others in (_OTHER_NAMES | (_GENAL if "beta_e" in table else {})).items():
         if ours not in table and (name := next((n for n in others if n in table), None)):
             table = table.rename({name: ours})
     _require_columns(table, source)
-    defaults = {role: pl.lit(role) for role in _LABELS}
-    defaults |= {name: pl.lit(None, dtype) for name, dtype in VARIANT_SCHEMA.items()}
-    table = table.with_columns(**{k: value for k, value in defaults.items() if k not in table})
-    position = pl.col("base_pair_location").cast(pl.Float64, strict=False)
-    return table.with_columns(
-        *(pl.col(role).cast(pl.String).fill_null(role) for role in _LABELS),
-        *(pl.col(name).cast(pl.String) for name in VARIANT if name != "base_pair_location"),
-        position.cast(pl.Int64, strict=False),
-    )
+    given = {column.name: column for column in table}
+
+    def column(name: str, dtype: pl.DataType, default: str | None = None) -> pl.Series:
+        if name not in given:
+            return pl.Series(name, [default] * table.height, dtype)
+        cells = given[name]
+        if dtype == pl.Int64:
+            return cells.cast(pl.Float64, strict=False).cast(dtype, strict=False)
+        cells = cells.cast(dtype)
+        return cells.fill_null(default) if default and cells.has_nulls() else cells
+
+    standard = {role: column(role, pl.String(), role) for role in _LABELS}
+    standard |= {name: column(name, dtype) for name, dtype in VARIANT_SCHEMA.items()}
+    return pl.DataFrame(given | standard)
 
 
 def _require_columns(table: pl.DataFrame, source: Source) -> None:
@@ -130,41 +152,39 @@ def _analysis(
     wanted = [study.column(name) for study in studies for name in (*MEASURES, "case_share")]
     measures = [name for name in rows.columns if name in (*wanted, "p_selection")]
     scales = [name for study in studies if (name := study.column("scale")) in rows]
-    numbers = rows.with_columns(map(_numbers, rows.select(measures)))
-    judged = numbers.with_columns(verdict(_rules(rows, studies)))
-    usable = pl.col("reason").is_null()
-    instruments = judged.filter(usable).select(
-        *VARIANT, *measures, *scales, *_further(rows, studies, columns)
-    )
+    kept = [*VARIANT, *measures, *scales, *(n for n in rows.columns if n.startswith(f"{PROXY}_"))]
+    numbers = with_replaced(rows, (_numbers(rows[name]) for name in measures))
+    usable, exclusions = _judged(rows, numbers, studies)
+    instruments = usable[kept].hstack(_further(usable, studies, columns))
     if settings.cis:
         instruments = with_leads_of(numbers, instruments, studies)
-    exclusions = judged.filter(~usable).select(*VARIANT, "reason", "detail", step=pl.lit("table"))
-
-    notices = [
-        replace(notice, message=f"{source}, {study}: {notice.message}")
-        for study in studies
-        for notice in check_table(instruments, study)
-    ]
-    if exclusions.height:
-        reasons = ", ".join(exclusions["reason"].unique().sort()).replace("_", " ")
-        finding = f"{exclusions.height} of {rows.height} rows of {source} were left out: {reasons}."
-        notices.append(ROWS_EXCLUDED(finding))
-    if repeats := instruments.select(variant_key().drop_nulls().is_duplicated().sum()).item():
-        finding = f"{repeats} rows of {source} share a variant, yet count as independent SNPs."
-        notices.append(REPEATED_VARIANTS(finding))
     return Analysis(
         exposure=joint_label(traits) if traits else exposure,
         outcome=outcome,
-        instruments=with_extra_columns(_possible(instruments, studies), columns),
+        instruments=with_extra_columns(instruments, columns),
         exclusions=exclusions,
         studies=studies,
         traits=traits,
         scales={"outcome": source.effect_scale or _stated_scale(rows)},
-        notices=tuple(notices),
         failure=f"{source}: no row is usable. Check its values."
         if instruments.is_empty()
         else None,
     )
+
+
+def _judged(
+    written: pl.DataFrame, numbers: pl.DataFrame, studies: StudyKeys
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the usable rows, and the others with their reasons."""
+    effects = np.array([numbers[s.column(m)].to_numpy() for m in ("se", "beta") for s in studies])
+    is_sound = np.isfinite(effects).all() and (effects[: len(effects) // 2] > 0).all()
+    has_verdicts = "mr_keep" in written or "effect_allele.outcome" in written
+    if is_sound and not has_verdicts and not written["rsid"].str.contains(_SUMMARY_ROW).any():
+        return numbers, pl.DataFrame()  # The rules cost more than the estimate of a small table.
+    judged = numbers.with_columns(verdict(_rules(written, studies)))
+    usable = pl.col("reason").is_null()
+    exclusions = judged.filter(~usable).select(*VARIANT, "reason", "detail", step=pl.lit("table"))
+    return judged.filter(usable), exclusions
 
 
 def _traits(
@@ -194,14 +214,16 @@ def _possible(instruments: pl.DataFrame, studies: StudyKeys) -> pl.DataFrame:
     names = {
         study.column(name): span for name, span in POSSIBLE_RANGES.items() for study in studies
     }
-    return instruments.with_columns(
-        pl.when(pl.col(name).is_between(*span)).then(name)
-        for name, span in names.items()
-        if name in instruments
+    values = {name: instruments[name].to_numpy() for name in names if name in instruments}
+    possible = {
+        n: np.where((v >= names[n][0]) & (v <= names[n][1]), v, np.nan) for n, v in values.items()
+    }
+    return with_replaced(
+        instruments, (pl.Series(n, v, nan_to_null=True) for n, v in possible.items())
     )
 
 
-def _further(rows: pl.DataFrame, studies: StudyKeys, columns: Collection[str]) -> list[pl.Expr]:
+def _further(rows: pl.DataFrame, studies: StudyKeys, columns: Collection[str]) -> list[pl.Series]:
     """The columns that plugins ask for. One without a role in its name is the exposure's."""
     written = {
         study.column(name): [
@@ -212,16 +234,34 @@ def _further(rows: pl.DataFrame, studies: StudyKeys, columns: Collection[str]) -
         for study in studies
     }
     found = {ours: [name for name in names if name in rows] for ours, names in written.items()}
-    return [pl.col(names[0]).alias(ours) for ours, names in found.items() if names]
+    return [rows[names[0]].alias(ours) for ours, names in found.items() if names]
 
 
-def _with_frequency_faults(analysis: Analysis) -> Analysis:
-    """Nothing has harmonised these studies here, so nothing else has compared their frequencies."""
-    if analysis.failure:
-        return analysis
-    traits = as_arrays(analysis.instruments, analysis)
-    faults = dict.fromkeys(notice for data in traits.values() for notice in frequency_faults(data))
-    return replace(analysis, notices=(*analysis.notices, *faults))
+def _with_warnings(analysis: Analysis, source: Source) -> Analysis:
+    """Nothing has read or harmonised these studies here, so nothing else has checked them."""
+    table, exclusions = analysis.instruments, analysis.exclusions
+    notices = [
+        replace(notice, message=f"{source}, {study}: {notice.message}")
+        for study in analysis.studies
+        for notice in check_table(table, study)
+    ]
+    if count := exclusions.height:
+        reasons = ", ".join(exclusions["reason"].unique().sort()).replace("_", " ")
+        total = count + table.height
+        notices.append(
+            ROWS_EXCLUDED(f"{count} of {total} rows of {source} were left out: {reasons}.")
+        )
+    is_named_once = table["rsid"].n_unique() == table.height
+    if not is_named_once and (
+        repeats := table.select(variant_key().drop_nulls().is_duplicated().sum()).item()
+    ):
+        finding = f"{repeats} rows of {source} share a variant, yet count as independent SNPs."
+        notices.append(REPEATED_VARIANTS(finding))
+    analysis = replace(analysis, instruments=_possible(table, analysis.studies))
+    if not analysis.failure and any(name.startswith("eaf_") for name in table.columns):
+        traits = as_arrays(analysis.instruments, analysis).values()
+        notices += dict.fromkeys(notice for data in traits for notice in frequency_faults(data))
+    return replace(analysis, notices=tuple(notices))
 
 
 def _with_stated_selection(analysis: Analysis, settings: Settings) -> Analysis:
@@ -276,7 +316,7 @@ def _rules(written: pl.DataFrame, studies: StudyKeys) -> list[Rule]:
 
 def _numbers(cells: pl.Series) -> pl.Series:
     if cells.dtype.is_numeric():
-        return cells.cast(pl.Float64).fill_nan(None)
+        return pl.Series(cells.name, cells.cast(pl.Float64).to_numpy(), nan_to_null=True)
     return cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False).fill_nan(None)
 
 
@@ -285,5 +325,5 @@ def _quoted(cells: pl.Series) -> pl.Expr:
 
 
 def _stated_scale(rows: pl.DataFrame) -> str | None:
-    units = rows.get_column("units.outcome", default=pl.Series([None])).cast(pl.String)
-    return "log_odds" if units.eq_missing("log odds").all() else None
+    is_stated = "units.outcome" in rows and set(rows["units.outcome"]) == {"log odds"}
+    return "log_odds" if is_stated else None

@@ -13,7 +13,16 @@ from mrwald.estimation.fits import Attempt, Fit
 from mrwald.estimation.sampling import carried_columns
 from mrwald.model.findings import OUTLIER, Detail, Estimate, Statistic
 from mrwald.model.notice import Notice
-from mrwald.output.tables import GROUP, INTERVAL, ODDS, SCHEMAS, TEST, Tables, in_genome_order
+from mrwald.output.tables import (
+    GROUP,
+    INTERVAL,
+    ODDS,
+    SCHEMAS,
+    TEST,
+    Tables,
+    in_genome_order,
+    stacked,
+)
 from mrwald.output.warnings import Row, concerning, general_row, warning_row
 from mrwald.plugins.estimators import Estimator
 from mrwald.plugins.method import AT_TARGET
@@ -59,23 +68,16 @@ class Tabulation:
         """Return the tables. Each warning has its `group`, and is not yet merged with its like."""
         schemas = {**SCHEMAS, "warnings": {**SCHEMAS["warnings"], GROUP: pl.Int64()}}
         tables = {name: pl.DataFrame(rows, schemas[name]) for name, rows in self._rows.items()}
-        return tables | {name: _stacked(name, parts) for name, parts in self._snps.items()}
+        return tables | {name: _labelled(name, parts) for name, parts in self._snps.items()}
 
 
-def _stacked(name: str, parts: Sequence[tuple[Row, pl.DataFrame]]) -> pl.DataFrame:
+def _labelled(name: str, parts: Sequence[tuple[Row, pl.DataFrame]]) -> pl.DataFrame:
     """Return each analysis's SNPs in the order of the genome, after its labels."""
-    stacks = [pl.DataFrame(schema=SCHEMAS[name])]
     if not (parts := [(labels, rows) for labels, rows in parts if rows.height]):
-        return stacks[0]
-    for _, rows in parts:
-        # Most analyses have the columns of the one before, and joining those costs no query.
-        if rows.columns == stacks[-1].columns and rows.dtypes == stacks[-1].dtypes:
-            stacks[-1].vstack(rows, in_place=True)
-        else:
-            stacks.append(rows.clone())
+        return pl.DataFrame(schema=SCHEMAS[name])
     place = np.repeat(np.arange(len(parts)), [rows.height for _, rows in parts])
     labels = pl.DataFrame([labels for labels, _ in parts])[place]
-    table = pl.concat(stacks, how="diagonal_relaxed", rechunk=True).with_columns(labels)
+    table = stacked(name, (rows for _, rows in parts)).with_columns(labels)
     return in_genome_order(table, within=pl.Series(place))
 
 
@@ -156,7 +158,6 @@ def _instruments(fit: Fit) -> pl.DataFrame:
     if fit.instruments.is_empty():
         return fit.instruments
     table, carried = fit.instruments, carried_columns(fit.analysis)
-    carried = {k: pl.select(v).item() if isinstance(v, pl.Expr) else v for k, v in carried.items()}
     columns = {name: pl.Series([value] * table.height) for name, value in carried.items()}
     attempts: list[Attempt[Any, Any]] = [*fit.diagnostics, *fit.estimates]
     for attempt in attempts:

@@ -63,15 +63,22 @@ Tables = dict[str, pl.DataFrame]
 def combine(parts: Iterable[Mapping[str, pl.DataFrame]]) -> Tables:
     """Stack the tables of several analyses. Per-SNP values follow the fixed columns."""
     listed = list(parts)
-    tables = {
-        name: pl.concat(
-            [pl.DataFrame(schema=schema), *(part[name] for part in listed if name in part)],
-            how="diagonal_relaxed",
-            rechunk=True,
-        )
-        for name, schema in SCHEMAS.items()
-    }
+    tables = {name: stacked(name, [p[name] for p in listed if name in p]) for name in SCHEMAS}
     return tables | {"warnings": said_once(tables["warnings"][list(SCHEMAS["warnings"])])}
+
+
+def stacked(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """Return rows of one of the tables as that table, with its fixed columns first."""
+    schema, stacks = SCHEMAS[name], list[pl.DataFrame]()
+    for rows in frames:
+        # Most have the columns of the one before, and joining those costs no query.
+        if stacks and (rows.columns, rows.dtypes) == (stacks[-1].columns, stacks[-1].dtypes):
+            stacks[-1].vstack(rows, in_place=True)
+        else:
+            stacks.append(rows.clone())
+    if len(stacks) == 1 and list(stacks[0].schema.items())[: len(schema)] == list(schema.items()):
+        return stacks[0].rechunk()
+    return pl.concat([pl.DataFrame(schema=schema), *stacks], how="diagonal_relaxed", rechunk=True)
 
 
 def general_warnings(notices: Iterable[Notice]) -> Tables:

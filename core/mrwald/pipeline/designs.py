@@ -10,8 +10,9 @@ from mrwald.errors import InputError
 from mrwald.estimation.sampling import require_stated_studies
 from mrwald.model.choices import ORDINARY
 from mrwald.model.columns import POOLED, ROLES, Role
-from mrwald.model.source import Source, as_source
+from mrwald.model.source import Source, Studies, StudyLike, as_source
 from mrwald.model.study_keys import StudyKey, StudyKeys, StudyRole, trait_of
+from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.scans import identity
 from mrwald.reading.inputs import Input
 from mrwald.settings.declarations import Settings
@@ -36,6 +37,8 @@ class Design:
     group: str = ""
     multivariable: bool = False
     source_outcomes: tuple[Input, ...] = ()
+    only_pooled: bool = False
+    """Whether exposure studies that are pooled go without analyses of their own."""
 
     def __post_init__(self) -> None:
         labels = [exposure.label for exposure in self.exposures]
@@ -107,6 +110,59 @@ def require_suited(designs: Sequence[Design], settings: Settings) -> None:
     require_stated_studies(
         settings, exposures, has_target=any(design.targets for design in designs)
     )
+
+
+def design_of(
+    protocol: Protocol,
+    *,
+    exposure: Studies,
+    outcome: Studies,
+    target_exposure: Studies | None,
+    select: StudyLike | None,
+    source_outcome: Studies | None,
+) -> tuple[Design, Sequence[Input]]:
+    """Return the design and the outcomes that a function's arguments stand for."""
+    multivariable = protocol.settings.multivariable
+    studies, outcomes = labelled("exposure", exposure), labelled("outcome", outcome)
+    design = Design(
+        studies,
+        _targets(target_exposure, multivariable),
+        None if select is None else single("selection", select),
+        multivariable=multivariable,
+        source_outcomes=_source_outcomes(source_outcome, studies, outcomes, protocol),
+    )
+    require_suited([design], protocol.settings)
+    return design, outcomes
+
+
+def _source_outcomes(
+    studies: Studies | None,
+    exposures: Sequence[Input],
+    outcomes: Sequence[Input],
+    protocol: Protocol,
+) -> tuple[Input, ...]:
+    if studies is None:
+        return ()
+    if len(outcomes) > 1:
+        raise InputError("--source-outcome is a GWAS of one outcome. Run each outcome by itself.")
+    if protocol.command == "run" and not any(
+        "source_outcome" in method.roles for method in protocol.methods.methods
+    ):
+        raise InputError(
+            "None of these methods uses --source-outcome. Add one that does, as `mrwald plugins` "
+            "lists them, or leave it out."
+        )
+    found = labelled("source_outcome", studies)
+    is_evident = len(found) == len(exposures) == 1
+    return (replace(found[0], label=exposures[0].label),) if is_evident else found
+
+
+def _targets(studies: Studies | None, multivariable: bool) -> tuple[Input, ...]:
+    if studies is None:
+        return ()
+    if multivariable:
+        return labelled("target_exposure", studies)
+    return (single("target_exposure", studies),)
 
 
 def labelled(role: Role, studies: object) -> tuple[Input, ...]:

@@ -1,31 +1,44 @@
 """`mrwald.estimate`: from a harmonised table to estimates."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
+from mrwald.estimation.arrays import as_table
 from mrwald.estimation.choice import Names
 from mrwald.estimation.harmonised_tables import analyses_in
-from mrwald.estimation.sampling import CARRIED, carried_switches
+from mrwald.estimation.sampling import carried_switches
+from mrwald.harmonisation.sites import has_positions
 from mrwald.model.choices import Per, SelectedOn, SharedSamples
-from mrwald.model.notice import with_scope
+from mrwald.model.columns import VARIANT
 from mrwald.model.source import PathLike, PathsByLabel, Source, StudyLike, as_source
-from mrwald.output.folder import RECORD, require_usable, unguarded
-from mrwald.output.warnings import doubts_about
+from mrwald.model.summary_data import SummaryData
+from mrwald.output.folder import require_usable, unguarded
 from mrwald.pipeline.designs import label_of
 from mrwald.pipeline.outcomes import (
     assemble,
     estimate_all,
     require_an_analysis,
 )
-from mrwald.pipeline.protocol import protocol_for
+from mrwald.pipeline.protocol import Protocol, protocol_for
+from mrwald.pipeline.requests import record_request, stated_settings, study_entry
+from mrwald.pipeline.saved_results import (
+    analyses_of,
+    inherited,
+    result_beside,
+    saved_result,
+    with_history,
+    with_recorded_facts,
+    with_saved_doubts,
+)
 from mrwald.pipeline.study_ld import with_ld
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.reading.files import parts_of
-from mrwald.reading.inputs import describe_source
+from mrwald.reading.inputs import Input, describe_source
 from mrwald.reading.opening import read_table
 from mrwald.reading.split_studies import missing_autosomes
 from mrwald.result import Result
@@ -40,7 +53,7 @@ from mrwald.settings.declarations import (
 
 @describes_settings
 def estimate(
-    table: StudyLike,
+    table: StudyLike | SummaryData | Result,
     *,
     p_threshold: float | None = None,
     exclude_region: Names = None,
@@ -70,10 +83,11 @@ def estimate(
     Parameters
     ----------
     table
-        A path, a frame or a `Source`. It needs `beta_` and `se_` columns for `exposure` and
-        `outcome`, and for `target_exposure` if MR-Wald is to run; TwoSampleMR's harmonised table
-        and a result's `instruments` both do. Columns named `exposure` and `outcome` split it into
-        analyses. A multivariable table has `beta_exposure:TRAIT` and so on.
+        A result or its folder, which keeps its studies, exclusions and settings. Or else a
+        `SummaryData`, or a table as a path, a frame or a `Source`. A table needs `beta_` and `se_`
+        columns for `exposure` and `outcome`, and for `target_exposure` if MR-Wald is to run; the
+        harmonised tables of TwoSampleMR and genal both do. Columns named `exposure` and `outcome`
+        split it into analyses. A multivariable table has `beta_exposure:TRAIT` and so on.
     out, plugins
         As for `mrwald.run`.
     """
@@ -81,26 +95,11 @@ def estimate(
     if folder := output_path(out):
         require_usable(folder)
     plugins, source = given_or_installed(plugins), as_source(table)
-    cells = read_table(source, plugins)
-    if source.path:
-        cells = cells.with_columns(map(unguarded, cells.select(pl.selectors.string())))
-    if earlier := _result_beside(source, cells):
-        cells, settings = _with_recorded_facts(earlier, cells, settings)
-    if switches := carried_switches(cells):
-        settings = parse_settings(settings.recorded("estimate") | switches)
-    protocol = protocol_for("estimate", settings, plugins)
-    analyses = analyses_in(cells, source, protocol.settings, protocol.columns)
-    protocol.ld.require_named([study for analysis in analyses for study in analysis.studies])
-    analyses = [with_ld(analysis, protocol) for analysis in analyses]
-    if earlier:
-        analyses = [_with_saved_warnings(earlier, analysis) for analysis in analyses]
-    files = {name: part.path for name, part in parts_of(source).items() if part.path}
-    described = {"role": "table", "label": label_of(source, "table")}
-    described |= describe_source(source, files.values())
-    notices = missing_autosomes(files, str(source))
-    part = estimate_all(analyses, protocol.methods, notices=notices, inputs=[described])
-    result = require_an_analysis(assemble("estimate", [part], protocol))
-    if result.estimates.is_empty() and protocol.methods.estimators:
+    if earlier := saved_result(table, source):
+        result = _from_result(earlier, source, settings, plugins)
+    else:
+        result = _from_table(source, settings, plugins)
+    if result.estimates.is_empty():
         raise InputError(
             f"{source}: it has several exposure studies and no target exposure, which none of "
             "these methods takes. If they are different traits, add --multivariable. To pool "
@@ -111,37 +110,72 @@ def estimate(
     return result
 
 
-def _result_beside(source: Source, cells: pl.DataFrame) -> Result | None:
-    """Return the saved result that the table is the instruments of, if it is."""
-    if not source.path or source.path.name != "instruments.tsv":
-        return None
-    if not source.path.with_name(RECORD).is_file() or not {"exposure", "outcome"} <= {
-        *cells.columns
-    }:
-        return None
-    try:
-        return Result.load(source.path.parent)
-    except InputError:  # The table can still be analysed as any other.
-        return None
-
-
-def _with_recorded_facts(
-    earlier: Result, cells: pl.DataFrame, settings: Settings
-) -> tuple[pl.DataFrame, Settings]:
-    """Add the names of the trait and unit, and the columns that format 1 kept in its record."""
-    lacking = [name for name in CARRIED if name in earlier.instruments and name not in cells]
-    recorded = earlier.provenance["settings"]
-    named = {name: getattr(settings, name) or recorded.get(name) for name in ("trait", "unit")}
-    return cells.with_columns(earlier.instruments.select(lacking)), replace(settings, **named)
-
-
-def _with_saved_warnings(earlier: Result, analysis: Analysis) -> Analysis:
-    """Keep the serious warnings about the run's files, which the table alone cannot show."""
-    rows = earlier.estimates.filter(
-        pl.col("exposure").is_in(analysis.labels), outcome=analysis.outcome
+def _from_table(source: Source, asked: Settings, plugins: PluginManager) -> Result:
+    cells = (
+        as_table(source.data)
+        if isinstance(source.data, SummaryData)
+        else read_table(source, plugins)
     )
-    doubts = doubts_about(earlier.warnings, rows, analysis.exposure)
-    own = with_scope("analysis", analysis.notices)
-    if any(doubt.scope == "correlation" for doubt in doubts):  # The run knew more of the LD.
-        own = [notice for notice in own if notice.scope != "correlation"]
-    return replace(analysis, notices=(*own, *doubts))
+    if source.path:
+        cells = cells.with_columns(map(unguarded, cells.select(pl.selectors.string())))
+    settings = asked
+    if earlier := result_beside(source, cells):
+        cells, settings = with_recorded_facts(earlier, cells, settings)
+    if switches := carried_switches(cells):
+        settings = parse_settings(stated_settings(settings) | switches)
+    protocol = protocol_for("estimate", settings, plugins)
+    analyses = analyses_in(cells, source, protocol.settings, protocol.columns)
+    protocol.ld.require_named([study for analysis in analyses for study in analysis.studies])
+    analyses = [with_ld(_without_excluded(analysis, protocol), protocol) for analysis in analyses]
+    if earlier:
+        analyses = list(with_saved_doubts(earlier, analyses))
+    files = {name: part.path for name, part in parts_of(source).items() if part.path}
+    described = {"role": "table", "label": label_of(source, "table")}
+    described |= describe_source(source, files.values())
+    notices = missing_autosomes(files, str(source))
+    part = estimate_all(analyses, protocol, notices=notices, inputs=[described])
+    return require_an_analysis(assemble("estimate", [part], protocol, _request(source, protocol)))
+
+
+def _from_result(
+    earlier: Result, source: Source, asked: Settings, plugins: PluginManager
+) -> Result:
+    protocol = protocol_for("estimate", inherited(earlier, asked), plugins)
+    analyses = [_without_excluded(one, protocol) for one in analyses_of(earlier, source, protocol)]
+    if asked.ld_panel or asked.ld_matrix:
+        protocol.ld.require_named([study for analysis in analyses for study in analysis.studies])
+    if protocol.ld or protocol.settings.cis:
+        analyses = [one if one.failure else with_ld(one, protocol) for one in analyses]
+    part = estimate_all(analyses, protocol, inputs=[])
+    result = assemble("estimate", [part], protocol, _request(source, protocol))
+    return require_an_analysis(with_history(result, earlier, source))
+
+
+def _request(source: Source, protocol: Protocol) -> dict[str, Any]:
+    table = study_entry(Input("exposure", label_of(source, "table"), source)) | {"role": "table"}
+    return record_request(stated_settings(protocol.settings), protocol.files, studies=[table])
+
+
+def _without_excluded(analysis: Analysis, protocol: Protocol) -> Analysis:
+    """Leave out the SNPs and regions that the settings name. What is left is not clumped again."""
+    if not (scope := protocol.selection.scope.on(None)) or analysis.failure:
+        return analysis
+    table = analysis.instruments
+    if scope.excluded and not has_positions(table):
+        raise InputError(
+            "--exclude-region needs the SNPs' positions, and the table has none. Name the SNPs "
+            "with --exclude-snps."
+        )
+    verdicts = table.select(scope.verdicts())
+    is_kept = verdicts["reason"].is_null()
+    left_out = table.select(*VARIANT, step=pl.lit("selection")).hstack(verdicts).filter(~is_kept)
+    regions = {"included": [], "excluded": [], "studies": [], "build": None}
+    regions |= analysis.selection.get("regions", {})
+    regions["excluded"] = [*regions["excluded"], *map(asdict, scope.excluded)]
+    return replace(
+        analysis,
+        instruments=table.filter(is_kept),
+        exclusions=pl.concat([analysis.exclusions, left_out], how="diagonal"),
+        selection={**analysis.selection, "regions": regions},
+        failure=None if is_kept.any() else "Every SNP was excluded. Exclude fewer.",
+    )

@@ -13,14 +13,14 @@ from mrwald.harmonisation.alleles import Mask
 from mrwald.harmonisation.bridge import Bridge
 from mrwald.harmonisation.table import Harmonisation
 from mrwald.ld.proxies import with_proxies
+from mrwald.ld_scores.overlaps import Overlaps
 from mrwald.model.arguments import require_progress
 from mrwald.model.notice import Notice
-from mrwald.model.source import Studies, StudyLike
 from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.pipeline.candidates import Candidates, read_exposures, with_targets
-from mrwald.pipeline.designs import Design, labelled, require_suited, single
+from mrwald.pipeline.designs import Design
 from mrwald.pipeline.protocol import Protocol
-from mrwald.pipeline.scans import local_scanner, prefetching
+from mrwald.pipeline.scans import gathering_once, local_scanner, prefetching
 from mrwald.pipeline.study_ld import ProxiesByPanel, require_ld
 from mrwald.reading.inputs import Input, Progress, StudyRows, open_input
 
@@ -49,6 +49,8 @@ class Exposure:
         As in `Analysis`.
     harmonised
         None where only an outcome has every candidate, and so must supply the allele coding.
+    overlaps
+        With LD scores, what measures the overlap of its design's studies.
     choices
         What selection made of the last few sets of candidates that outcomes left it.
     """
@@ -66,6 +68,7 @@ class Exposure:
     proxies: ProxiesByPanel = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     source_outcomes: Mapping[StudyKey, StudyRows] = field(default_factory=dict)
+    overlaps: Overlaps | None = None
     choices: dict[Hashable, Choice] = field(default_factory=dict, init=False, compare=False)
 
     @property
@@ -171,6 +174,8 @@ def exposures_of(candidates: Candidates) -> Iterator[Exposure]:
         return {
             StudyKey("source_outcome", label, is_alone=is_alone): candidates.source_outcomes[label]
             for label in sorted(candidates.source_outcomes.keys() & labels)
+            # In a plan it is also an outcome, and fails its own rows only.
+            if not (design.only_pooled and candidates.source_outcomes[label].error)
         }
 
     joint = Exposure(
@@ -187,6 +192,7 @@ def exposures_of(candidates: Candidates) -> Iterator[Exposure]:
         traits=design.traits,
         proxies=candidates.proxies,
         source_outcomes=source_outcomes(*keys, is_alone=False),
+        overlaps=_overlaps(candidates),
     )
     singles = [
         replace(
@@ -199,39 +205,29 @@ def exposures_of(candidates: Candidates) -> Iterator[Exposure]:
         for label, rows in candidates.exposures.items()
         if not design.multivariable
     ]
-    yield from singles
+    yield from () if design.only_pooled and candidates.joint else singles
     if candidates.joint:
         # Pooling whatever is left would pass for an answer from every study.
         failure = next((single.failure for single in singles if single.failure), None)
         yield replace(joint, failure=failure) if failure else joint._prepared()
 
 
+def _overlaps(candidates: Candidates) -> Overlaps | None:
+    protocol, target = candidates.protocol, next(iter(candidates.targets.values()), None)
+    if not protocol.ld_scores:
+        return None
+    return Overlaps(protocol.settings, protocol.ld_scores, candidates.exposures, target)
+
+
 def read_studies(
-    protocol: Protocol,
-    *,
-    exposure: Studies,
-    outcome: Studies,
-    target_exposure: Studies | None,
-    select: StudyLike | None,
-    source_outcome: Studies | None,
-    progress: Progress | None,
+    design: Design, outcomes: Sequence[Input], protocol: Protocol, progress: Progress | None
 ) -> tuple[list[Exposure], Iterable[StudyRows]]:
     """Return the harmonised exposures, and each outcome's rows as it is scanned."""
     require_progress(progress)
-    multivariable = protocol.settings.multivariable
-    studies, outcomes = labelled("exposure", exposure), labelled("outcome", outcome)
-    design = Design(
-        studies,
-        _targets(target_exposure, multivariable),
-        None if select is None else single("selection", select),
-        multivariable=multivariable,
-        source_outcomes=_source_outcomes(source_outcome, studies, outcomes, protocol),
-    )
-    require_suited([design], protocol.settings)
     require_ld([design], outcomes, protocol)
     # A slip in the last argument should not wait for the first file to be scanned.
     opened = {study: open_input(study, protocol.plugins) for study in (*design.inputs, *outcomes)}
-    scan = local_scanner(opened, progress)
+    scan = gathering_once(local_scanner(opened, progress), protocol.ld_scores.values())
     (candidates,) = read_exposures([(design, protocol)], scan)
     if not design.targets:
         # Only the search for repeats is left, which seldom adds to what an outcome is asked for.
@@ -242,33 +238,3 @@ def read_studies(
         raise InputError(failure)
     query = candidates.query()
     return exposures, scan([(study, query) for study in outcomes])
-
-
-def _source_outcomes(
-    studies: Studies | None,
-    exposures: Sequence[Input],
-    outcomes: Sequence[Input],
-    protocol: Protocol,
-) -> tuple[Input, ...]:
-    if studies is None:
-        return ()
-    if len(outcomes) > 1:
-        raise InputError("--source-outcome is a GWAS of one outcome. Run each outcome by itself.")
-    if protocol.command == "run" and not any(
-        "source_outcome" in method.roles for method in protocol.methods.methods
-    ):
-        raise InputError(
-            "None of these methods uses --source-outcome. Add one that does, as `mrwald plugins` "
-            "lists them, or leave it out."
-        )
-    found = labelled("source_outcome", studies)
-    is_evident = len(found) == len(exposures) == 1
-    return (replace(found[0], label=exposures[0].label),) if is_evident else found
-
-
-def _targets(studies: Studies | None, multivariable: bool) -> tuple[Input, ...]:
-    if studies is None:
-        return ()
-    if multivariable:
-        return labelled("target_exposure", studies)
-    return (single("target_exposure", studies),)

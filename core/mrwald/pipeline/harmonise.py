@@ -14,6 +14,7 @@ from mrwald.model.source import PathLike, PathsByLabel, Studies, StudyLike
 from mrwald.output.folder import RECORD, to_tsv
 from mrwald.output.rows import Tabulation
 from mrwald.output.tables import combine
+from mrwald.pipeline.designs import design_of
 from mrwald.pipeline.exposures import read_studies
 from mrwald.pipeline.instruments import choose_instruments
 from mrwald.pipeline.outcomes import (
@@ -81,15 +82,15 @@ def harmonise(
     """
     protocol = protocol_for("harmonise", settings_among(locals()), plugins)
     destinations = _destinations(path) if (path := output_path(out)) else {}
-    exposures, outcomes = read_studies(
+    design, studies = design_of(
         protocol,
         exposure=exposure,
         outcome=outcome,
         target_exposure=target_exposure,
         select=select,
         source_outcome=source_outcome,
-        progress=progress,
     )
+    exposures, outcomes = read_studies(design, studies, protocol, progress)
     analyses = [choose_instruments(one, rows) for rows in outcomes for one in exposures]
     tabulation = Tabulation()
     tabulation.add(map(unfitted, analyses), protocol.notices)

@@ -21,6 +21,7 @@ from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.scans import share_out
 from mrwald.plugins.component import Component
 from mrwald.reading.inputs import StudyRows
+from mrwald.reading.side_files import read_correlations
 from mrwald.result import Result
 
 NO_TARGET_EXPOSURE = WarningKind(
@@ -87,14 +88,27 @@ def analyse_outcome(exposures: Sequence[Exposure], outcome: StudyRows) -> Partia
 
 def estimate_all(
     analyses: Sequence[Analysis],
-    choice: MethodChoice,
+    protocol: Protocol,
     *,
     notices: Sequence[Notice] = (),
     inputs: Sequence[Mapping[str, Any]],
 ) -> PartialResult:
     """Fit prepared analyses. `notices` concern their inputs rather than any one of them."""
-    fits = fit_all(analyses, choice)
-    return _tabulated([_Fitted(fits, [*notices, *_lacks_target(fits, choice)], inputs)])
+    fits = fit_all(_with_trait_correlations(analyses, protocol), protocol.methods)
+    return _tabulated([_Fitted(fits, [*notices, *_lacks_target(fits, protocol.methods)], inputs)])
+
+
+def _with_trait_correlations(
+    analyses: Sequence[Analysis], protocol: Protocol
+) -> Sequence[Analysis]:
+    if not (path := protocol.settings.trait_correlations):
+        return analyses
+    return [
+        replace(one, trait_correlations=read_correlations(path, list(one.traits)))
+        if one.traits
+        else one
+        for one in analyses
+    ]
 
 
 def _fit_design(
@@ -102,7 +116,12 @@ def _fit_design(
 ) -> _Fitted:
     choice = exposures[0].protocol.methods
     analyses = [choose_instruments(exposure, outcome) for exposure in exposures]
-    fits = fit_all(analyses, choice.for_a_screen if screen else choice)
+    if overlaps := exposures[0].overlaps:
+        analyses = overlaps.applied(analyses, outcome)
+    fits = fit_all(
+        _with_trait_correlations(analyses, exposures[0].protocol),
+        choice.for_a_screen if screen else choice,
+    )
     studies = [*(study for exposure in exposures for study in exposure.inputs), outcome]
     inputs = [study.provenance for study in studies if study.provenance]
     return _Fitted(fits, _lacks_target(fits, choice), inputs)
@@ -117,7 +136,12 @@ def _tabulated(designs: Iterable[_Fitted], *, with_snps: bool = True) -> Partial
     return PartialResult(tabulation.tables(), records, _once(inputs), tabulation.columns)
 
 
-def assemble(command: str, parts: Sequence[PartialResult], protocol: Protocol) -> Result:
+def assemble(
+    command: str,
+    parts: Sequence[PartialResult],
+    protocol: Protocol,
+    request: Mapping[str, Any] | None = None,
+) -> Result:
     """Return the parts as one result, with its record."""
     records = [record for part in parts for record in part.analyses]
     provenance = record_run(
@@ -129,6 +153,7 @@ def assemble(command: str, parts: Sequence[PartialResult], protocol: Protocol) -
         inputs=_once(described for part in parts for described in part.inputs),
         analyses=records,
     )
+    provenance["request"] = request
     tables = combine([general_warnings(protocol.notices), *(part.tables for part in parts)])
     return Result(**tables, provenance=provenance, _plugins=protocol.plugins)
 

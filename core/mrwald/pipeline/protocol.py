@@ -9,6 +9,7 @@ from mrwald.downloads.cache import Kind, fetched_chains, resolve
 from mrwald.errors import InputError
 from mrwald.estimation.choice import MethodChoice, choose_methods, group_options
 from mrwald.ld.sources import LDSources
+from mrwald.ld_scores.score_files import LDScores
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.plugins.component import Component, option_specs
 from mrwald.plugins.manager import PluginManager, given_or_installed
@@ -29,7 +30,7 @@ UNUSED_CLUMP_SETTING = WarningKind(
     meaning="--clump-r2 or --clump-kb was given, but the SNPs were not clumped in that way.",
     remedy="Add --ld-panel to clump by LD, or leave the setting out.",
 )
-_FETCHED: Final[Mapping[str, Kind]] = {"ld_panel": "panel", "chain": "chain"}
+_FETCHED: Final[Mapping[str, Kind]] = {"ld_panel": "panel", "chain": "chain", "ld_scores": "scores"}
 # These may name a prefix or a trait rather than one file, so their own modules look for them.
 _NOT_PLAIN_FILES: Final = ("ld_panel", "snps", "ld_scores")
 
@@ -44,6 +45,7 @@ class Protocol:
     methods: MethodChoice
     selection: SelectionRules
     ld: LDSources
+    ld_scores: Mapping[str, LDScores]
 
     @property
     def used(self) -> list[tuple[Component, Mapping[str, object]]]:
@@ -60,9 +62,9 @@ class Protocol:
     @property
     def files(self) -> list[Path]:
         """Every file that the settings name or the selectors declare."""
-        return list(
-            dict.fromkeys([*_plain_files(self.settings), *self.ld.files, *self.selection.files])
-        )
+        scores = (file for scores in self.ld_scores.values() for file in scores.files)
+        named = [*_plain_files(self.settings), *self.ld.files, *scores]
+        return list(dict.fromkeys([*named, *self.selection.files]))
 
     @property
     def notices(self) -> list[Notice]:
@@ -134,10 +136,14 @@ def protocol_for(command: Command, settings: Settings, plugins: PluginManager | 
             raise InputError(f"{method.name} takes every SNP of one region. Add --cis.")
     _require_files(_plain_files(settings))
     ld = LDSources.open(settings.ld_panel or {}, settings.ld_matrix or {})
-    chooses = settings if command != "estimate" else Settings(no_clump=True)
+    chooses = settings
+    if command == "estimate":
+        excluded = {name: getattr(settings, name) for name in ("exclude_region", "exclude_snps")}
+        chooses = Settings(no_clump=True, **excluded)
     selection = choose_selectors(plugins, grouped, chooses)
     _require_files(iter(selection.files))
-    return Protocol(command, settings, plugins, methods, selection, ld)
+    scores = {label: LDScores.open(path) for label, path in (settings.ld_scores or {}).items()}
+    return Protocol(command, settings, plugins, methods, selection, ld, scores)
 
 
 def _prunes(plugin: Component) -> bool:

@@ -6,6 +6,7 @@ from mrwald.estimation.choice import Names
 from mrwald.model.choices import Palindromes, Per, SelectedOn, SharedSamples
 from mrwald.model.source import PathLike, PathsByLabel, Studies, StudyLike
 from mrwald.output.folder import require_usable
+from mrwald.pipeline.designs import design_of
 from mrwald.pipeline.exposures import read_studies
 from mrwald.pipeline.outcomes import (
     analyse_outcome,
@@ -13,6 +14,7 @@ from mrwald.pipeline.outcomes import (
     require_an_analysis,
 )
 from mrwald.pipeline.protocol import protocol_for
+from mrwald.pipeline.requests import record_request, stated_settings, study_entry
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Progress
 from mrwald.result import Result
@@ -99,17 +101,19 @@ def run(
     protocol = protocol_for("run", settings_among(locals()), plugins)
     if folder := output_path(out):
         require_usable(folder)
-    exposures, outcomes = read_studies(
+    design, studies = design_of(
         protocol,
         exposure=exposure,
         outcome=outcome,
         target_exposure=target_exposure,
         select=select,
         source_outcome=source_outcome,
-        progress=progress,
     )
+    exposures, outcomes = read_studies(design, studies, protocol, progress)
     parts = [analyse_outcome(exposures, rows) for rows in outcomes]
-    result = require_an_analysis(assemble("run", parts, protocol))
+    entries = [study_entry(study) for study in (*design.inputs, *studies)]
+    request = record_request(stated_settings(protocol.settings), protocol.files, studies=entries)
+    result = require_an_analysis(assemble("run", parts, protocol, request))
     if folder:
         result.save(folder)
     return result

@@ -9,12 +9,15 @@ from threading import Event, Lock
 from typing import TypeAlias
 
 import numpy as np
+import polars as pl
 
 from mrwald.harmonisation.sites import SITE
-from mrwald.model.columns import OTHER_RSIDS
+from mrwald.ld_scores.gathering import load, with_scores
+from mrwald.ld_scores.score_files import LDScores
+from mrwald.model.columns import OTHER_RSIDS, ROLES
 from mrwald.model.source import Source
 from mrwald.model.study import Query, Study
-from mrwald.reading.inputs import Input, Progress, StudyRows, load
+from mrwald.reading.inputs import Input, Progress, StudyRows
 
 Request: TypeAlias = tuple[Input, Query]
 Scanner: TypeAlias = Callable[[Sequence[Request]], Iterable[StudyRows]]
@@ -77,6 +80,33 @@ def prefetching(scan: Scanner, likely: Request) -> Scanner:
         return rows
 
     return scan_ahead
+
+
+def gathering_once(scan: Scanner, ld_scores: Iterable[LDScores]) -> Scanner:
+    """Return a scanner whose first scan of each study gathers the z-scores for all its answers."""
+    scores = tuple(ld_scores)
+    gathered: dict[Hashable, pl.DataFrame] = {}
+
+    def scan_and_gather(requests: Sequence[Request]) -> Iterator[StudyRows]:
+        asked, seen = list(requests), set(gathered)
+        for number, (study, query) in enumerate(requests):
+            key = identity(study.source)
+            if study.role in ROLES and key not in seen:
+                asked[number] = study, with_scores(query, scores)
+                seen |= set() if study.role == "outcome" else {key}
+        for (study, query), rows in zip(requests, scan(asked), strict=True):
+            key, found = identity(study.source), rows
+            if rows.z_scores is None and key in gathered:
+                found = replace(rows, z_scores=gathered[key])
+            elif rows.z_scores is None and study.role in ROLES and not rows.error:
+                # The scan that was to gather them lost its worker.
+                (found,) = scan([(study, with_scores(query, scores))])
+            # Outcomes may be thousands, and are scanned once, so theirs are not kept.
+            if found.z_scores is not None and study.role != "outcome":
+                gathered[key] = found.z_scores
+            yield found
+
+    return scan_and_gather if scores else scan
 
 
 def scan_together(groups: Sequence[Sequence[Request]], scan: Scanner) -> list[list[StudyRows]]:

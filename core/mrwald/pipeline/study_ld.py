@@ -15,6 +15,7 @@ from mrwald.ld.matrices import LDMatrix
 from mrwald.ld.panels.panel import LDPanel
 from mrwald.ld.proxies import Proxies, find_proxies
 from mrwald.ld.sources import LDSource, LDSources, record_ld
+from mrwald.ld_scores.overlaps import require_scores
 from mrwald.model.columns import VARIANT
 from mrwald.model.notice import Notice, WarningKind, with_scope
 from mrwald.model.study_keys import StudyKey, StudyKeys
@@ -37,6 +38,9 @@ ProxiesByPanel: TypeAlias = Mapping[tuple[Path, ...], Proxies]
 
 def require_ld(designs: Sequence[Design], outcomes: Sequence[Input], protocol: Protocol) -> None:
     """Refuse panels and matrices that serve no study, or that leave one without what it needs."""
+    if protocol.ld_scores:
+        targets = dict.fromkeys(tuple(study.key for study in d.targets) for d in designs)
+        require_scores(protocol.ld_scores, [(o.key, *keys) for o in outcomes for keys in targets])
     if not (ld := protocol.ld):
         return  # The methods that need LD then say so in their rows, and the others still run.
     ld.require_named([study.key for study in chain(*(d.inputs for d in designs), outcomes)])

@@ -13,7 +13,7 @@ from mrwald.model.columns import Role
 from mrwald.model.findings import Estimate, Statistic
 from mrwald.model.summary_data import MultivariableData, SummaryData
 from mrwald.plugins.component import declare, extra_columns
-from mrwald.plugins.method import AT_TARGET, TWO_SAMPLE, Data, Exposures, Method
+from mrwald.plugins.method import AT_TARGET, TWO_SAMPLE, Data, Exposures, Method, OnTarget
 
 Pieces: TypeAlias = Sequence[tuple[float, float]]
 
@@ -122,7 +122,7 @@ def estimator(
     priority: int = 0,
     winners_curse: bool | None = None,
     corrects_overlap: bool = False,
-    default_on_target: bool = False,
+    default_on_target: OnTarget = False,
     columns: Sequence[str] = (),
     ld: bool = False,
     region: bool = False,
@@ -160,6 +160,7 @@ def estimator(
         `SummaryData.sampling` states. The rows of those that do not carry a warning.
     default_on_target
         Whether `NAME@target`, its fit to the target exposure and the outcome, runs by default.
+        With `instead`, it then takes the place of `NAME`.
     columns
         Further columns of the GWAS files that it reads from `Effects.extra`, such as `info`.
     ld
@@ -218,8 +219,8 @@ class Diagnostic(Method):
     ) -> Statistic | dict[str, Statistic]:
         """Return a finite statistic, or raise `EstimationError`.
 
-        For `MultivariableData` there is one statistic, or one for each trait. A diagnostic that
-        takes `reported` is told it by a keyword of that name.
+        For `MultivariableData` there is one statistic, or one for each trait that can have one.
+        A diagnostic that takes `reported` is told it by a keyword of that name.
         """
         # A released diagnostic may have an option of this name, and then cannot take the service.
         reported = None if "reported" in self._options else options.pop("reported", None)
@@ -259,7 +260,7 @@ def diagnostic(
     citation: str = "",
     default: bool = True,
     winners_curse: bool = False,
-    default_on_target: bool = False,
+    default_on_target: OnTarget = False,
     columns: Sequence[str] = (),
     ld: bool = False,
     region: bool = False,

@@ -1,9 +1,13 @@
 """The registry of plugins: an object that a host program builds, extends and passes in."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from importlib import metadata
 from itertools import chain
+from pathlib import Path
 from typing import Any, Final, TypeAlias, TypeVar
 
 import pluggy
@@ -62,10 +66,11 @@ class PluginManager:
 
     def __init__(self, *, discover: bool = True) -> None:
         self._registered: dict[str, Registration] = {}
+        self._by_kind: dict[type, dict[str, Any]] = {}
         self.warnings: list[Notice] = []
         if discover:
-            for entry_point in metadata.entry_points(group=hookspecs.PROJECT):
-                self._load(entry_point)
+            for entry_point, package, version in _installed(*_import_folders()):
+                self._load(entry_point, package, version)
 
     def register(self, plugin: object) -> None:
         """Add a module or object with hooks, or a single estimator, reader and so on.
@@ -114,17 +119,19 @@ class PluginManager:
         return self._of_type(Scenario)
 
     def _of_type(self, kind: type[T]) -> dict[str, T]:
-        offerings = (entry.offering for entry in self._registered.values())
-        found = [offering for offering in offerings if isinstance(offering, kind)]
-        # Never by order of discovery, which differs from one machine to the next.
-        found.sort(key=lambda offering: (-getattr(offering, "priority", 0), offering.name))
-        return {offering.name: offering for offering in found}
+        if kind not in self._by_kind:
+            offerings = (entry.offering for entry in self._registered.values())
+            found = [offering for offering in offerings if isinstance(offering, kind)]
+            # Never by order of discovery, which differs from one machine to the next.
+            found.sort(key=lambda offering: (-getattr(offering, "priority", 0), offering.name))
+            self._by_kind[kind] = {offering.name: offering for offering in found}
+        return dict(self._by_kind[kind])
 
-    def _load(self, entry_point: metadata.EntryPoint) -> None:
-        about: Any = entry_point.dist.metadata if entry_point.dist else {}
-        package = about.get("Name", entry_point.module)
+    def _load(self, entry_point: metadata.EntryPoint, package: str, version: str | None) -> None:
         try:
-            offerings = _offerings(entry_point.load())
+            # Another package's hooks may give something else each time.
+            collect = _own_offerings if package == hookspecs.PROJECT else _offerings
+            offerings = collect(entry_point.load())
         except (Exception, SystemExit) as error:
             finding = (
                 f"The plugin {entry_point.name!r} of {package} failed to load and is left out "
@@ -132,7 +139,7 @@ class PluginManager:
             )
             self.warnings.append(PLUGIN_FAILED(finding, f"Upgrade or uninstall {package}."))
         else:
-            self._add(offerings, package, about.get("Version"))
+            self._add(offerings, package, version)
 
     def _add(self, offerings: list[Offering], package: str, version: str | None) -> None:
         registered = dict(self._registered)
@@ -143,7 +150,7 @@ class PluginManager:
             entry = Registration(offering, package, version)
             rival = registered.get(_key(offering))
             registered[_key(offering)] = self._between(rival, entry) if rival else entry
-        self._registered = registered
+        self._registered, self._by_kind = registered, {}
 
     def _between(self, first: Registration, second: Registration) -> Registration:
         name = first.offering.name
@@ -179,6 +186,22 @@ def registrations(plugins: PluginManager) -> Iterator[Registration]:
         yield from (plugins._registered[_key(offering)] for offering in group.values())
 
 
+def _import_folders() -> Iterator[tuple[str, int]]:
+    """Yield each with the time of its last change, which installing a package there moves on."""
+    for folder in sys.path:
+        with suppress(OSError):
+            yield folder, Path(folder).stat().st_mtime_ns
+
+
+@lru_cache(maxsize=1)  # The search takes longer than a small analysis.
+def _installed(*folders: tuple[str, int]) -> list[tuple[metadata.EntryPoint, str, str | None]]:
+    found = []
+    for entry_point in metadata.entry_points(group=hookspecs.PROJECT):
+        about: Any = entry_point.dist.metadata if entry_point.dist else {}
+        found.append((entry_point, about.get("Name", entry_point.module), about.get("Version")))
+    return found
+
+
 def _key(offering: Offering) -> str:
     """Most kinds share one namespace, since `--option NAME.KEY` does not say which is meant."""
     is_apart = isinstance(offering, Figure | Scenario)
@@ -207,3 +230,6 @@ def _offerings(plugin: object) -> list[Offering]:
                 raise PluginError(f"{hook} returned {offering!r}. Declare it with {decorator}.")
             offerings.append(offering)
     return offerings
+
+
+_own_offerings = cache(_offerings)

@@ -5,7 +5,8 @@ import numbers
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Final, Literal, TypeAlias, TypeVar, get_args
+from functools import cached_property
+from typing import Any, Final, Literal, Self, TypeAlias, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +21,7 @@ TWO_SAMPLE: Final[tuple[Role, ...]] = ("exposure", "outcome")
 AT_TARGET: Final = "@target"
 ON_TARGET_PAIR: Final = " on the target pair"
 Exposures: TypeAlias = Literal["one", "many", "any"]
+OnTarget: TypeAlias = bool | Literal["instead"]
 Data: TypeAlias = SummaryData | MultivariableData
 _ONE_AT_A_TIME = "takes one exposure study at a time"
 T = TypeVar("T")
@@ -35,7 +37,7 @@ class Method(Component):
     min_snps: int
     default: bool
     winners_curse: bool
-    default_on_target: bool = False
+    default_on_target: OnTarget = False
     columns: tuple[str, ...] = ()
     ld: bool = False
     region: bool = False
@@ -56,6 +58,21 @@ class Method(Component):
     @property
     def _declared_name(self) -> str:
         return (self._two_sample_form or self).name
+
+    @cached_property
+    def _on_target_pair(self) -> Self:
+        return replace(
+            self,
+            name=self.name + AT_TARGET,
+            title=self.title + ON_TARGET_PAIR,
+            description=f"{self.name}, with the target exposure as its exposure.",
+            roles=("target_exposure", "outcome"),
+            exposures="any",
+            default=bool(self.default_on_target),
+            default_on_target=False,
+            winners_curse=False,
+            _two_sample_form=self,
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._two_sample_form:
@@ -103,9 +120,11 @@ class Method(Component):
         return result
 
     def _by_trait(self, result: object, data: MultivariableData, kind: type[T]) -> dict[str, T]:
-        if not isinstance(result, Mapping) or set(result) != set(data.traits):
+        found = result if isinstance(result, Mapping) else {}
+        traits = [trait for trait in data.traits if trait in found or self.kind == "estimator"]
+        if not found or set(found) != set(traits):
             raise PluginError(f"{self.name} must return a mapping of each trait to its result")
-        return {trait: self._of_type(result[trait], kind) for trait in data.traits}
+        return {trait: self._of_type(found[trait], kind) for trait in traits}
 
     def _per_snp(self, given: Mapping[str, ArrayLike], size: int) -> dict[str, NDArray[Any]]:
         arrays = {}
@@ -163,18 +182,7 @@ def at_target(method: M) -> M:
             f"{method.name}{AT_TARGET} does not exist: {AT_TARGET} is for methods that take one "
             f"exposure study and an outcome. Ask for {method.name} itself."
         )
-    return replace(
-        method,
-        name=method.name + AT_TARGET,
-        title=method.title + ON_TARGET_PAIR,
-        description=f"{method.name}, with the target exposure as its exposure.",
-        roles=("target_exposure", "outcome"),
-        exposures="any",
-        default=method.default_on_target,
-        default_on_target=False,
-        winners_curse=False,
-        _two_sample_form=method,
-    )
+    return method._on_target_pair
 
 
 def declared_name(method: Component) -> str:

@@ -1,0 +1,112 @@
+"""A reviewer's changes to a saved result, and what else `estimate` takes in place of a table."""
+
+import math
+
+import numpy as np
+import polars as pl
+import pytest
+
+import mrwald
+from mrwald.reporting.methods import write_methods
+from mrwald.reporting.views import views_of
+from tests import made_up
+from tests.registering import plugins_with
+
+STUDIES = made_up.studies()
+NUMBERS = ["beta", "se", "ci_low", "ci_high"]
+QUICK = {"methods": ["mr_wald_iv_robust", "ivw"], "diagnostics": ["first_stage_f"]}
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved")
+    studies = STUDIES | {"outcome": STUDIES["outcome"][2:]}
+    files = {
+        role: made_up.written(study, folder / f"{role}.tsv") for role, study in studies.items()
+    }
+    mrwald.run(**files, **QUICK, trait="BMI", per=5, out=folder / "result")
+    for file in files.values():
+        file.unlink()
+    return folder / "result"
+
+
+def test_folder__gives_the_same_result_without_its_gwas(saved):
+    first, again = mrwald.Result.load(saved), mrwald.estimate(saved)
+    for table in ("summary", "estimates", "diagnostics", "instruments", "exclusions", "warnings"):
+        assert getattr(again, table).equals(getattr(first, table)), table
+    assert first.exclusions.height == 2
+    assert write_methods(again, views_of(again)) == write_methods(first, views_of(first))
+
+
+def test_exclusions_and_methods__add_up(saved, tmp_path):
+    snps = mrwald.Result.load(saved).instruments
+    one, other = snps.row(0, named=True), snps.row(-1, named=True)
+    place = f"{other['chromosome']}:{other['base_pair_location']}-{other['base_pair_location']}"
+    mrwald.estimate(saved, exclude_snps=one["rsid"], methods="+egger", out=tmp_path)
+    last = mrwald.estimate(tmp_path, exclude_region=place)
+    assert last.estimates["method"].to_list() == [*QUICK["methods"], "egger"]
+    assert last.exclusions.height == 4
+    assert last.provenance["settings"]["exclude_snps"] == [one["rsid"]]
+    x, y, se = snps[1:-1]["beta_exposure", "beta_outcome", "se_outcome"].to_numpy().T
+    by_hand = np.sum(x * y / se**2) / np.sum(x**2 / se**2)
+    assert last.estimates.filter(method="ivw")["beta"].item() == pytest.approx(5 * by_hand)
+
+
+def test_region__cannot_be_excluded_from_a_table_without_positions():
+    table = mrwald.harmonise(**STUDIES).instruments.drop("base_pair_location")
+    with pytest.raises(mrwald.InputError, match="needs the SNPs' positions"):
+        mrwald.estimate(table, exclude_region="mhc")
+
+
+def test_per_doubling__scales_the_estimate_and_not_its_p_value():
+    outcome = mrwald.Source(STUDIES["outcome"], effect_scale="log_odds")
+    plain, doubled = (
+        mrwald.run(**STUDIES | {"outcome": outcome}, **QUICK, per=per).estimates
+        for per in (None, "doubling")
+    )
+    np.testing.assert_allclose(doubled[NUMBERS], math.log(2) * plain[NUMBERS].to_numpy())
+    np.testing.assert_allclose(doubled["odds_ratio"], 2 ** plain["beta"].to_numpy())
+    assert doubled["p_value"].equals(plain["p_value"])
+
+
+def test_linear_model_of_a_disease__gets_odds_ratios_from_its_case_counts():
+    counted = STUDIES["outcome"].drop("n").with_columns(n_cases=20_000, n_controls=80_000)
+    result = mrwald.run(
+        **STUDIES | {"outcome": mrwald.Source(counted, effect_scale="linear")}, **QUICK
+    )
+    np.testing.assert_allclose(
+        result.estimates["odds_ratio"].log(), result.estimates["beta"] / 0.16
+    )
+    assert mrwald.estimate(result).estimates.equals(result.estimates)
+
+
+def test_arrays_and_genals_table__give_what_our_table_does():
+    table = mrwald.harmonise(**STUDIES).instruments
+    x, y = (
+        mrwald.Effects(table[f"beta_{role}"], table[f"se_{role}"])
+        for role in ("exposure", "outcome")
+    )
+    genal = {"SNP": table["rsid"], "BETA_e": x.beta, "SE_e": x.se, "BETA_o": y.beta, "SE_o": y.se}
+    expected = mrwald.estimate(table, methods="egger").estimates[NUMBERS]
+    for given in (mrwald.SummaryData(exposure=x, outcome=y), pl.DataFrame(genal).to_pandas()):
+        assert mrwald.estimate(given, methods="egger").estimates[NUMBERS].equals(expected)
+
+
+def test_trait_correlations__reach_a_plugin_in_the_order_of_its_traits(tmp_path):
+    @mrwald.diagnostic(multivariable=True)
+    def first_two(data):
+        return mrwald.Statistic(data.correlations[0, 1])
+
+    rng = np.random.default_rng(0)
+    names = ["exposure:B", "exposure:C", "exposure:A", "outcome"]
+    table = {f"{m}_{name}": rng.uniform(0.1, 1, 20) for name in names for m in ("beta", "se")}
+    (path := tmp_path / "r.tsv").write_text("\tA\tB\tC\nA\t1\t.1\t.2\nB\t.1\t1\t.3\nC\t.2\t.3\t1\n")
+    result = mrwald.estimate(
+        pl.DataFrame(table),
+        multivariable=True,
+        trait_correlations=path,
+        methods="mv_ivw",
+        diagnostics="first_two",
+        plugins=plugins_with(first_two),
+    )
+    assert result.diagnostics["statistic"].to_list() == [0.3]
