@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from mrwald.harmonisation.sites import NOWHERE, site_keys
 from mrwald.ld.panels.panel import LDPanel, n_people, panel_name
 from mrwald.ld.panels.records import standardised
 from mrwald.model.effects import Floats
@@ -56,7 +57,7 @@ def about_independence(
     `weights` say how much each counts in an IVW estimate, and `clump_r2` what LD was allowed.
     """
     gaps = _gaps(instruments)
-    if instruments.height < 2 or (gaps.null_count() == 0 and (gaps > NEAR).all()):
+    if instruments.height < 2 or (gaps > NEAR).all():
         return []
     if panel:
         return _by_ld(
@@ -73,13 +74,13 @@ def about_independence(
     return [(CORRELATED_INSTRUMENTS if is_serious else LOOSE_CLUMPING)(finding)]
 
 
-def _gaps(instruments: pl.DataFrame) -> pl.Series:
-    """Return each SNP's distance from the nearest other one, or null if it has no position."""
-    position = pl.col("base_pair_location")
-    steps = (position.diff(step).abs().over("chromosome") for step in (1, -1))
-    nearest = pl.min_horizontal(*steps, pl.lit(NEAR + 1))
-    is_placed = position.is_not_null() & pl.col("chromosome").is_not_null()
-    return instruments.sort(position).select(pl.when(is_placed).then(nearest)).to_series()
+def _gaps(instruments: pl.DataFrame) -> Floats:
+    """Return each SNP's distance from the nearest other one, or NaN if it has no position."""
+    keys = np.sort(site_keys(instruments))
+    placed = keys[keys != NOWHERE]
+    steps = np.concatenate([[np.inf], np.diff(placed), [np.inf]])
+    nearest = np.minimum(steps[:-1], steps[1:])[: placed.size]
+    return np.append(nearest, np.full(keys.size - placed.size, np.nan))
 
 
 def _by_ld(

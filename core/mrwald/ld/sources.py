@@ -8,7 +8,7 @@ from typing import TypeAlias, TypeVar
 
 from mrwald.errors import InputError
 from mrwald.ld.matrices import LDMatrix
-from mrwald.ld.panels.panel import LDPanel, n_people, panel_format, panel_name
+from mrwald.ld.panels.panel import LDPanel, n_people, panel_format, panel_name, share_index
 from mrwald.model.study_keys import TARGET_PAIR, StudyKey, StudyKeys, require_named, stated_for
 
 LDSource: TypeAlias = LDPanel | LDMatrix
@@ -29,6 +29,15 @@ class LDSources:
         return cls(
             _opened(panels, LDPanel, "--ld-panel"), _opened(matrices, LDMatrix, "--ld-matrix")
         )
+
+    def share(self, opened: dict[object, LDSource]) -> None:
+        """Use whatever `opened` has already read of the same files, and add the rest to it.
+
+        A batch keeps one such dictionary in each process, so that its groups index a panel once.
+        """
+        for panel in self.panels.values():
+            if isinstance(twin := opened.setdefault(panel.files, panel), LDPanel):
+                share_index(panel, twin)
 
     def __bool__(self) -> bool:
         return bool(self.panels or self.matrices)

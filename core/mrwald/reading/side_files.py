@@ -9,13 +9,13 @@ import os
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, wraps
 from itertools import islice
 from pathlib import Path
-from typing import Final, TypeAlias
+from typing import Final, TypeAlias, TypeVar
 
 import numpy as np
 import polars as pl
@@ -24,6 +24,7 @@ from mrwald.errors import InputError, describe
 from mrwald.model.effects import Floats
 from mrwald.reading.decoding import text_blocks
 
+T = TypeVar("T")
 Row: TypeAlias = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
 
@@ -76,11 +77,14 @@ class SideFile:
         except InputError as error:
             raise self.refusal(str(error).removesuffix("."), "") from error
 
-    def lines(self, *, comments: bool = False) -> Iterator[tuple[int, str]]:
-        """Yield each line with its number. Blank lines and comments are left out, unless asked."""
-        lines = (line for b in self.blocks(1 << 16) for line in b.decode().split("\n")[:-1])
-        is_idle = re.compile(_NO_DATA).match
-        return (item for item in enumerate(lines, start=1) if comments or not is_idle(item[1]))
+    def lines(self, *, comments: bool = False, holding: str = "") -> Iterator[tuple[int, str]]:
+        """Yield each line that holds some text, with its number, but no blank one or comment."""
+        is_idle, first = re.compile(_NO_DATA).match, 1
+        for block in self.blocks(1 << 16):
+            lines = block.decode().split("\n")[:-1]
+            wanted = [item for item in enumerate(lines, first) if holding in item[1]]
+            yield from (item for item in wanted if comments or not is_idle(item[1]))
+            first += len(lines)
 
     def rows(self) -> Iterator[Row]:
         """Yield the cells of each line that is neither blank nor a comment."""
@@ -148,6 +152,33 @@ class SideFile:
 
     def _some_blocks(self) -> list[bytes]:
         return list(self.blocks(1 << 24)) or [b"\n"]
+
+
+def read_once(read: Callable[[SideFile], T]) -> Callable[[SideFile], T]:
+    """Remember what a function made of its last few files, or why it failed, until they change.
+
+    A plan may ask one annotation, of a gigabyte or more, for thousands of genes.
+    """
+
+    @lru_cache(maxsize=4)
+    def remembered(file: SideFile, *stamp: object) -> T | InputError:
+        try:
+            return read(file)
+        except InputError as error:
+            return error
+
+    @wraps(read)
+    def reading(file: SideFile) -> T:
+        try:
+            stat = file.path.stat()
+        except OSError:
+            return read(file)
+        found = remembered(file, file.path.absolute(), stat.st_ino, stat.st_mtime_ns, stat.st_size)
+        if isinstance(found, InputError):
+            raise InputError(str(found))
+        return found
+
+    return reading
 
 
 def _why_no_file(path: Path) -> str:

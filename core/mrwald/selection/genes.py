@@ -1,39 +1,63 @@
-"""The region around a gene, from a GTF, GFF3 or BED file."""
+"""The region around a gene, from a GTF, GFF3 or BED file, or a table of genes such as MAGMA's."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Final, TypeAlias
+from typing import Final, NamedTuple, TypeAlias
 
 import polars as pl
 
-from mrwald.errors import InputError, describe
-from mrwald.ld.panels.files import GZIP_ERRORS, unzipped
+from mrwald.errors import InputError
 from mrwald.ld.panels.records import CHROMOSOMES
 from mrwald.model.source import standard_build
 from mrwald.model.variant_names import standard_chromosome
+from mrwald.reading.side_files import SideFile, position, read_once
 from mrwald.selection.regions import Region
 
-Span: TypeAlias = tuple[str, int, int]
-
-_BLOCK_BYTES: Final = 2**24
-_HEADER_BYTES: Final = 2**16
+_FORM: Final = (
+    "Give --annotation a GTF or GFF3 file such as GENCODE's, a BED file with gene names in its "
+    "fourth column, or a table with each gene's name, chromosome, start and end in that order."
+)
+_LINES_SAMPLED: Final = 300
 _GTF_FIELDS: Final = 9
-_SAME_GENE_WITHIN: Final = 1_000_000
+_LONGEST_CHROMOSOME: Final = 10**9
+# Lines that share nothing but a name may be one gene's exons, or two genes. The default flanks
+# would cover a gap this long either way, and few introns are longer.
+_SAME_GENE_WITHIN: Final = 200_000
 # GTF writes `gene_name "PCSK9";` and GFF3 writes `Name=PCSK9;`.
-_NAMES: Final = re.compile(r'(?:^|;) *(?:gene_name|gene_id|gene|Name)[ =]"?([^";]+)')
-_BUILD: Final = re.compile(r"(?i)(?<![a-z])(?:GRCh3[678]|NCBI36|hg(?:18|19|38))(?!\d)")
-_ENSEMBL_VERSION: Final = re.compile(r"(?<=^ENSG\d{11})\..*")
+_ATTRIBUTE: Final = re.compile(
+    r'(?:^|;) *(gene_name|gene_id|gene|Name|ID|transcript_id)[ =]"*([^";]+)'
+)
+_BUILD: Final = re.compile(r"(?i)(?<![a-z])(?:GRCh3[678]|NCBI3[678]|hg(?:18|19|38))(?!\d)")
+_ENSEMBL: Final = re.compile(r"(?i)(ENSG\d{11})(\..*)?")
+_CHROMOSOME: Final = re.compile(r"(?i)(chr)?(0?[1-9]|1\d|2[0-6]|XY?|Y|MT?)(\.0)?")
+
+
+class _Feature(NamedTuple):
+    """One line. `gene` and `transcript` are its identifiers, or empty."""
+
+    chromosome: str
+    first: int
+    last: int
+    names: tuple[str, ...]
+    gene: str
+    transcript: str = ""
+
+
+_LineReader: TypeAlias = Callable[[list[str]], _Feature | None]
 
 
 @dataclass(frozen=True)
 class _Annotation:
     build: str | None
-    spans: Mapping[str, Sequence[Span]]
+    features: Mapping[str, Sequence[_Feature]]
+    chromosomes: Mapping[str, str]
+    """The standard name of each of the file's sequences that is no patch or other haplotype."""
 
 
 def gene_region(gene: str, path: Path, flank_kb: float) -> Region:
@@ -41,21 +65,18 @@ def gene_region(gene: str, path: Path, flank_kb: float) -> Region:
 
     Its build is the one that the file's header, or else its name, states.
     """
-    try:
-        stat = path.stat()
-        annotation = _read(path.absolute(), stat.st_mtime_ns, stat.st_size)
-    except GZIP_ERRORS as error:
-        cause = getattr(error, "strerror", None) or describe(error)
-        raise InputError(
-            f"The annotation {path} cannot be read: {cause}. Give --annotation a GTF or BED file, "
-            "plain or gzipped."
-        ) from error
-    gene = gene.strip()
-    if (name := _ENSEMBL_VERSION.sub("", gene.upper())) not in annotation.spans:
-        nearest = get_close_matches(name, annotation.spans, n=1)
-        hint = f"Did you mean {nearest[0]}?" if nearest else "Give its symbol or its Ensembl ID."
+    annotation, gene = _read(SideFile(path, "annotation", _FORM)), gene.strip()
+    if (key := _unversioned(gene).upper()) not in annotation.features:
+        # A near miss among Ensembl's numbers is just another gene.
+        alike = (k for k in annotation.features if k[:2] == key[:2] and not k.startswith("ENSG"))
+        nearest = get_close_matches(key, alike, n=1)
+        hint = f"Did you mean {nearest[0]}?" if nearest else "Give the name that it has there."
         raise InputError(f"{path} has no gene named {gene}. {hint}")
-    places = _places(annotation.spans[name])
+    places = _places(
+        feature._replace(chromosome=annotation.chromosomes[feature.chromosome])
+        for feature in annotation.features[key]
+        if feature.chromosome in annotation.chromosomes
+    )
     if not places:
         raise InputError(
             f"{path} places {gene} on no chromosome named 1 to 22, X, Y or MT. Use a file from "
@@ -63,81 +84,144 @@ def gene_region(gene: str, path: Path, flank_kb: float) -> Region:
         )
     # Studies place a gene of the pseudoautosomal regions on X.
     if len(places) > 1 and [place.chromosome for place in places] != ["X", "Y"]:
-        raise InputError(
-            f"{path} places {gene} at {len(places)} sites, such as {places[0]} and {places[1]}. "
-            "Name one by its Ensembl ID, or use --region."
+        ids = [next(filter(_ENSEMBL.fullmatch, place.aliases), None) for place in places[:2]]
+        first, second = (
+            replace(place, name=name) for place, name in zip(places, ids, strict=False)
         )
-    (chromosome, first, last), flank = places[0].span, round(1000 * min(flank_kb, 1e9))
-    return Region(chromosome, max(first - flank, 1), last + flank, gene, annotation.build)
+        by_id = ", or its Ensembl ID with --gene" if all(ids) and ids[0] != ids[1] else ""
+        raise InputError(
+            f"{path} places {gene} at {len(places)} sites, such as {first} and {second}. Give the "
+            f"one that you mean with --region{by_id}."
+        )
+    place, flank = places[0], round(1000 * min(flank_kb, 1e9))
+    span = place.chromosome, max(place.first - flank, 1), place.last + flank
+    return Region(*span, gene, annotation.build, place.aliases)
 
 
-def _places(spans: Sequence[Span]) -> list[Region]:
-    """Join a gene's transcripts or exons, leaving out those on patches and other haplotypes."""
-    rows = pl.DataFrame(spans, {"chromosome": str, "first": int, "last": int}, orient="row")
-    rows = rows.with_columns(standard_chromosome(pl.col("chromosome")))
+def _places(features: Iterable[_Feature]) -> list[Region]:
+    """Join the lines of one gene, and keep apart two genes of one name unless they overlap."""
     places: list[Region] = []
-    for span in sorted(rows.filter(pl.col("chromosome").is_in(CHROMOSOMES)).iter_rows()):
-        part = Region(*span)
-        last = places[-1] if places else None
-        if (
-            last
-            and last.chromosome == part.chromosome
-            and part.first - last.last < _SAME_GENE_WITHIN
-        ):
-            places[-1] = replace(last, last=max(last.last, part.last))
-        else:
-            places.append(part)
+    previous = ""
+    for chromosome, first, last, names, gene, _ in sorted(features):
+        reach = _SAME_GENE_WITHIN if gene == previous else 0
+        reach = _LONGEST_CHROMOSOME if reach and _ENSEMBL.fullmatch(gene) else reach
+        if places and places[-1].chromosome == chromosome and first - places[-1].last <= reach:
+            joined = places.pop()
+            first, last, names = joined.first, max(joined.last, last), joined.aliases + names
+        places.append(Region(chromosome, first, last, aliases=tuple(dict.fromkeys(names))))
+        previous = gene
     return places
 
 
-# A plan may ask one file, of a gigabyte or more, for thousands of genes.
-@lru_cache(maxsize=1)
-def _read(path: Path, modified: int, size: int) -> _Annotation:
-    start = next(_blocks(path, _HEADER_BYTES), "").splitlines()
-    if not any(map(_feature, start)):
-        raise InputError(
-            f"{path} is not a GTF file, nor a BED file with gene names in its fourth column. Give "
-            "--annotation a file such as GENCODE's gencode.v44.annotation.gtf.gz."
-        )
+@read_once
+def _read(file: SideFile) -> _Annotation:
+    start = [line for _, line in islice(file.lines(comments=True), _LINES_SAMPLED)]
     header = " ".join(line for line in start if line.startswith(("#", "track", "browser")))
     # GENCODE's lifted files name GRCh38 first, and then the build that they were mapped to.
     stated = _BUILD.search(header.rpartition("mapped to")[2])
-    stated = stated or _BUILD.search(path.name.replace("lift37", ".GRCh37"))
-    # Where genes have lines of their own, the millions for their parts need not be split.
-    mark = "gene\t" if any(line.split("\t")[2:3] == ["gene"] for line in start) else ""
-    spans = defaultdict(list)
-    for block in _blocks(path, _BLOCK_BYTES):
-        for span, names in filter(None, map(_feature, _lines_with(mark, block))):
-            for name in names:
-                spans[name].append(span)
-    return _Annotation(standard_build(stated[0]) if stated else None, dict(spans))
+    stated = stated or _BUILD.search(file.path.name.replace("lift37", ".GRCh37"))
+    wholes: dict[object, _Feature] = {}
+    for count, feature in enumerate(_features(file)):
+        key = (
+            (feature.chromosome, feature.names, feature.transcript) if feature.transcript else count
+        )
+        other = wholes.get(key, feature)
+        wholes[key] = feature._replace(
+            first=min(feature.first, other.first), last=max(feature.last, other.last)
+        )
+    features = defaultdict(list)
+    for feature in wholes.values():
+        for name in {name.upper() for name in feature.names}:
+            features[name].append(feature)
+    spelt = pl.DataFrame({"own": list({feature.chromosome for feature in wholes.values()})})
+    spelt = spelt.with_columns(standard=standard_chromosome(pl.col("own")))
+    chromosomes = dict(spelt.filter(pl.col("standard").is_in(CHROMOSOMES)).iter_rows())
+    return _Annotation(standard_build(stated[0]) if stated else None, dict(features), chromosomes)
 
 
-def _blocks(path: Path, size: int) -> Iterator[str]:
-    with path.open("rb") as raw:
-        file = unzipped(raw)
-        while block := file.read(size):
-            yield (block + file.readline()).decode("latin-1") + "\n"
+def _features(file: SideFile) -> Iterator[_Feature]:
+    """Yield each line's feature. Above the first, a title or header is passed over."""
+    sample = [cells for _, cells in islice(file.rows(), _LINES_SAMPLED)]
+    if not (read := _line_reader(sample)):
+        raise file.refusal("it is not a GTF file, nor a BED file or a table with named genes")
+    lines = file.lines()
+    if read is _from_gtf and any(cells[2:3] == ["gene"] for cells in sample):
+        # Where genes have lines of their own, the millions for their parts need not be split.
+        lines = file.lines(holding="gene\t" if file.separator == "\t" else "")
+    has_begun = False
+    for number, line in lines:
+        cells = file.cells(line)
+        if feature := read(cells):
+            if not feature.first - 1 <= feature.last < _LONGEST_CHROMOSOME:
+                raise file.refusal(
+                    f"line {number:,} ends before its start, or past any chromosome's end",
+                    "Correct it.",
+                )
+            has_begun = True
+            yield feature
+        elif line.startswith(">"):  # GFF3 may end with the sequences themselves.
+            return
+        elif not _is_heading(cells, sample[0] if has_begun else None):
+            raise file.refusal(
+                f"line {number:,} has no start and end where the others do",
+                "Correct it, or remove it.",
+            )
 
 
-def _lines_with(text: str, block: str) -> Iterator[str]:
-    end = 0
-    while end < len(block) and (at := block.find(text, end)) >= 0:
-        start, end = block.rfind("\n", 0, at) + 1, block.index("\n", at) + 1
-        yield block[start:end].rstrip()
+def _is_heading(cells: list[str], header: list[str] | None) -> bool:
+    """Say whether a line that is no feature was never meant as one. Headers may recur."""
+    if not cells or cells[0].startswith(("track", "browser")):
+        return True
+    is_placed = sum(position(cell) is not None for cell in cells) > 0 and any(
+        map(_CHROMOSOME.fullmatch, cells[:3])
+    )
+    return cells == header and not is_placed if header else not (is_placed and len(cells) > 2)
 
 
-def _feature(line: str) -> tuple[Span, set[str]] | None:
-    """Return the span of a line of GTF or BED, and its gene's names in upper case."""
-    if line.startswith("#"):
+def _line_reader(sample: Sequence[list[str]]) -> _LineReader | None:
+    """Decide once what the file is: a line such as `19 9 1000 2000` could be read in two ways."""
+
+    def count(read: _LineReader, *, is_strict: bool) -> int:
+        features = (feature for feature in map(read, sample) if feature and feature.names)
+        sound = (
+            f for f in features if f.first <= f.last + 1 and _CHROMOSOME.fullmatch(f.chromosome)
+        )
+        return sum(1 for _ in (sound if is_strict else features))
+
+    # The chromosome may follow one or two names, which may themselves be small numbers.
+    readers: list[_LineReader] = [_from_gtf, *(partial(_from_table, at) for at in (2, 1, 0))]
+    best = max(readers, key=partial(count, is_strict=True))
+    for read in (best, readers[-1]):
+        if count(read, is_strict=False):
+            return read if count(read, is_strict=True) or read is not readers[1] else None
+    return None
+
+
+def _from_gtf(cells: list[str]) -> _Feature | None:
+    if len(cells) < _GTF_FIELDS - 1 or cells[6] not in ("+", "-", ".", "?"):
         return None
-    fields = line.split("\t") if "\t" in line else line.split()
-    if len(fields) > 3 and fields[1].isdecimal() and fields[2].isdecimal():
-        # BED counts from 0 and leaves out its end. A symbol may follow an ID, or the strand.
-        first, last = int(fields[1]) + 1, int(fields[2])
-        names = [name for name in fields[3:] if name[:1].isalpha()]
-    elif len(fields) == _GTF_FIELDS and fields[3].isdecimal() and fields[4].isdecimal():
-        first, last, names = int(fields[3]), int(fields[4]), _NAMES.findall(fields[8])
-    else:
+    if (first := position(cells[3])) is None or (last := position(cells[4])) is None:
         return None
-    return (fields[0], first, last), {_ENSEMBL_VERSION.sub("", name.upper()) for name in names}
+    # Where spaces part the cells, they have parted the attributes too.
+    attributes = {k: _unversioned(v.strip()) for k, v in _ATTRIBUTE.findall(" ".join(cells[8:]))}
+    identifier, transcript = attributes.pop("ID", ""), attributes.pop("transcript_id", "")
+    gene = attributes.get("gene_id", identifier if cells[2].endswith("gene") else "")
+    return _Feature(cells[0], first, last, tuple(attributes.values()), gene, transcript)
+
+
+def _from_table(at: int, cells: list[str]) -> _Feature | None:
+    """Read a line whose chromosome is in this column. In the first, it is BED and counts from 0."""
+    if len(cells) < at + 3:
+        return None
+    if (first := position(cells[at + 1])) is None or (last := position(cells[at + 2])) is None:
+        return None
+    # A symbol may follow an ID, a score or the strand.
+    later = [cell for cell in cells[at + 3 :] if re.search("[A-Za-z]", cell)]
+    names = tuple(_unversioned(name) for name in (*cells[:at], *later) if name)
+    strand = next((cell for cell in cells[at + 3 :] if cell in ("+", "-")), "")
+    gene = next(filter(_ENSEMBL.fullmatch, names), cells[0] if at else strand)
+    return _Feature(cells[at], first + (at == 0), last, names, gene)
+
+
+def _unversioned(name: str) -> str:
+    return found[1] if (found := _ENSEMBL.fullmatch(name)) else name

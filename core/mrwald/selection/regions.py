@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Final
 
 import polars as pl
@@ -32,6 +32,8 @@ class Region:
         `mhc`, or the gene that it surrounds.
     build
         The genome build of its positions, where that is known.
+    aliases
+        Every name that the annotation gives its gene, with no version after an Ensembl ID.
     """
 
     chromosome: str
@@ -39,6 +41,7 @@ class Region:
     last: int
     name: str | None = None
     build: str | None = None
+    aliases: tuple[str, ...] = field(default=(), compare=False)
 
     def __str__(self) -> str:
         span = f"{self.chromosome}:{self.first}-{self.last}"

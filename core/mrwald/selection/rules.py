@@ -76,11 +76,20 @@ class SelectionRules:
         """Return the instruments, the other candidates with their reasons, and any warnings."""
         dropped = [candidates.clear().select(*VARIANT, reason=pl.lit(""), detail=pl.lit(""))]
         notices: list[Notice] = []
+        if self.scope.excluded_snps:
+            verdicts, notices = self.scope.judge_snps(candidates)
+            is_kept = verdicts["reason"].is_null()
+            dropped.append(candidates.select(VARIANT).hstack(verdicts).filter(~is_kept))
+            candidates = candidates.filter(is_kept)
         for selector, options in self.steps(panel):
             if candidates.is_empty():
                 break
+            # An option may have named another panel for clumping than the study's own.
+            is_other = (
+                panel and selector.name == LD_CLUMP and options["panel"] != Path(panel_name(panel))
+            )
             try:
-                choice = selector(candidates, **options)
+                choice = selector(candidates, None if is_other else panel, **options)
             except MRWaldError:
                 raise
             except Exception as error:
@@ -100,7 +109,7 @@ def choose_selectors(
     plugins: PluginManager, options: Mapping[str, Mapping[str, object]], settings: Settings
 ) -> SelectionRules:
     """Return the rules for these settings, or say which setting is wrong."""
-    scope = Scope.of(settings)
+    scope = Scope.of(settings, plugins)
     if settings.cis and len(scope.included) > 1:
         raise InputError(
             "--cis analyses one region at a time. Give one --region that spans them if they are "

@@ -1,19 +1,24 @@
-"""Apply a run's regions to a study, on that study's genome build."""
+"""Apply a run's regions to a study, on that study's genome build, and leave out named SNPs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import combinations
+from pathlib import Path
 from typing import Final
 
 import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.harmonisation.builds import PANEL, share_a_build
+from mrwald.harmonisation.sites import SITE, has_positions
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.variant_names import parse_variant_names
+from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.screening import verdict
 from mrwald.selection.genes import gene_region
 from mrwald.selection.regions import MHC, Region, containing, parse_region
+from mrwald.selection.snp_lists import read_snp_list
 from mrwald.settings.declarations import Settings
 
 REGION_BUILD_ASSUMED: Final = WarningKind(
@@ -24,18 +29,34 @@ REGION_BUILD_ASSUMED: Final = WarningKind(
     remedy="State the study's build with `--set build=GRCh37` or the like, and use an annotation "
     "whose header or name states it too.",
 )
+EXCLUDED_SNP_UNMATCHED: Final = WarningKind(
+    "excluded_snp_unmatched",
+    severity="note",
+    meaning="A SNP that --exclude-snps names was no candidate, so there was none to leave out.",
+    remedy="If you expected a change, name it as the table of instruments does.",
+)
 REGION_REASONS: Final = ("outside_region", "excluded_region", "no_position")
+_MOST_NAMED: Final = 5
 
 
 @dataclass(frozen=True)
 class Scope:
-    """The regions to take candidates from, which is anywhere if there is none, and to leave out."""
+    """The regions to take candidates from, or anywhere if there is none, and what to leave out.
+
+    Its truth, and `verdicts`, are about the regions alone: only they need positions and a build.
+
+    Attributes
+    ----------
+    excluded_snps
+        The names to leave out, by the file that lists them. Those given one by one are under "".
+    """
 
     included: tuple[Region, ...] = ()
     excluded: tuple[Region, ...] = ()
+    excluded_snps: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, settings: Settings) -> "Scope":
+    def of(cls, settings: Settings, plugins: PluginManager) -> "Scope":
         regions = [parse_region(text, "--region") for text in settings.region or ()]
         if settings.annotation:
             genes = settings.gene or ()
@@ -43,10 +64,19 @@ class Scope:
         excluded = [
             parse_region(text, "--exclude-region") for text in settings.exclude_region or ()
         ]
-        return cls(tuple(regions), tuple(excluded))
+        given = settings.exclude_snps or ()
+        snps = {str(path): read_snp_list(path, plugins) for path in given if isinstance(path, Path)}
+        if names := [name for name in given if isinstance(name, str)]:
+            snps[""] = read_snp_list(names, plugins)
+        return cls(tuple(regions), tuple(excluded), snps)
 
     def __bool__(self) -> bool:
         return bool(self.included or self.excluded)
+
+    @property
+    def gene_names(self) -> list[str]:
+        """Every name of the genes that were asked for, by which a QTL file may know them."""
+        return [name for region in self.included for name in region.aliases]
 
     @property
     def depend_on_a_build(self) -> list[Region]:
@@ -58,7 +88,7 @@ class Scope:
         included, excluded = (
             tuple(r.on(build) for r in rs) for rs in (self.included, self.excluded)
         )
-        return Scope(included, excluded)
+        return replace(self, included=included, excluded=excluded)
 
     def verdicts(self) -> list[pl.Expr]:
         """The `reason` and `detail` of each row that the regions rule out."""
@@ -75,6 +105,36 @@ class Scope:
                 (left_out.is_not_null(), "excluded_region", pl.format("it is in {}", left_out)),
             ]
         )
+
+    def judge(self, table: pl.DataFrame, build: str | None) -> tuple[pl.DataFrame, list[Notice]]:
+        """Return each row's `reason` and `detail` by both regions and SNPs, and any notes."""
+        if self and not table.is_empty() and not has_positions(table):
+            raise InputError(
+                "The table has no positions, so regions cannot be applied. Add the columns "
+                "chromosome and base_pair_location, or name the SNPs with --exclude-snps."
+            )
+        for region in self.depend_on_a_build:
+            if build and region.build not in (None, build):
+                raise InputError(
+                    f"The positions of {region} are on {region.build}, but the table is on "
+                    f"{build}. Give the region's positions on that build."
+                )
+        by_name, notices = self.judge_snps(table)
+        by_region = table.with_columns(self.on(build).verdicts())["reason", "detail"]
+        return by_region.update(by_name), notices
+
+    def judge_snps(self, table: pl.DataFrame) -> tuple[pl.DataFrame, list[Notice]]:
+        """Return the `reason` and `detail` of each row by the SNPs alone, and any notes."""
+        detail = pl.repeat(None, table.height, dtype=pl.String, eager=True).alias("detail")
+        notices = []
+        for source, names in self.excluded_snps.items():
+            pairs = _named(table, names)
+            why = f"{Path(source).name} lists it" if source else "--exclude-snps names it"
+            detail = detail.scatter(pairs["row"].unique().sort(), why)
+            if idle := sorted(set(names) - set(pairs["name"])):
+                notices.append(_unmatched(idle, source))
+        reason = pl.when(pl.col("detail").is_not_null()).then(pl.lit("excluded_snp"))
+        return detail.to_frame().select(reason.alias("reason"), "detail"), notices
 
     def check_builds(
         self, studies: Sequence[StudyRows], others: Sequence[StudyRows]
@@ -100,6 +160,30 @@ class Scope:
             if (region.build or region.name) and not _is_on(region, study, others)
         ]
         return [_assumed(*unsure[0])] if unsure else []
+
+
+def _named(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+    """Return each `row` with the `name` that means it: its ID, or its position and any alleles."""
+    listed = pl.DataFrame({"name": names})
+    listed = listed.hstack(parse_variant_names(listed["name"]).drop("rsid"))
+    ours = table.select("rsid", *SITE, "effect_allele", "other_allele").with_row_index("row")
+    first, second = pl.col("first_allele"), pl.col("second_allele")
+    fits = (
+        pl.any_horizontal(pl.col("effect_allele", "other_allele") == allele).fill_null(True)
+        for allele in (first, second)
+    )
+    by_id = ours.join(listed, left_on="rsid", right_on="name", coalesce=False)
+    return pl.concat(
+        pairs["row", "name"] for pairs in (by_id, ours.join(listed, SITE).filter(*fits))
+    )
+
+
+def _unmatched(names: Sequence[str], source: str) -> Notice:
+    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+    return EXCLUDED_SNP_UNMATCHED(
+        f"No usable candidate matches {', '.join(names[:_MOST_NAMED])}{more}, which "
+        f"{source or '--exclude-snps'} names to be left out."
+    )
 
 
 def _is_on(region: Region, study: StudyRows, others: Sequence[StudyRows]) -> bool:

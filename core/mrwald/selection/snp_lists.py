@@ -1,56 +1,106 @@
-"""Read the list of SNPs that a user gives."""
+"""Read a list of SNPs that a user gives, to take or to leave out."""
 
-import codecs
 import os
 import re
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import Final
 
 import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.model.source import Source
 from mrwald.model.study import Query
+from mrwald.model.variant_names import parse_variant_names
 from mrwald.plugins.manager import PluginManager
+from mrwald.reading.files import is_file
 from mrwald.reading.opening import gathered, open_study, stream
-from mrwald.reading.rows import tidy_rsid
+from mrwald.reading.side_files import SideFile, read_once
 
-_HEADERS = {"rsid", "rsids", "snp", "snps", "id", "markername", "variant_id", "x"}
-_PLAIN_LIST_BYTES = 1 << 27
+_FORM: Final = "Give one rsID on each line."
+_LINES_SAMPLED: Final = 100
+_WORD: Final = re.compile(r"[^\s,;|\"'\u200b\ufeff]+")
 
 
 def read_snp_list(
     snps: str | os.PathLike[str] | Iterable[str], plugins: PluginManager
 ) -> tuple[str, ...]:
-    """Return the distinct rsIDs in a collection, a file with one per line, or a study."""
-    if isinstance(snps, str | os.PathLike):
-        source = Source(snps)
-        names = _plain_list(source.path) if source.path and source.path.is_file() else None
-        if names is None:
-            rows, _ = gathered(stream(source, open_study(source, plugins), Query()), Query())
-            names = rows["rsid"].to_list()
-    else:
-        names = [str(name) for name in snps]
-    rsids = pl.select(tidy_rsid(pl.lit(pl.Series(names, dtype=pl.String)))).to_series()
-    if rsids.null_count() == len(rsids):
-        where = snps if isinstance(snps, str | os.PathLike) else "snps"
-        raise InputError(f"{where}: it lists no SNP. Give one rsID on each line.")
-    return tuple(rsids.drop_nulls().unique().sort())
+    """Return the distinct names in a collection, a list, a table's column, or a study.
+
+    A name that holds an rsID, such as `rs1:123:A:G`, becomes that. Any other is kept as it is, so
+    that what cannot be read is reported as not found.
+    """
+    is_path = isinstance(snps, str | os.PathLike)
+    given = _in_file(Source(snps), plugins) if is_path else [str(name) for name in snps]  # type: ignore[union-attr]
+    names = pl.Series("name", given, pl.String).str.strip_chars().replace("", None).drop_nulls()
+    if names.is_empty():
+        raise InputError(f"{snps if is_path else 'snps'}: it lists no SNP. {_FORM}")
+    rsids = parse_variant_names(names)["rsid"].fill_null(names)
+    return tuple(rsids.str.split(",").explode().unique().sort())
 
 
-def _plain_list(path: Path) -> list[str] | None:
-    """Return the ids of a file that holds nothing else; None for a table or a packed file."""
-    if path.stat().st_size > _PLAIN_LIST_BYTES:
-        return None
+def _in_file(source: Source, plugins: PluginManager) -> Sequence[str]:
+    if not source.path or source.trait or not is_file(source.path):
+        return _in_study(source, plugins)
+    file = SideFile(source.path, "SNP list", _FORM)
     try:
-        content = path.read_bytes()
-        is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = content.decode("utf-16" if is_wide else "utf-8-sig")
-    except (OSError, UnicodeDecodeError):
-        return None
-    lines = [re.findall(r"[^\s,;\"']+", line) for line in re.sub("#.*", "", text).splitlines()]
-    words = [word for line in lines for word in line]
-    if words and words[0].lower() in _HEADERS:
-        words = words[1:]
-    one_per_line = all(len(line) <= 1 for line in lines)
-    return words if one_per_line or all(re.fullmatch(r"(?i)rs\d+", w) for w in words) else None
+        start = [file.cells(line) for _, line in islice(file.lines(), _LINES_SAMPLED)]
+        is_vcf = any(
+            line.startswith("##fileformat") for _, line in islice(file.lines(comments=True), 1)
+        )
+    except InputError:  # It is not text, but a reader may know it.
+        return _in_study(source, plugins)
+    # Only a header can say which of several columns of names is meant.
+    if is_vcf or (start and len(start[0]) > 1 and not _are_variants(start[0]).any()):
+        with suppress(InputError):
+            names = _in_study(source, plugins)
+            if _are_variants(names).any() and len(names) >= _are_rows(start):
+                return names
+    return _listed(file)
+
+
+def _are_rows(rows: Sequence[list[str]]) -> int:
+    return sum(bool(_are_variants(cells).any()) for cells in rows[:20])
+
+
+def _in_study(source: Source, plugins: PluginManager) -> list[str]:
+    rows, _ = gathered(stream(source, open_study(source, plugins), Query()), Query())
+    site = pl.format("{}:{}", "chromosome", "base_pair_location")
+    return rows.select(pl.coalesce("rsid", site)).to_series().drop_nulls().to_list()
+
+
+@read_once
+def _listed(file: SideFile) -> list[str]:
+    """Return every word if all are variants, and else the column that names most of them."""
+    lines = [(number, re.sub(r"(^|\s)#.*", "", line)) for number, line in file.lines()]
+    rows = [(number, cells) for number, line in lines if (cells := file.cells(line))]
+    width = max((len(cells) for _, cells in rows[:_LINES_SAMPLED]), default=0)
+    columns = (
+        [cells[at] for _, cells in rows[:_LINES_SAMPLED] if at < len(cells)] for at in range(width)
+    )
+    merits = [(p["rsid"].count(), p["chromosome"].count()) for p in map(_parsed, columns)]
+    at = merits.index(max(merits)) if merits else 0
+    # A title or a header has no digit where the names are, or has other words beside it.
+    while rows and not re.search(r"\d", "".join(rows[0][1][at : at + 1]).partition(" ")[0]):
+        del rows[0]
+    words = [word for _, cells in rows for cell in cells for word in _WORD.findall(cell)]
+    if _parsed(words)["rsid"].null_count() == 0:
+        return words
+    if width > 1 and not any(max(merits)):
+        raise file.refusal("none of its columns holds rsIDs")
+    for number, cells in rows:
+        if not any(cells[at : at + 1]):
+            raise file.refusal(
+                f"line {number:,} has no name in column {at + 1}", "Fill it in, or remove the line."
+            )
+    return [cells[at] for _, cells in rows]
+
+
+def _parsed(names: Sequence[str]) -> pl.DataFrame:
+    return parse_variant_names(pl.Series(names, dtype=pl.String))
+
+
+def _are_variants(names: Sequence[str]) -> pl.Series:
+    parts = _parsed(names)
+    return parts["rsid"].is_not_null() | parts["chromosome"].is_not_null()

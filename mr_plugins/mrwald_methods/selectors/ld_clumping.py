@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 import mrwald
 from mrwald_methods.selectors import clumping
 
+_KEEP_THEM = "To keep them, and clump them by distance, add `--option ld_clump.keep_missing=true`."
 TOP_HIT_NOT_IN_LD_PANEL = mrwald.WarningKind(
     "top_hit_not_in_ld_panel",
     severity="warning",
     meaning="The strongest SNP of a locus was left out, because the LD panel cannot give its LD.",
-    remedy="A denser panel, of the study's ancestry, may have them. To keep them, and clump them "
-    "by distance, add `--option ld_clump.keep_missing=true`.",
+    remedy=f"A denser panel, of the study's ancestry, may have them. {_KEEP_THEM}",
 )
 _UNJUDGED = (pl.col("reason") != "clumped").fill_null(False)
 
@@ -32,6 +32,7 @@ _UNJUDGED = (pl.col("reason") != "clumped").fill_null(False)
 )
 def ld_clump(
     candidates: pl.DataFrame,
+    ld_panel: mrwald.LDPanel | None = None,
     *,
     panel: Annotated[Path, mrwald.Option("An LD panel in PLINK 1, PLINK 2, VCF or BCF files")],
     r2: Annotated[
@@ -50,7 +51,7 @@ def ld_clump(
     ] = False,
 ) -> mrwald.Selection:
     """Keep the strongest variant of each group in LD, by haplotype r² in a reference panel."""
-    reference, ranked = mrwald.LDPanel(panel), clumping.by_strength(candidates)
+    reference, ranked = ld_panel or mrwald.LDPanel(panel), clumping.by_strength(candidates)
     matches = reference.locate(ranked, by_id_alone=match == "id")
     verdicts = ranked.hstack(matches.variants)
     reach = clumping.reach(kb)
@@ -60,16 +61,15 @@ def ld_clump(
     if keep_missing:
         verdicts = _with_missing_kept(verdicts, kb)
     remedy = None
-    if matches.absent_chromosomes:
-        absent = ", ".join(matches.absent_chromosomes)
-        remedy = f"{panel} has no file for chromosome {absent}. Add it to the panel."
-    elif matches.shares_build is False:
+    if matches.shares_build is False:
         remedy = (
             "Positions were not used to find them, because nothing shows that the panel is on the "
             "study's genome build. Use a panel on that build, or for a study without rsIDs, give "
             "a liftover chain with --chain."
         )
-    return clumping.in_given_order(verdicts, _about_lost_hits(verdicts, reach, remedy))
+    return clumping.in_given_order(
+        verdicts, _about_lost_hits(verdicts, reach, matches.absent_chromosomes, remedy)
+    )
 
 
 def _clump(
@@ -140,7 +140,9 @@ def _near(leads: list[tuple[int, str]], position: int, reach: int) -> list[str]:
     return [name for _, name in leads[start:stop]]
 
 
-def _about_lost_hits(verdicts: pl.DataFrame, reach: int, remedy: str | None) -> list[mrwald.Notice]:
+def _about_lost_hits(
+    verdicts: pl.DataFrame, reach: int, absent: Sequence[str], remedy: str | None
+) -> list[mrwald.Notice]:
     """Name the candidates that top their region, yet that the panel could not judge."""
     unjudged = verdicts.select(_UNJUDGED).to_series()
     if not unjudged.any():
@@ -152,6 +154,10 @@ def _about_lost_hits(verdicts: pl.DataFrame, reach: int, remedy: str | None) -> 
         f"The LD panel cannot give the LD of {unjudged.sum():,} of {len(verdicts):,} candidates, "
         f"so they were left out. Top hits among them: {clumping.naming(lost)}."
     )
+    if (is_off_panel := lost["chromosome"].is_in(absent).fill_null(False)).any():
+        finding += f" The panel has no variant on chromosome {', '.join(absent)}."
+    if is_off_panel.all():
+        remedy = f"Use a panel that covers them. {_KEEP_THEM}"
     return [TOP_HIT_NOT_IN_LD_PANEL(finding, remedy)]
 
 

@@ -64,7 +64,7 @@ def test_gene_region__puts_a_pseudoautosomal_gene_on_x(tmp_path):
         (b"NC_000001.11\t0\t9\tABC1\n", "on no chromosome named"),
         (b"1\t0\t9\n", "not a GTF file"),
         (b"", "not a GTF file"),
-        (gzip.compress(b"1\t0\t9\tABC1\n", mtime=0)[:-6], "cannot be read"),
+        (gzip.compress(b"1\t0\t9\tABC1\n", mtime=0)[:-6], "truncated or corrupt"),
     ],
 )
 def test_gene_region__says_why_there_is_none(tmp_path, content, message):

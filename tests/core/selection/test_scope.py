@@ -143,3 +143,25 @@ def test_gene__is_checked_against_whatever_places_a_study_of_rsids(gene, panel):
         mrwald.harmonise(**settings, **gene, ld_panel=panel)
     with pytest.raises(mrwald.InputError, match="on GRCh38, but outcome is on GRCh37"):
         mrwald.harmonise(**settings, exclude_region="GRCh38:6:1-29000000")
+
+
+@pytest.mark.parametrize("cis", [False, True])
+def test_exclude_snps__acts_before_clumping_and_says_what_matched_nothing(tmp_path, cis):
+    (listed := tmp_path / "confounded.txt").write_text("RS2\nchr6:30000000\nrs404\n")
+    studies = STUDIES | {"exposure": made_up.changed(EXPOSURE, "rs1", beta=1.0)}
+    assert 1 in numbers(mrwald.harmonise(**studies, cis=cis))
+    result = mrwald.harmonise(**studies, cis=cis, exclude_snps=["rs1", listed])
+    left_out = result.exclusions.filter(reason="excluded_snp", step="selection")
+    assert dict(left_out["rsid", "detail"].rows()) == {
+        "rs1": "--exclude-snps names it",
+        **dict.fromkeys(["rs2", "rs3"], "confounded.txt lists it"),
+    }
+    assert len(numbers(result)) == (3 if cis else 2)
+    (note,) = result.warnings.filter(code="excluded_snp_unmatched")["message"]
+    assert "matches rs404, which" in note
+
+
+def test_exclude_snps__by_position_leaves_a_variant_with_other_alleles():
+    own = EXPOSURE.select(pl.concat_str("other_allele", "effect_allele", separator=":")).item(0, 0)
+    names = [f"6:{POSITIONS[0]}:{own}", f"6:{POSITIONS[1]}:A:ATT"]
+    assert numbers(mrwald.select(EXPOSURE, exclude_snps=names, no_clump=True)) == [2, 3, 4, 5, 6]

@@ -4,19 +4,16 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from io import BufferedReader
 from pathlib import Path
-from typing import IO, Final, Literal, cast
+from typing import Final, Literal
 
 import polars as pl
-from isal import igzip, isal_zlib
 
 from mrwald.downloads.cache import resolve
 from mrwald.errors import InputError
 from mrwald.model.file_names import EACH_CHROMOSOME, chromosome_files
 from mrwald.model.variant_names import CHROMOSOME_CODES
-
-GZIP_ERRORS: Final = (OSError, EOFError, cast(type[Exception], isal_zlib.error))
+from mrwald.reading.side_files import SideFile
 
 # A part of a PLINK panel may have any of the endings listed for it.
 _PLINK: Final[dict[Literal["PLINK 1", "PLINK 2"], tuple[tuple[str, ...], ...]]] = {
@@ -46,6 +43,8 @@ def filesets(name: str | os.PathLike[str]) -> list[Fileset]:
     if EACH_CHROMOSOME not in path:
         if whole := _fileset(path):
             return [whole]
+        if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):  # noqa: PTH110, PTH112, PTH113 - as above
+            raise InputError(f"The LD panel {path} is a pipe or a device. {_HOW_TO_NAME}")
         raise InputError(f"There is no LD panel at {path}. {_HOW_TO_NAME}")
     endings = ("", *(end for parts in _PLINK.values() for ends in parts for end in ends), *_VCF)
     # Any one file of a chromosome shows that the others should be there.
@@ -102,23 +101,21 @@ def _plink(path: str, chromosome: str | None) -> Fileset | None:
     return None
 
 
-def unzipped(file: BufferedReader) -> IO[bytes]:
-    """Return a file's content, whether or not it is gzipped."""
-    return cast(IO[bytes], igzip.open(file)) if file.peek(2)[:2] == b"\x1f\x8b" else file  # type: ignore[no-untyped-call]
+def text_of(file: Path) -> SideFile:
+    """Return one of a panel's text files."""
+    remedy = "Download the panel again, or remake it with the program that wrote it."
+    return SideFile(file, "LD panel's", remedy)
 
 
 def damaged(file: Path, fault: str) -> InputError:
     """Return the error for a panel's file that cannot be read as it should."""
-    return InputError(
-        f"The LD panel's {file} cannot be used: {fault}. Download the panel again, or remake it "
-        "with the program that wrote it."
-    )
+    return text_of(file).refusal(fault)
 
 
 @contextmanager
 def reading(file: Path, *errors: type[Exception]) -> Iterator[None]:
     """Report a failure to read as damage to this file."""
-    faults: tuple[type[Exception], ...] = (*GZIP_ERRORS, pl.exceptions.PolarsError, *errors)
+    faults: tuple[type[Exception], ...] = (OSError, pl.exceptions.PolarsError, *errors)
     try:
         yield
     except InputError:

@@ -19,8 +19,8 @@ _SAME_SITE: Final = (pl.col("base_pair_location") == pl.col("position")) & (
 
 
 @dataclass(frozen=True)
-class Matches:
-    """Where some variants are in a panel.
+class PanelMatches:
+    """Where `LDPanel.locate` found some variants.
 
     Attributes
     ----------
@@ -31,7 +31,7 @@ class Matches:
     shares_build
         Whether the panel has the variants at their own positions. None if that was not looked at.
     absent_chromosomes
-        Those of the variants' chromosomes for which a panel named with `{chr}` has no file.
+        Those of the variants' chromosomes on which the panel has no variant at all.
     """
 
     variants: pl.DataFrame

@@ -1,37 +1,32 @@
 """An LD reference panel, whatever its format."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Final
 
 import numpy as np
 import polars as pl
 
+from mrwald.ld.panels.correlations import PanelRegion, RecentRegions
 from mrwald.ld.panels.files import Fileset, filesets
-from mrwald.ld.panels.matching import Matches, match_ids, match_variants
+from mrwald.ld.panels.index import PLACE_BITS, Records, Wanted, under_asked_names
+from mrwald.ld.panels.matching import PanelMatches, match_ids, match_variants
 from mrwald.ld.panels.plink import Bed, Pgen
-from mrwald.ld.panels.records import (
-    RECORD_SCHEMA,
-    Genotypes,
-    Records,
-    Wanted,
-    site_chromosome,
-    tidy_chromosome,
-)
-from mrwald.ld.panels.vcf import Vcf
+from mrwald.ld.panels.records import RECORD_SCHEMA, Genotypes, site_chromosome
+from mrwald.ld.panels.vcf import ALLELE_BITS, Vcf
 from mrwald.model.variant_names import RSID
 
-_LINES_PER_FILE: Final = 2**48
-_SPAN_SCHEMA: Final = {"chromosome": pl.String, "first": pl.Int64, "last": pl.Int64}
-_SITE_SCHEMA: Final = {"chromosome": pl.String, "base_pair_location": pl.Int64}
+_LINES_PER_FILE: Final = 2 ** (PLACE_BITS + ALLELE_BITS)
+_SITE: Final = ("chromosome", "base_pair_location")
 
 
 class LDPanel:
     """Genotypes of people from one population, read only for the variants that are asked for.
 
     `path` is a PLINK 1 or PLINK 2 prefix or one of its files, a VCF or BCF file, or a name from
-    `mrwald fetch`. `{chr}` in it stands for each chromosome.
+    `mrwald fetch`. `{chr}` in it stands for each chromosome. A PLINK panel that is asked often
+    indexes itself, so keep the object rather than open it again. Its pickle leaves the index out.
 
     Attributes
     ----------
@@ -48,27 +43,33 @@ class LDPanel:
         self._name, self._filesets = os.fspath(path), filesets(path)
         self.files: tuple[Path, ...] = tuple(f for part in self._filesets for f in part.files)
         self._parts = [_open(part) for part in self._filesets]
+        self._regions = RecentRegions()
 
     def __repr__(self) -> str:
         return f"LDPanel({self._name!r})"
 
-    def locate(self, variants: pl.DataFrame, *, by_id_alone: bool = False) -> Matches:
+    def locate(self, variants: pl.DataFrame, *, by_id_alone: bool = False) -> PanelMatches:
         """Find each variant by its rsID and alleles, or else by its position and alleles.
 
         `variants` has a study's `rsid`, `chromosome`, `base_pair_location`, `effect_allele` and
         `other_allele`. Positions are used only if the panel is seen to share their build.
         """
-        sites = variants.select(*_SITE_SCHEMA)
-        chromosomes = None if sites.null_count().sum_horizontal().item() else sites["chromosome"]
+        sites = variants[list(_SITE)]
+        chromosomes = None if any(column.has_nulls() for column in sites) else sites["chromosome"]
         records = look_up(self, rsids=variants["rsid"], sites=sites, chromosomes=chromosomes)
+        unseen = {*sites["chromosome"].unique().drop_nulls()} - {
+            *records["panel_chromosome"].unique()
+        }
+        absent = sorted(name for name in unseen if not any(_holds(self, name)))
+        is_absent = sites["chromosome"].is_in(absent).fill_null(False)
+        if absent:  # That these are not at their positions says nothing of the panel's build.
+            variants = variants.with_columns(pl.when(~is_absent).then("base_pair_location"))
         found, shares_build = (match_ids if by_id_alone else match_variants)(variants, records)
-        held = {part.chromosome for part in self._filesets}
-        absent = [] if None in held else sorted(set(sites["chromosome"].drop_nulls()) - held)
         if absent:
-            why = pl.format("the panel has no file for chromosome {}", sites["chromosome"])
-            is_absent = pl.col("line").is_null() & sites["chromosome"].is_in(absent)
-            found = found.with_columns(detail=pl.when(is_absent).then(why).otherwise("detail"))
-        return Matches(found, shares_build, tuple(absent))
+            why = pl.format("the panel has no variant on chromosome {}", sites["chromosome"])
+            is_lost = pl.col("line").is_null() & is_absent
+            found = found.with_columns(detail=pl.when(is_lost).then(why).otherwise("detail"))
+        return PanelMatches(found, shares_build, tuple(absent))
 
     def genotypes(self, variants: pl.DataFrame) -> Genotypes:
         """Read the variants that `locate` found, given their `line` and `panel_chromosome`."""
@@ -93,34 +94,38 @@ def look_up(
 ) -> pl.DataFrame:
     """Return the panel's variants with one of these rsIDs, at one of these sites or in a span.
 
-    `sites` has `chromosome` and `base_pair_location`. The result is in `RECORD_SCHEMA`, and may
-    hold more. Without `chromosomes`, on which all the rsIDs lie, every file is searched for them.
+    `sites` has `chromosome` and `base_pair_location`. The result is in `RECORD_SCHEMA`. Without
+    `chromosomes`, on which all the rsIDs lie, every file is searched for them. A variant comes
+    under each of its names that was asked for, and otherwise once, under its first rsID.
     """
-    on_x = site_chromosome(pl.col("chromosome"))
-    sites = pl.DataFrame(schema=_SITE_SCHEMA) if sites is None else sites
-    sites = sites.select(on_x, position="base_pair_location").drop_nulls()
-    ranges = pl.DataFrame(list(spans), _SPAN_SCHEMA, orient="row").with_columns(on_x)
-    ids = pl.Series(dtype=pl.String) if rsids is None else rsids.drop_nulls()
-    searched = None
-    if chromosomes is not None or ids.is_empty():
-        named = () if chromosomes is None else pl.Series(chromosomes, dtype=pl.String).unique()
-        searched = frozenset([*named, *sites["chromosome"].unique(), *ranges["chromosome"]])
-    wanted = Wanted(ids, sites, ranges, searched)
-    found = [
-        records.variants(wanted).with_columns(pl.col("line") + number * _LINES_PER_FILE)
-        for number, (part, records) in enumerate(zip(panel._filesets, panel._parts, strict=True))
-        if searched is None or part.chromosome in (None, *searched)
-    ]
-    return (
-        pl.concat([RECORD_SCHEMA.to_frame(), *found])
-        .filter(wanted.predicate())
-        .with_columns(
-            tidy_chromosome(),
-            pl.col("allele_1", "allele_2").str.to_uppercase(),
-            pl.when(pl.col("id") != ".").then("id"),
+    wanted = Wanted.of(rsids, sites, spans, chromosomes)
+    found = []
+    for number, (part, records) in enumerate(zip(panel._filesets, panel._parts, strict=True)):
+        if wanted.chromosomes is None or part.chromosome in (None, *wanted.chromosomes):
+            rows = records.variants(wanted)
+            found.append(
+                rows.with_columns(rows["line"] + number * _LINES_PER_FILE) if number else rows
+            )
+    return under_asked_names(pl.concat(found), wanted.ids) if found else RECORD_SCHEMA.to_frame()
+
+
+def _holds(panel: LDPanel, chromosome: str) -> Iterator[bool]:
+    for part, records in zip(panel._filesets, panel._parts, strict=True):
+        yield (
+            part.chromosome == chromosome
+            if part.chromosome
+            else chromosome in records.chromosomes()
         )
-        .filter(pl.col("position") > 0, pl.col("panel_chromosome").is_not_null())
-    )
+
+
+def share_index(panel: LDPanel, twin: LDPanel) -> None:
+    """Let a panel read through another object for the same files, and so use its index."""
+    panel._parts, panel._regions = twin._parts, twin._regions
+
+
+def region_of(panel: LDPanel, variants: pl.DataFrame) -> PanelRegion:
+    """Return a region that holds the variants that `locate` found, reusing a recent one."""
+    return panel._regions.holding(variants, panel.genotypes)
 
 
 def as_variants(records: pl.DataFrame) -> pl.DataFrame:

@@ -1,46 +1,85 @@
 """Read the few variants that are needed from PLINK 1 or PLINK 2 files."""
 
-import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
-from typing import IO, Any, Final
+from typing import Any, Final
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.errors import InputError
-from mrwald.ld.panels.files import damaged, reading
+from mrwald.ld.panels.files import damaged, reading, text_of
 from mrwald.ld.panels.haplotypes import Bits, bit_planes, copy_bits
-from mrwald.ld.panels.records import MOST_ALLELES, RECORD_SCHEMA, Packed, Wanted, pack
+from mrwald.ld.panels.index import Index, Wanted, chromosomes_of, tidied
+from mrwald.ld.panels.records import MOST_ALLELES, RECORD_SCHEMA, Packed, pack
+from mrwald.reading.side_files import position
 
 BED_MAGIC: Final = b"\x6c\x1b\x01"
 _BIM: Final = ("panel_chromosome", "id", "centimorgans", "position", "allele_1", "allele_2")
 _PVAR: Final = dict(zip(("#CHROM", "ID", "CM", "POS", "ALT", "REF"), _BIM, strict=True))
 _FAM: Final = (b"FID", b"IID", b"PAT", b"MAT", b"SEX", b"PHENO1")
 _CALLS_PER_BLOCK: Final = 2**22
+_BLOCK_BYTES: Final = 2**23
+# Indexing costs about as much as three scans, and one analysis seldom needs more than two.
+_SCANS_BEFORE_INDEXING: Final = 2
+_MOST_INDEXED: Final = 20_000_000  # An index takes about 60 bytes for each variant.
 
 
-class _Pedigree:
-    """The samples of a PLINK fileset. Only founders give any copy of a chromosome."""
+class _Fileset:
+    """The samples and the list of variants. Only founders give any copy of a chromosome."""
 
-    def __init__(self, listing: Path) -> None:
-        self._is_founder, self._is_male = _samples(listing)
+    def __init__(self, listing: Path, samples: Path) -> None:
+        self._listing, self._samples = listing, samples
+        self._is_founder, self._is_male = _samples(samples)
         self.n_samples, self.n_founders = self._is_founder.size, int(self._is_founder.sum())
+        self._n_scans = self._n_listed = 0
+        self._chromosomes: frozenset[str] = frozenset()
+
+    def __getstate__(self) -> dict[str, object]:
+        large = ("_index", "_allele_offsets")
+        return {k: value for k, value in vars(self).items() if k not in large} | {"_n_scans": 0}
+
+    def variants(self, wanted: Wanted) -> pl.DataFrame:
+        if self._n_scans >= _SCANS_BEFORE_INDEXING and self._n_listed <= _MOST_INDEXED:
+            return self._index.find(wanted)
+        found, chromosomes, n_listed = [], set[str](), 0
+        for block in _blocks(self._listing):
+            found.append(block.filter(wanted.holds(block)))
+            chromosomes |= chromosomes_of(block["panel_chromosome"])
+            n_listed += block.height
+        self._require_count(n_listed)
+        self._n_listed, self._chromosomes = n_listed, frozenset(chromosomes)
+        self._n_scans += 1
+        return self._tidied(pl.concat(found))
+
+    def chromosomes(self) -> frozenset[str]:
+        return self._chromosomes
+
+    @cached_property
+    def _index(self) -> Index:
+        return Index(map(self._tidied, _blocks(self._listing)))
+
+    def _tidied(self, records: pl.DataFrame) -> pl.DataFrame:
+        return tidied(records)
+
+    def _require_count(self, n_listed: int) -> None:
+        raise NotImplementedError
 
     def _copies(self, chromosome: str) -> Packed:
         male, other = {"X": (1, 2), "Y": (1, 0)}.get(chromosome, (2, 2))
         return copy_bits(np.where(self._is_founder, np.where(self._is_male, male, other), 0))
 
 
-class Bed(_Pedigree):
+class Bed(_Fileset):
     """A PLINK 1 fileset."""
 
     def __init__(self, bed: Path, bim: Path, fam: Path) -> None:
-        self._bed, self._bim, self._fam = bed, bim, fam
-        super().__init__(fam)
+        self._bed = bed
+        super().__init__(bim, fam)
         self._row_bytes = -(-self.n_samples // 4)
         with reading(bed), bed.open("rb") as file:
             if file.read(len(BED_MAGIC)) != BED_MAGIC:
@@ -48,16 +87,14 @@ class Bed(_Pedigree):
         self._genotype_bytes = bed.stat().st_size - len(BED_MAGIC)
         self._n_variants = self._genotype_bytes // self._row_bytes
 
-    def variants(self, wanted: Wanted) -> pl.DataFrame:
-        found, n_listed = _look_up(self._bim, wanted, self._n_variants)
+    def _require_count(self, n_listed: int) -> None:
         if self._genotype_bytes != n_listed * self._row_bytes:
             raise damaged(
                 self._bed,
                 f"it holds {self._genotype_bytes:,} bytes of genotypes, but the {n_listed:,} "
-                f"variants of {self._bim.name} and {self.n_samples:,} samples of "
-                f"{self._fam.name} need {n_listed * self._row_bytes:,}",
+                f"variants of {self._listing.name} and {self.n_samples:,} samples of "
+                f"{self._samples.name} need {n_listed * self._row_bytes:,}",
             )
-        return found
 
     def planes(self, lines: NDArray[np.int64], chromosome: str) -> Bits:
         shape = (self._n_variants, self._row_bytes)
@@ -66,12 +103,12 @@ class Bed(_Pedigree):
         return bit_planes(packed, self._copies(chromosome))
 
 
-class Pgen(_Pedigree):
+class Pgen(_Fileset):
     """A PLINK 2 fileset. A line's last byte says which ALT allele of its record is meant."""
 
     def __init__(self, pgen: Path, pvar: Path, psam: Path) -> None:
-        self._pgen, self._pvar = pgen, pvar
-        super().__init__(psam)
+        self._pgen = pgen
+        super().__init__(pvar, psam)
         try:
             import pgenlib  # noqa: F401
         except ImportError:
@@ -81,14 +118,15 @@ class Pgen(_Pedigree):
                 "`plink2 --make-bed`."
             ) from None
 
-    def variants(self, wanted: Wanted) -> pl.DataFrame:
-        n_stored = self._allele_offsets.size - 1
+    def _require_count(self, n_listed: int) -> None:
         with self._reader():  # It checks both counts against the genotypes.
-            found, _ = _look_up(self._pvar, wanted, n_stored)
+            pass
+
+    def _tidied(self, records: pl.DataFrame) -> pl.DataFrame:
         alts = pl.col("allele_1").str.split(",")
         lines = pl.col("line") * MOST_ALLELES + 1
-        split = found.with_columns(alts, line=pl.int_ranges(lines, lines + alts.list.len()))
-        return split.explode("line", "allele_1")
+        split = records.with_columns(alts, line=pl.int_ranges(lines, lines + alts.list.len()))
+        return tidied(split.explode("line", "allele_1"))
 
     def planes(self, lines: NDArray[np.int64], chromosome: str) -> Bits:
         n_samples = self.n_samples
@@ -105,9 +143,10 @@ class Pgen(_Pedigree):
 
     @cached_property
     def _allele_offsets(self) -> NDArray[np.uintp]:
-        n_alleles = pl.col("allele_1").str.count_matches(",", literal=True).fill_null(0) + 2
-        with reading(self._pvar):
-            counts = _scan(self._pvar).select(n_alleles.cast(pl.UInt8)).collect().to_series()
+        alts = (block["allele_1"] for block in _blocks(self._listing))
+        counts = pl.concat(
+            (a.str.count_matches(",", literal=True) + 2).cast(pl.UInt8) for a in alts
+        )
         return np.append(0, counts.to_numpy()).cumsum().astype(np.uintp)
 
     @contextmanager
@@ -123,67 +162,75 @@ class Pgen(_Pedigree):
             yield reader
 
 
-def _look_up(listing: Path, wanted: Wanted, n_stored: int) -> tuple[pl.DataFrame, int]:
-    """Return the wanted lines of a .bim or .pvar file, and how many lines it has."""
-    line = pl.col("line")
-    incomplete = pl.any_horizontal(pl.col("position", "allele_1", "allele_2").is_null())
-    with reading(listing):
-        # One pass in bounded memory. The last line comes too, which shows how many there are.
-        lines = _scan(listing).with_row_index("line")
-        found = lines.filter(wanted.predicate() | incomplete | (line >= n_stored - 1)).collect()
-        is_whole = found["line"].max() == n_stored - 1
-        n_listed = n_stored if is_whole else lines.select(pl.len()).collect().item()
-    if not (broken := found.filter(incomplete)).is_empty():
-        raise damaged(listing, f"variant {broken['line'][0] + 1:,} lacks its position or alleles")
-    return found.select(RECORD_SCHEMA.names()).cast(RECORD_SCHEMA), n_listed
+def _blocks(listing: Path) -> Iterator[pl.DataFrame]:
+    """Yield the lines of a .bim or .pvar file in `RECORD_SCHEMA`, spelt as they are there."""
+    file, (n_skipped, names), n_read = text_of(listing), _layout(listing), 0
+    places = {name: names.index(name) for name in RECORD_SCHEMA.names()[1:]}
+    for text in file.blocks(_BLOCK_BYTES):
+        *header, text = text.split(b"\n", n_skipped)
+        n_skipped -= len(header)
+        with reading(listing):
+            block = _by_tabs(text, names, places)
+        if block is None:
+            block = _by_any_spacing(text, places)
+        block = block.with_row_index("line", n_read).cast(RECORD_SCHEMA)
+        if any(block[name].has_nulls() for name in ("position", "allele_1", "allele_2")):
+            line = block.filter(pl.any_horizontal(pl.all().is_null()))["line"][0]
+            raise damaged(listing, f"variant {line + 1:,} lacks its position or alleles")
+        n_read += block.height
+        yield block
 
 
-def _scan(listing: Path) -> pl.LazyFrame:
-    names: Sequence[str] = _BIM
-    with _opened(listing) as file:
-        n_skipped = 0
-        while (first := file.readline(2**20).rstrip(b"\r\n")).startswith(b"#"):
-            n_skipped += 1
-            if first.startswith(b"#CHROM"):
-                names = [_PVAR.get(name, name) for name in first.decode("latin-1").split()]
-    if not set(names) >= RECORD_SCHEMA.keys() - {"line"}:
-        raise damaged(listing, "its header does not name CHROM, POS, ID, REF and ALT")
-    if len(words := first.split()) != len(names) and len(first.split(b"\t")) != len(names):
-        raise damaged(listing, f"its first variant does not have {len(names)} fields")
-    if first.split(b"\t") == words or len(words) != len(names):
-        fields = pl.scan_csv(
-            listing,
-            separator="\t",
-            has_header=False,
-            skip_lines=n_skipped,
-            quote_char=None,
-            schema=dict.fromkeys(names, pl.String) | {"position": pl.Int64},
-            glob=False,
+def _layout(listing: Path) -> tuple[int, list[str]]:
+    """Return how many lines come before the first variant, and the names of its fields."""
+    file = text_of(listing)
+    number, first = next(file.lines(), (1, ""))
+    above = takewhile(lambda item: item[0] < number, file.lines(comments=True))
+    if header := next((line for _, line in above if line.startswith("#CHROM")), None):
+        names = [_PVAR.get(name, name) for name in header.split()]
+        if not set(names) >= RECORD_SCHEMA.keys() - {"line"}:
+            raise damaged(listing, "its header does not name CHROM, POS, ID, REF and ALT")
+        return number - 1, names
+    if len(first.split()) == len(_BIM) - 1:  # PLINK lets the centimorgans be left out.
+        return number - 1, [name for name in _BIM if name != "centimorgans"]
+    if len(first.split()) != len(_BIM):
+        raise damaged(
+            listing, "its first variant does not have 5 or 6 fields, parted by tabs or spaces"
         )
-    else:  # PLINK writes tabs but reads any spacing, which takes longer to split.
-        split = pl.col("line").str.extract_all(r"\S+").list
-        fields = pl.scan_lines(listing, glob=False).slice(n_skipped)
-        fields = fields.select(split.get(i, null_on_oob=True).alias(n) for i, n in enumerate(names))
-    blank = pl.col("panel_chromosome").is_null() & pl.col("id").is_null()
-    return fields.filter(~blank).select(RECORD_SCHEMA.names()[1:]).cast({"position": pl.Int64})
+    return number - 1, list(_BIM)
 
 
-@contextmanager
-def _opened(listing: Path) -> Iterator[IO[bytes]]:
-    with listing.open("rb") as raw:
-        if listing.suffix != ".zst":
-            yield raw
-            return
-        import zstandard
+def _by_tabs(text: bytes, names: list[str], places: dict[str, int]) -> pl.DataFrame | None:
+    """Split lines quickly if they are just as PLINK writes them."""
+    if b" " in text or b'"' in text or not text.strip():
+        return None
+    schema = dict.fromkeys(names, pl.String) | {"position": pl.Int64}
+    try:
+        lines = pl.scan_csv(text, separator="\t", has_header=False, quote_char=None, schema=schema)
+        block = lines.select(*places).collect()
+    except pl.exceptions.PolarsError:
+        return None
+    return None if any(column.has_nulls() for column in block) else block
 
-        with reading(listing, zstandard.ZstdError):
-            yield io.BufferedReader(zstandard.ZstdDecompressor().stream_reader(raw))
+
+def _by_any_spacing(text: bytes, places: dict[str, int]) -> pl.DataFrame:
+    lines = pl.read_lines(text + b"\n").filter(~pl.col("line").str.contains(r"^\s*(#|$)"))
+    cells = lines.select(pl.col("line").str.extract_all(r'[^\s"]+'))
+    block = cells.select(
+        pl.col("line").list.get(at, null_on_oob=True).alias(name) for name, at in places.items()
+    )
+    written = block["position"]
+    plain = written.cast(pl.Int64, strict=False)
+    odd = (plain.is_null() & written.is_not_null()).arg_true()
+    return block.with_columns(
+        plain.scatter(odd, pl.Series(map(position, written.gather(odd)), dtype=pl.Int64))
+    )
 
 
 def _samples(listing: Path) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Return which samples of a .fam or .psam file are founders, and which are male."""
-    with reading(listing):
-        lines = [fields for line in listing.read_bytes().splitlines() if (fields := line.split())]
+    text = b"".join(text_of(listing).blocks()).replace(b'"', b"")
+    lines = [fields for line in text.splitlines() if (fields := line.split())]
     headers = (line for line in lines if line[0] in (b"#FID", b"#IID"))
     names = [name.removeprefix(b"#") for name in next(headers, _FAM)]
     rows = [fields for fields in lines if not fields[0].startswith(b"#")]

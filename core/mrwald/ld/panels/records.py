@@ -1,7 +1,7 @@
 """What every format of panel is asked for, the genotypes that it gives, and their LD."""
 
 from dataclasses import dataclass
-from typing import Final, Protocol, TypeAlias
+from typing import Final, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,7 @@ _SET_BITS_OF_FOUR: Final = (
 
 @dataclass(frozen=True, eq=False)
 class Genotypes:
-    """Variants of an LD panel, in the order asked for. Only founders count.
+    """The genotypes that `LDPanel.genotypes` read, in the order asked for. Only founders count.
 
     Index it with an array or a mask to take some of them.
     """
@@ -31,6 +31,9 @@ class Genotypes:
 
     def __getitem__(self, variants: NDArray[np.integer] | NDArray[np.bool_] | slice) -> "Genotypes":
         return Genotypes(self._planes[variants])
+
+    def __sizeof__(self) -> int:
+        return self._planes.nbytes
 
     @property
     def varies(self) -> NDArray[np.bool_]:
@@ -68,6 +71,11 @@ def standardised(genotypes: Genotypes) -> Floats:
     return scaled
 
 
+def allele_counts(genotypes: Genotypes) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    """Return each person's copies of the second allele, and the copies that were called."""
+    return _counts(genotypes._planes[:, ALLELES]), _counts(genotypes._planes[:, CALLED])
+
+
 def _counts(plane: Bits) -> NDArray[np.uint8]:
     return np.asarray(_SET_BITS_OF_FOUR.take(plane.view(np.uint8)).view(np.uint8))
 
@@ -94,51 +102,6 @@ _PSEUDOAUTOSOMAL: Final = r"(?i)^(chr)?(25|XY|PAR[12])$"
 _CODES: Final = np.array([0b11, 0b10, 0b00, 0b01], dtype=np.uint8)
 
 
-@dataclass(frozen=True)
-class Wanted:
-    """The variants with one of these ids or positions, or within one of these spans.
-
-    `sites` has `chromosome` and `position`, and `spans` has `chromosome`, `first` and `last`.
-    `chromosomes` is None if a variant's chromosome is unknown, so that it could be in any file.
-    """
-
-    ids: pl.Series
-    sites: pl.DataFrame
-    spans: pl.DataFrame
-    chromosomes: frozenset[str] | None
-
-    def predicate(self) -> pl.Expr:
-        """A filter on raw records. It keeps a wanted position on any chromosome."""
-        position = pl.col("position")
-        wanted = pl.col("id").is_in(self.ids.implode())
-        wanted |= position.is_in(self.sites["position"].implode())
-        if self.spans.is_empty():
-            return wanted
-        firsts, lasts = (
-            self.spans.select(_place(pl.col("chromosome"), pl.col(edge)).sort()).to_series()
-            for edge in ("first", "last")
-        )
-
-        def is_within(places: pl.Series) -> pl.Series:
-            return firsts.search_sorted(places, "right") > lasts.search_sorted(places, "left")
-
-        place = _place(site_chromosome(tidy_chromosome()), position)
-        return wanted | place.map_batches(is_within, pl.Boolean, is_elementwise=True)
-
-
-class Records(Protocol):
-    """One fileset, opened."""
-
-    n_samples: int
-    n_founders: int
-
-    def variants(self, wanted: Wanted) -> pl.DataFrame:
-        """Return at least the wanted variants, in `RECORD_SCHEMA`, with one row for each ALT."""
-
-    def planes(self, lines: NDArray[np.int64], chromosome: str) -> Bits:
-        """Return the genotypes of one chromosome's variants, which `variants` has listed."""
-
-
 def tidy_chromosome() -> pl.Expr:
     """A record's chromosome as studies spell it, or XY where men too have two copies of X."""
     name = pl.col("panel_chromosome")
@@ -149,12 +112,6 @@ def tidy_chromosome() -> pl.Expr:
 def site_chromosome(chromosome: pl.Expr) -> pl.Expr:
     """The chromosome whose positions are meant: PLINK's XY is a part of X."""
     return chromosome.replace("XY", "X")
-
-
-def _place(chromosome: pl.Expr, position: pl.Expr) -> pl.Expr:
-    """One number for a site, so that all spans are searched at once."""
-    number = chromosome.cast(pl.Enum(CHROMOSOMES), strict=False).to_physical().cast(pl.Int64)
-    return (number * 2**40 + position.clip(0, 2**40 - 1)).fill_null(-1)
 
 
 def pack(counts: NDArray[np.int8]) -> Packed:

@@ -2,7 +2,9 @@
 
 import os
 import pickle
+import re
 import sys
+from unittest import mock
 
 import numpy as np
 import pgenlib
@@ -13,6 +15,8 @@ import zstandard
 import mrwald
 from mrwald.ld.panels.panel import LDPanel, as_variants, look_up
 from mrwald.ld.panels.records import frequencies, standardised
+from mrwald.ld.panels.vcf import Vcf
+from mrwald.ld.sources import LDSources
 from mrwald_methods.selectors import ld_clump
 from tests.mr_plugins.selectors.builders import (
     candidates,
@@ -133,8 +137,8 @@ def test_panel__names_a_chromosome_that_has_no_file(tmp_path):
     for file in tmp_path.glob("p_chr2.*"):
         file.unlink()
     selection = ld_clump(STUDY, panel=panel)
-    assert set(selection.details[20:40]) == {"the panel has no file for chromosome 2"}
-    assert "has no file for chromosome 2" in selection.warnings[0].message
+    assert set(selection.details[20:40]) == {"the panel has no variant on chromosome 2"}
+    assert "has no variant on chromosome 2" in selection.warnings[0].message
 
 
 def test_panel__names_the_one_missing_file_of_a_chromosome(tmp_path):
@@ -160,8 +164,8 @@ def test_panel__ignores_an_index_that_is_older_than_its_vcf(tmp_path):
         ("vcf", "p.vcf", lambda data: data.replace(b"\t4000\t", b"\tx\t"), "cannot be used"),
         ("vcf", "p.vcf", lambda data: data.replace(b"0/0", b"A/A"), "cannot be used"),
         ("vcf", "p.vcf", lambda data: data[: data.index(b"\ts1")], "summary statistics"),
-        ("indexed vcf", "p.vcf.gz", lambda data: data[:-28], "ends before its last block"),
-        ("bcf", "p.bcf", lambda data: data[:-28], "ends before its last block"),
+        ("indexed vcf", "p.vcf.gz", lambda data: data[:-28], "end-of-file marker is missing"),
+        ("bcf", "p.bcf", lambda data: data[:-28], "p.bcf cannot be used.*truncated"),
         ("bcf", "p.bcf", lambda data: b"text", "cannot be used"),
         ("pgen", "p.pgen", lambda data: data[:-9], "p.pgen cannot be used"),
         ("pgen", "p.pvar", lambda data: data[: data.rindex(b"X\t")], "p.pgen cannot be used"),
@@ -182,3 +186,74 @@ def test_panel__says_what_to_install_for_plink2_files(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pgenlib", None)
     with pytest.raises(mrwald.InputError, match="pip install pgenlib"):
         LDPanel(panel)
+
+
+def renamed(write, name, spelling):
+    variants = [(spelling.format(rsid, site[1]), *site) for rsid, *site in VARIANTS]
+    return lambda folder: write(folder / name, variants, GENOTYPES, male=MALE)
+
+
+@pytest.mark.parametrize(("write", "name"), [(write_panel, "p"), (write_vcf, "p.vcf.gz")])
+@pytest.mark.parametrize("spelling", ["{}:{}:A:G", "rs9{1};{0}", "{}_A_G"])
+def test_panel__finds_an_rsid_within_a_longer_id(tmp_path, write, name, spelling):
+    study = STUDY.with_columns(chromosome=pl.lit(None, pl.String))
+    expected = ld_clump(study, panel=whole(write_panel, "bed")(tmp_path), r2=0.1)
+    found = ld_clump(study, panel=renamed(write, name, spelling)(tmp_path), r2=0.1)
+    assert found.details.to_list() == expected.details.to_list()
+
+
+@pytest.mark.parametrize("write", [write_panel, write_pgen])
+def test_panel__gives_from_its_index_what_a_scan_gives_and_pickles_without_it(tmp_path, write):
+    path = renamed(write, "p", "{};rs7{}")(tmp_path)
+    asked = [
+        {"rsids": pl.Series(["rs3", "rs78000", "rs44", "rs1234", None])},
+        {"sites": STUDY[5:50:7], "spans": [("X", 1, 9000), ("X", 8000, 12000), ("2", 9, 1)]},
+        {"spans": [("9", 1, 10**9)]},
+    ]
+    scanned = [look_up(LDPanel(path), **keys) for keys in asked]
+    assert scanned[0]["id"].to_list() == ["rs78000", "rs3", "rs78000", "rs78000", "rs44"]
+    first, second = (LDSources.open({"": path}, {}) for _ in range(2))
+    size, opened = len(pickle.dumps(first)), {}
+    for sources in (first, second):
+        sources.share(opened)
+    for keys in asked:
+        look_up(first.panels[""], **keys)
+    assert len(pickle.dumps(first)) < size + 100
+    for listing in (".bim", ".pvar"):
+        path.with_suffix(listing).unlink(missing_ok=True)
+    for keys, expected in zip(asked, scanned, strict=True):
+        assert look_up(second.panels[""], **keys).equals(expected)
+
+
+def test_vcf__finds_genotypes_that_another_process_located(tmp_path):
+    panel = LDPanel(FORMS["vcf"](tmp_path))
+    found = panel.locate(STUDY).variants
+    carried = pickle.loads(pickle.dumps(panel))
+    assert frequencies(carried.genotypes(found)) == pytest.approx(
+        frequencies(panel.genotypes(found))
+    )
+
+
+def test_vcf__without_ids_is_read_through_its_index(tmp_path):
+    panel = LDPanel(renamed(write_vcf, "p.vcf.gz", ".")(tmp_path))
+    panel.locate(STUDY[:1])
+    with mock.patch.object(Vcf, "_lines", side_effect=AssertionError("scanned")):
+        assert panel.locate(STUDY).variants["reason"].is_null().all()
+
+
+def test_vcf__with_an_index_is_scanned_where_there_is_no_pysam(tmp_path, monkeypatch):
+    path = FORMS["indexed vcf"](tmp_path)
+    monkeypatch.setitem(sys.modules, "pysam", None)
+    assert LDPanel(path).locate(STUDY).variants["reason"].is_null().all()
+
+
+@pytest.mark.parametrize(("write", "name"), [(write_panel, "p"), (write_vcf, "p.vcf.gz")])
+@pytest.mark.parametrize("first", [0, 39, 40])
+def test_panel__without_x_is_not_blamed_on_its_build_or_density(tmp_path, write, name, first):
+    path = write(tmp_path / name, VARIANTS[:40], GENOTYPES[:40])
+    study = STUDY[first:].with_columns(rsid=pl.lit(None, pl.String))
+    selection = ld_clump(study, panel=path)
+    assert (selection.reasons == "not_in_ld_panel").sum() == 20
+    (warning,) = selection.warnings
+    assert "no variant on chromosome X" in warning.message
+    assert not re.search("build|denser", warning.message)

@@ -26,6 +26,9 @@ def edit(file, change):
         lambda text: text.replace(b"\n", b"\n\n"),
         lambda text: text.replace(b"\t", b" ") + b"\n",
         lambda text: text.rstrip().lower(),
+        lambda text: text.replace(b"\t0\t", b"\t"),
+        lambda text: text.replace(b"\t3\t", b"\t3e+00\t"),
+        lambda text: text.decode().replace("\n", "\r").encode("utf-8-sig"),
     ],
 )
 def test_panel__reads_a_bim_however_it_is_spaced(panel, change):
@@ -49,7 +52,11 @@ def test_panel__may_be_named_by_one_of_its_files(panel):
         (".bim", lambda data: b"", "6 fields"),
         (".bim", lambda data: data[:-5], "variant 3 lacks its position or alleles"),
         (".bim", lambda data: data[: len(data) // 3], "the 1 variants"),
-        (".bim", lambda data: data.replace(b"\t2\t", b"\ttwo\t"), "bim cannot be used.*two"),
+        (
+            ".bim",
+            lambda data: data.replace(b"\t2\t", b"\ttwo\t"),
+            "bim cannot be used: variant 2 lacks its position",
+        ),
         (".fam", lambda data: b"", "should list the samples"),
         (".fam", lambda data: data[:-6], "should list the samples"),
         (".fam", lambda data: data * 2, "10 samples"),
