@@ -7,7 +7,9 @@ from .errors import EstimationError as EstimationError
 from .errors import InputError as InputError
 from .errors import MRWaldError as MRWaldError
 from .errors import PluginError as PluginError
+from .ld.panels.matching import PanelMatches as PanelMatches
 from .ld.panels.panel import LDPanel as LDPanel
+from .ld.panels.records import Genotypes as Genotypes
 from .model.effects import Effects as Effects
 from .model.effects import Variants as Variants
 from .model.file_names import chromosome_files as chromosome_files

@@ -62,7 +62,7 @@ def estimate(
     multivariable: bool = False,
     cis: bool = False,
     selected_on: SelectedOn | None = None,
-    ld_matrix: PathsByLabel | None = None,
+    ld_matrix: object = None,
     shared_samples: SharedSamples | Mapping[str, SharedSamples] | None = None,
     overlap_correlation: float | Mapping[str, float] | None = None,
     outcome_correlation: float | None = None,

@@ -21,6 +21,8 @@ from mrwald.settings.kinds import (
     ByLabel,
     Command,
     File,
+    InMemory,
+    Matrix,
     Number,
     Pairs,
     Setting,
@@ -159,10 +161,11 @@ class Settings:
         default=False,
         excludes=_ONE_TRAIT,
     )
-    ld_matrix: Mapping[str, Path] | None = declare(
-        ByLabel(File()),
+    ld_matrix: Mapping[str, Path | InMemory] | None = declare(
+        ByLabel(Matrix()),
         _ESTIMATION,
-        "Signed LD as a square table, in place of a panel. It implies --cis.",
+        "Signed LD in place of a panel: a square table, or what PLINK writes. It implies --cis. "
+        "Python also takes a labelled frame, or a pair of an array and its SNPs.",
         metavar="[LABEL=]FILE",
     )
     selected_on: SelectedOn | None = declare(

@@ -1,12 +1,15 @@
 """What a setting is, and the kinds of value that it can have in Python, a flag or a plan."""
 
 import glob
+import hashlib
 import math
 import os
+import pickle
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeAlias
@@ -27,6 +30,10 @@ class Kind:
 
     def parse(self, value: object) -> Any:
         raise NotImplementedError
+
+    def is_one(self, value: object) -> bool:
+        """Say whether something that can be iterated is a single value all the same."""
+        return False
 
     def from_text(self, text: str) -> object:
         """Return what a flag's text stands for."""
@@ -143,6 +150,35 @@ class SnpOrFile(SnpList):
         return value if is_name else File.parse(self, value)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class InMemory:
+    """A table that Python gave in place of a file. Records and fingerprints hold its digest."""
+
+    data: Any
+
+    @cached_property
+    def _digest(self) -> str:
+        return hashlib.sha256(pickle.dumps(self.data)).hexdigest()[:16]
+
+    def __repr__(self) -> str:
+        return f"in memory ({self._digest})"
+
+
+class Matrix(SnpList):
+    """A path, a labelled frame, or a pair of an array and its names."""
+
+    expects = "a path, a frame, or a pair of an array and its SNPs"
+
+    def is_one(self, value: object) -> bool:
+        first = value[0] if isinstance(value, tuple | list) and value else value
+        return hasattr(first, "shape") or isinstance(first, list)
+
+    def parse(self, value: object) -> Any:
+        if isinstance(value, InMemory):
+            return value
+        return InMemory(value) if self.is_one(value) else File.parse(self, value)
+
+
 @dataclass(frozen=True)
 class Several(Kind):
     """One value or a list of them, as a tuple without repeats."""
@@ -173,6 +209,7 @@ class ByLabel(Kind):
         return f"{self.item.expects}, or one for each label"
 
     def parse(self, value: object) -> dict[str, Any]:
+        value = {EVERY_STUDY: value} if self.item.is_one(value) else value
         pairs = value.items() if isinstance(value, Mapping) else map(self._split, _as_list(value))
         by_label: dict[str, Any] = {}
         for label, item in pairs:
