@@ -10,6 +10,7 @@ from typing import Any
 from mrwald.batching.manifest import GROUP_ROLES, from_folder, options_from
 from mrwald.errors import InputError
 from mrwald.estimation.choice import group_options
+from mrwald.ld.sources import LDSource
 from mrwald.model.file_names import EACH_CHROMOSOME
 from mrwald.pipeline.designs import Design, distinct, require_suited
 from mrwald.pipeline.protocol import Protocol, protocol_for
@@ -98,6 +99,9 @@ def groups_of(
             require_suited([design], replace(settings, **labelled))
             protocol, failure = _protocol(settings, protocols, plugins)
             groups.append(Group(name, design, protocol, failure=failure))
+    opened: dict[object, LDSource] = {}
+    for protocol in protocols.values():
+        protocol.ld.share(opened)
     require_suited([group.design for group in groups], Settings(**by_label))
     return tuple(groups)
 

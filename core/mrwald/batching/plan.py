@@ -23,6 +23,7 @@ from mrwald.model.arguments import as_path
 from mrwald.model.notice import Notice
 from mrwald.model.study_keys import require_named
 from mrwald.pipeline.designs import distinct
+from mrwald.pipeline.requests import record_request
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Input, with_scoped_statements
 from mrwald.settings.declarations import SETTINGS
@@ -48,6 +49,8 @@ class Plan:
     ----------
     notices
         The warnings about the plan itself.
+    request
+        What was asked for, from which the batch can be run again.
     populations
         Each design, where the roles were worked out from the studies' populations. Several groups
         may then have one name and design, each for other outcomes.
@@ -61,6 +64,7 @@ class Plan:
     out: Path | None
     screen: bool = False
     notices: tuple[Notice, ...] = ()
+    request: Mapping[str, Any] | None = None
     populations: Sequence[Mapping[str, Any]] = ()
     questions: Sequence[Mapping[str, str | None]] = ()
 
@@ -74,6 +78,14 @@ class Plan:
         if self.questions:
             recorded["question"] = {**recorded["question"], **self.questions[outcome]}
         return recorded
+
+
+class RecordedPlan(dict[str, Any]):
+    """A plan's entries, whose paths start at `folder` rather than at the working one."""
+
+    def __init__(self, entries: Mapping[str, Any], folder: Path) -> None:
+        super().__init__(entries)
+        self.folder = folder
 
 
 def read_plan(
@@ -92,7 +104,8 @@ def read_plan(
     stated = stated_in(overrides, Path.cwd(), plugins)
     stated["set"] = _statements(overrides, Path.cwd(), plugins)
     if isinstance(plan, Mapping):
-        return _parse(plan, Path.cwd(), stated, plugins)
+        folder = plan.folder if isinstance(plan, RecordedPlan) else Path.cwd()
+        return _with_request(_parse(plan, folder, stated, plugins), plan, folder, overrides)
     if not isinstance(plan, str | os.PathLike):
         raise InputError(f"A plan must be a TOML file's path or a mapping; got {plan!r}.")
     path = as_path("plan", plan)
@@ -106,6 +119,7 @@ def read_plan(
         parsed = _parse(entries, path.absolute().parent, stated, plugins)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    parsed = _with_request(parsed, entries, path.absolute().parent, overrides)
     return replace(parsed, out=parsed.out or path.absolute().with_name(f"{path.stem}-results"))
 
 
@@ -114,6 +128,15 @@ def _entries_in(path: Path) -> Mapping[str, Any]:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         return {"manifest": path.absolute()}
     return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+
+
+def _with_request(
+    plan: Plan, entries: Mapping[str, Any], folder: Path, overrides: Mapping[str, Any]
+) -> Plan:
+    protocols = {id(group.protocol): group.protocol for group in plan.groups}
+    files = [file for protocol in protocols.values() for file in protocol.files]
+    files += [from_folder(folder, entries["manifest"])] if "manifest" in entries else []
+    return replace(plan, request=record_request(overrides, files, plan=entries, plan_folder=folder))
 
 
 def _parse(

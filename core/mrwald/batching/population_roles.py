@@ -288,3 +288,26 @@ def about_gaps(designs: Sequence[Mapping[str, Any]], outcomes: Sequence[Gwas]) -
 def _listed(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def in_words(designs: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Return a line for each target population, once for all the exposures that are alike."""
+    wording = {
+        ACROSS: "MR-Wald from {sources}, with SNPs chosen on {chosen_on}",
+        OWN_HITS: "MR-Wald on its own hits, corrected for their selection",
+        WITHIN: "conventional MR within it, with SNPs chosen on {chosen_on}",
+        TWO_SAMPLE: "only two-sample MR from {sources}, as it has no exposure study",
+    }
+    ways: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for entry in designs:
+        said = wording[entry["design"]].format_map({**entry, "sources": _listed(entry["sources"])})
+        target = f"{entry['population']} ({_listed(entry['outcomes'])})"
+        ways[entry["exposure"]][target].append(said)
+    alike = defaultdict(list)
+    for trait, targets in ways.items():
+        alike[tuple(f"  {k}: {'; '.join(said)}." for k, said in targets.items())].append(trait)
+    return [
+        line
+        for lines, traits in alike.items()
+        for line in (f"The design for {_listed(traits)}, in each target population:", *lines)
+    ]

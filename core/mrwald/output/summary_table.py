@@ -149,7 +149,10 @@ def false_discovery_rate(p_values: pl.Expr) -> pl.Expr:
 def _question(record: Record, run: Record) -> dict[str, object]:
     label = record["exposure"]
     # Exposure studies that share a target exposure are of one trait. In a table each has its own.
-    shares_target = "target_exposure" in record.get("roles", ()) and run["command"] != "estimate"
+    shares_target = (
+        "target_exposure" in record.get("roles", ())
+        and run.get("estimated_from", run)["command"] != "estimate"
+    )
     name = record.get("group") or run["settings"].get("trait")
     # The correlation that corrects a population's own hits may have proved unmeasurable.
     correlation = record.get("sampling", {}).get("outcome_correlation")
