@@ -72,10 +72,16 @@ class Query:
         if self.max_p is not None:
             wanted |= pl.col("neg_log_10_p_value") >= -math.log10(self.max_p) - _ROUNDING
         if self.rsids:
-            wanted |= pl.col("rsid").is_in(list(self.rsids))
+            wanted |= pl.col("rsid").is_in(pl.Series(list(self.rsids), dtype=pl.String).implode())
         if self.positions:
-            site = pl.format("{}:{}", "chromosome", "base_pair_location")
-            wanted |= site.is_in([f"{name}:{position}" for name, position in self.positions])
+            # Each site becomes one number, which is far leaner than its text.
+            codes = {name: at for at, name in enumerate({str(name) for name, _ in self.positions})}
+            count = len(codes)
+            sites = pl.Series([int(at) * count + codes[str(name)] for name, at in self.positions])
+            chromosome = pl.col("chromosome").cast(pl.String)
+            code = chromosome.replace_strict(codes, default=None, return_dtype=pl.Int64)
+            site = pl.col("base_pair_location").cast(pl.Int64) * count + code
+            wanted |= site.is_in(sites.implode())
         for name, first, last in sorted(self.regions or ()):
             is_within = pl.col("base_pair_location").is_between(first, last)
             wanted |= (pl.col("chromosome") == name) & is_within

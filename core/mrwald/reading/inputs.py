@@ -44,7 +44,7 @@ from mrwald.reading.rows import (
     wanted,
     without_signs,
 )
-from mrwald.reading.screening import judge, screen, settled, variant_key
+from mrwald.reading.screening import has_distinct_names, judge, screen, settled, variant_key
 
 Progress: TypeAlias = Callable[[str, float], None]
 """Told the name of a task and the fraction of it that is done."""
@@ -181,15 +181,16 @@ def load(
         rows, scale = without_signs(rows, study, scale)
         rows = rows if MAF in query.columns else rows.drop(EXTRA + MAF)
     rows = judge(rows, needs_effects=needs_effects)
-    repeats.add(rows.filter(rows["reason"].is_null()))
+    if not has_distinct_names(rows):
+        repeats.add(rows.filter(rows["reason"].is_null()))
     found = [*checks.notices(partial(advice, source, study)), *repeats.notices()]
     if study_input.role == "outcome" and not scale and not found:
         found += checks.precision.scale_notices()
     notices += (addressed_notice(notice, source) for notice in found)
     refuse_long_table(source, notices)
     rows = settled(rows)
-    if query.max_p is not None and not query.wants_all:
-        rows = rows.filter(wanted(rows, query))
+    if query.max_p is not None and not (is_wanted := wanted(rows, query)).all():
+        rows = rows.filter(is_wanted)
     if progress:
         progress(task, 1)
     assumed = [n for n in study.warnings if needs_effects or not _is_unread(n)]

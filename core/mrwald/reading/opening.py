@@ -81,13 +81,19 @@ def gathered(
     items: Iterable[pl.DataFrame | Notice], query: Query
 ) -> tuple[pl.DataFrame, list[Notice]]:
     """Return what `stream` yields for a query as one frame, and the notices."""
-    frames, notices = [standardise(pl.DataFrame(schema=ROW_SCHEMA), query.columns)], []
+    frames, notices = [], []
     for item in items:
         if isinstance(item, Notice):
             notices.append(item)
         else:
             frames.append(item)
-    return pl.concat(frames, rechunk=True), notices
+    if not frames:
+        frames.append(standardise(pl.DataFrame(schema=ROW_SCHEMA), query.columns))
+    return _stacked(frames), notices
+
+
+def _stacked(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    return (pl.concat(frames) if frames[1:] else frames[0]).rechunk()
 
 
 def _joined(items: Iterable[pl.DataFrame | Notice], fewest: int) -> Iterator[pl.DataFrame | Notice]:
@@ -98,14 +104,14 @@ def _joined(items: Iterable[pl.DataFrame | Notice], fewest: int) -> Iterator[pl.
             yield item
         elif not item.is_empty():
             if waiting and item.schema != waiting[0].schema:
-                yield pl.concat(waiting, rechunk=True)
+                yield _stacked(waiting)
                 waiting = []
             waiting.append(item)
             if sum(map(len, waiting)) >= fewest:
-                yield pl.concat(waiting, rechunk=True)
+                yield _stacked(waiting)
                 waiting = []
     if waiting:
-        yield pl.concat(waiting, rechunk=True)
+        yield _stacked(waiting)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,4 +221,4 @@ def read_table(source: Source, plugins: PluginManager) -> pl.DataFrame:
                     f"a {reader.name} file holds one study, but a table is needed here."
                 )
             tables.append(reader.table(part))
-        return pl.concat(tables, how="diagonal_relaxed")
+        return pl.concat(tables, how="diagonal_relaxed") if tables[1:] else tables[0]

@@ -1,26 +1,35 @@
-"""Bring any reader's rows to the standard columns, and keep those that a query wants."""
+"""Bring any reader's rows to the standard columns, and keep those that a query wants.
+
+A Polars expression costs some tenths of a millisecond however few rows it has, and a screen reads
+thousands of short studies. So counts and extremes are asked first whether there is anything to do.
+"""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Final
+from functools import cache
+from itertools import starmap
+from typing import Any, Final
 
 import numpy as np
 import polars as pl
 
 from mrwald.model.columns import EXTRA, OTHER_RSIDS, PROBLEM, STUDY_SCHEMA
 from mrwald.model.study import Query, Study
-from mrwald.model.variant_names import RSID, rsids_in, standard_chromosome
+from mrwald.model.variant_names import AUTOSOMES, RSID, rsids_in, standard_chromosome
 
 ROW_SCHEMA: Final = pl.Schema({**STUDY_SCHEMA, PROBLEM: pl.String()})
 
+BASES: Final = frozenset("ACGT")
+_CHROMOSOMES: Final = frozenset((*AUTOSOMES, "X"))
+_P: Final = "neg_log_10_p_value"
 MAF: Final = "maf"
 """A further column that every study with any allele frequencies gives."""
 P_IS_BOUND: Final = "p_is_bound"
 """True where a study gives only an upper bound for p, as in `<1e-300`."""
 _FOR_CHECKS: Final = {P_IS_BOUND: pl.Boolean(), "ci_lower": pl.Float64(), "ci_upper": pl.Float64()}
 # A p-value this small for its n needs a SNP that explains over 90% of the trait.
-_LOG_P: Final = pl.col("neg_log_10_p_value")
+_LOG_P: Final = pl.col(_P)
 _TOO_FEW: Final = (_LOG_P.is_finite() & (pl.col("n") < _LOG_P / 2.2)).fill_null(False)
 POSSIBLE_RANGES: Final = {"eaf": (0, 1), "n": (2, 1e10)}
 POSSIBLE: Final = {
@@ -40,37 +49,63 @@ def standardise(rows: pl.DataFrame, extra: Iterable[str] = ()) -> pl.DataFrame:
 
 def as_stated(rows: pl.DataFrame, extra: Iterable[str] = ()) -> pl.DataFrame:
     """Return what the study states in standard types and spellings, impossible values included."""
+    given = set(rows.columns)
 
-    def column(name: str, dtype: pl.DataType) -> pl.Expr:
-        if name not in rows.columns:
-            return pl.lit(None, dtype).alias(name)
-        value = pl.col(name).cast(dtype)
-        return value.fill_nan(None) if dtype == pl.Float64 else value
+    def column(name: str, dtype: pl.DataType) -> pl.Series:
+        if name not in given:
+            return nulls(name, dtype, rows.height)
+        values = rows[name].cast(dtype)
+        return values.fill_nan(None) if dtype.is_float() and math.isnan(values.sum()) else values
 
-    schema = {**ROW_SCHEMA, **_FOR_CHECKS, "p_value": pl.Float64()}
-    extras = {EXTRA + name: column(name, pl.String()) for name in sorted(extra)}
-    typed = rows.with_columns(*(column(name, dtype) for name, dtype in schema.items()), **extras)
-    p_value = pl.col("p_value")
-    return typed.with_columns(
-        *_names(typed["rsid"]),
-        _respelt(typed["chromosome"], standard_chromosome),
-        _respelt(typed["effect_allele"], _allele),
-        _respelt(typed["other_allele"], _allele),
-        pl.col("neg_log_10_p_value").fill_null(
-            pl.when(p_value.is_between(0, 1)).then(-p_value.log10())
-        ),
-    ).select(*ROW_SCHEMA, OTHER_RSIDS, *extras, *_FOR_CHECKS)
+    stated = {name: column(name, dtype) for name, dtype in ROW_SCHEMA.items()}
+    stated["rsid"], stated[OTHER_RSIDS] = _names(stated["rsid"])
+    stated["chromosome"] = _respelt(stated["chromosome"], standard_chromosome, _CHROMOSOMES)
+    for name in ("effect_allele", "other_allele"):
+        stated[name] = _respelt(stated[name], _allele, BASES)
+    if "p_value" in given:
+        p_value = column("p_value", pl.Float64())
+        log_p = pl.when(p_value.is_between(0, 1)).then(-p_value.log10())
+        stated[_P] = pl.select(pl.lit(stated[_P]).fill_null(log_p)).to_series()
+    extras = (column(name, pl.String()).alias(EXTRA + name) for name in sorted(extra))
+    return pl.DataFrame([*stated.values(), *extras, *starmap(column, _FOR_CHECKS.items())])
+
+
+def nulls(name: str, dtype: pl.DataType, height: int) -> pl.Series:
+    """Return a column without values."""
+    return _null(dtype).new_from_index(0, height).alias(name)
+
+
+@cache
+def _null(dtype: pl.DataType) -> pl.Series:
+    return pl.Series([None], dtype=dtype)
+
+
+def extremes(values: pl.Series) -> tuple[float, float]:
+    """Return the least and the greatest number; without any, both pass every test of a range."""
+    ends: tuple[Any, Any] = values.min(), values.max()
+    return (math.inf, -math.inf) if ends[0] is None else ends
+
+
+def is_all_possible(stated: pl.DataFrame) -> bool:
+    """A quick test that most studies pass, and none in which a row fails `POSSIBLE`."""
+    f, n, log_p = (extremes(stated[name]) for name in (*POSSIBLE, _P))
+    fewest, most = POSSIBLE_RANGES["n"]
+    return f[0] >= 0 and f[1] <= 1 and n[0] >= max(fewest, log_p[1] / 2) and n[1] <= most
 
 
 def completed(stated: pl.DataFrame) -> pl.DataFrame:
     """Blank the impossible frequencies and sample sizes, and give each row its best p-value."""
-    possible = stated.with_columns(pl.when(test).then(name) for name, test in POSSIBLE.items())
-    if EXTRA + MAF in possible.columns:
+    rows = stated
+    if not is_all_possible(stated):
+        rows = rows.with_columns(pl.when(test).then(name) for name, test in POSSIBLE.items())
+    if EXTRA + MAF in rows.columns:
         own = pl.col(EXTRA + MAF).cast(pl.Float64, strict=False)
         frequency = pl.coalesce(pl.when(own.is_between(0, 1)).then(own), "effect_allele_frequency")
         minor = pl.when(frequency > 0.5).then((1 - frequency).round(12)).otherwise(frequency)
-        possible = possible.with_columns(minor.cast(pl.String).alias(EXTRA + MAF))
-    return _with_p_from_z(possible).drop(_FOR_CHECKS)
+        rows = rows.with_columns(minor.cast(pl.String).alias(EXTRA + MAF))
+    if rows[_P].has_nulls() or math.isinf(rows[_P].sum()) or rows[P_IS_BOUND].any():
+        rows = _with_p_from_z(rows)
+    return rows[[name for name in rows.columns if name not in _FOR_CHECKS]]
 
 
 def without_signs(
@@ -107,22 +142,31 @@ def tidy_rsid(rsid: pl.Expr) -> pl.Expr:
     return _text(rsid).str.replace(r"^(?:RS|Rs|rS)(\d+)$", "rs${1}")
 
 
-def _names(cells: pl.Series) -> list[pl.Expr]:
-    if cells.str.contains(RSID).all():
-        return [pl.lit(None, pl.String).alias(OTHER_RSIDS)]
+def _names(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    if not cells.count() or cells.str.contains(RSID).all():
+        return cells, nulls(OTHER_RSIDS, pl.String(), len(cells))
     cell = tidy_rsid(pl.col("rsid"))
     several = rsids_in(pl.when(cell.str.contains(_SEVERAL_RSIDS)).then(cell)).str.splitn(",", 2)
-    return [
-        pl.coalesce(several.struct[0], cell).alias("rsid"),
-        several.struct[1].alias(OTHER_RSIDS),
-    ]
+    first, others = cells.to_frame().select(
+        pl.coalesce(several.struct[0], cell).alias("rsid"), several.struct[1].alias(OTHER_RSIDS)
+    )
+    return first, others
 
 
-def _respelt(cells: pl.Series, spelling: Callable[[pl.Expr], pl.Expr]) -> pl.Series:
+def _respelt(
+    cells: pl.Series, spelling: Callable[[pl.Expr], pl.Expr], usual: frozenset[str]
+) -> pl.Series:
     """Apply a spelling to each distinct value once; in most studies it changes none."""
-    given = cells.unique().drop_nulls()
+    if not cells.count() or are_among(given := cells.unique(), usual):
+        return cells
+    given = given.drop_nulls()
     standard = given.to_frame("cell").select(spelling(pl.col("cell"))).to_series()
     return cells if given.equals(standard) else cells.replace(given, standard)
+
+
+def are_among(distinct: pl.Series, usual: frozenset[str]) -> bool:
+    """Say whether each of a column's distinct values is a usual one. A null is not."""
+    return len(distinct) <= len(usual) and usual.issuperset(distinct.to_list())
 
 
 def _text(value: pl.Expr) -> pl.Expr:

@@ -1,10 +1,12 @@
 """Mark the rows of one study that cannot be used, and settle its repeated rows."""
 
+import math
 from collections.abc import Sequence
 
 import polars as pl
 
-from mrwald.model.columns import PROBLEM, STUDY_SCHEMA
+from mrwald.model.columns import OTHER_RSIDS, PROBLEM, STUDY_SCHEMA
+from mrwald.reading.rows import BASES, are_among, extremes, nulls
 
 # Sequences, the indel codes I, D, R and '-', and VCF's symbolic alleles. Numbers are left out on
 # purpose: allele '1' means something else in every file.
@@ -25,15 +27,45 @@ def screen(rows: pl.DataFrame, *, needs_effects: bool) -> pl.DataFrame:
 
 def settled(judged: pl.DataFrame) -> pl.DataFrame:
     """Finish what `screen` does, for rows that `judge` has seen."""
+    # Where the rsIDs differ, they leave no tie for the further keys to break.
+    keys = ["rsid"] if has_distinct_names(judged) else [*STUDY_SCHEMA, "detail"]
     ordered = judged.sort(
-        pl.col("reason").is_not_null(),
-        -pl.col("neg_log_10_p_value"),
-        *STUDY_SCHEMA,
-        "detail",
-        nulls_last=True,
+        pl.col("reason").is_not_null(), -pl.col("neg_log_10_p_value"), *keys, nulls_last=True
     )
-    if not ordered.select(variant_key().is_duplicated().any()).item():
+    if keys[1:] and ordered.select(variant_key().is_duplicated().any()).item():
+        ordered = _without_repeats(ordered)
+    return _under_one_name(ordered)
+
+
+def has_distinct_names(rows: pl.DataFrame) -> bool:
+    """A quick test that most studies pass, and none that repeats a variant under one name."""
+    return not rows["rsid"].has_nulls() and rows["rsid"].n_unique() == rows.height
+
+
+def _under_one_name(ordered: pl.DataFrame) -> pl.DataFrame:
+    """Join the rows that give one result at one site under several rsIDs, and keep every name."""
+    places = ordered["base_pair_location"]
+    if not ordered["rsid"].count() or not places.count():
         return ordered
+    if (places + ordered["neg_log_10_p_value"]).n_unique() == len(places):
+        return ordered
+    site = ("chromosome", "base_pair_location")
+    result = (coded_beta(), "standard_error", "neg_log_10_p_value", "reason")
+    has_result = pl.col("beta").is_not_null() | pl.col("neg_log_10_p_value").is_not_null()
+    is_known = pl.all_horizontal(pl.col("rsid", *site).is_not_null()) & has_result
+    key = pl.when(is_known).then(pl.struct(*site, _allele_pair().alias("alleles"), *result))
+    shared = ordered.filter(pl.struct(site).is_duplicated())
+    if not shared.select(key.drop_nulls().is_duplicated().any()).item():
+        return ordered
+    names = pl.concat_str("rsid", OTHER_RSIDS, separator=",", ignore_nulls=True)
+    every = names.str.join(",").over(key).str.split(",").list.unique(maintain_order=True)
+    is_joined = is_known & key.is_duplicated()
+    others = pl.when(is_joined).then(every.list.slice(1).list.join(",")).otherwise(OTHER_RSIDS)
+    named = ordered.with_columns(others.alias(OTHER_RSIDS))
+    return named.filter(~is_known | key.is_first_distinct())
+
+
+def _without_repeats(ordered: pl.DataFrame) -> pl.DataFrame:
     is_unnamed = _site().is_null()
     same_result = pl.struct(variant_key().alias("key"), coded_beta(), "standard_error", "reason")
     distinct = _mark_conflicts(ordered.filter(same_result.is_first_distinct() | is_unnamed))
@@ -57,6 +89,9 @@ def is_plain(*, needs_effects: bool) -> pl.Expr:
 
 def judge(rows: pl.DataFrame, *, needs_effects: bool) -> pl.DataFrame:
     """Add `reason` and `detail` for the faults that a row shows by itself."""
+    if _are_all_plain(rows):
+        verdicts = (nulls(name, pl.String(), rows.height) for name in ("reason", "detail"))
+        return pl.DataFrame([*(column for column in rows if column.name != PROBLEM), *verdicts])
     rows = rows.with_columns(
         pl.when(~pl.col(name).is_in(_UNKNOWN_ALLELE)).then(pl.col(name))
         for name in ("effect_allele", "other_allele")
@@ -68,6 +103,22 @@ def judge(rows: pl.DataFrame, *, needs_effects: bool) -> pl.DataFrame:
     if needs_effects:
         rules += [*_allele_rules(), *effect_rules(pl.col("beta"), pl.col("standard_error"))]
     return rows.with_columns(verdict(rules)).drop(PROBLEM)
+
+
+def _are_all_plain(rows: pl.DataFrame) -> bool:
+    """Say whether every row passes `is_plain`, without the cost of an expression."""
+    effect, other, beta, se = (
+        rows[name] for name in ("effect_allele", "other_allele", "beta", "standard_error")
+    )
+    has_site = not (rows["chromosome"].has_nulls() or rows["base_pair_location"].has_nulls())
+    return (
+        (has_site or not rows["rsid"].has_nulls())
+        and not (rows[PROBLEM].count() or beta.has_nulls() or se.has_nulls())
+        and math.isfinite(beta.sum() + se.sum())
+        and extremes(se)[0] > 0
+        and all(are_among(alleles.unique(), BASES) for alleles in (effect, other))
+        and (effect != other).all()
+    )
 
 
 def verdict(rules: Sequence[Rule]) -> list[pl.Expr]:
@@ -83,10 +134,12 @@ def verdict(rules: Sequence[Rule]) -> list[pl.Expr]:
 
 def variant_key() -> pl.Expr:
     """A variant's identity within one study: its site and its alleles, in either order."""
+    return pl.concat_str(_site(), _allele_pair(), separator=" ")
+
+
+def _allele_pair() -> pl.Expr:
     alleles = pl.col("effect_allele").fill_null(""), pl.col("other_allele").fill_null("")
-    return pl.concat_str(
-        _site(), pl.min_horizontal(alleles), pl.max_horizontal(alleles), separator=" "
-    )
+    return pl.concat_str(pl.min_horizontal(alleles), pl.max_horizontal(alleles), separator=" ")
 
 
 def coded_beta() -> pl.Expr:

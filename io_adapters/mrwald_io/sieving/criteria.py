@@ -5,7 +5,7 @@ As a rule a missing cell meets no criterion, and a number that is not written pl
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Final, NamedTuple, TypeAlias
@@ -98,6 +98,24 @@ class Novel(NamedTuple):
 
 
 Criterion: TypeAlias = Outside | LargeZ | Holds | Novel
+
+
+class Identity(NamedTuple):
+    """Where a line names its variant, for a sieve that is to keep the repeats of what it keeps.
+
+    Attributes
+    ----------
+    names
+        The cells that may hold rsIDs. The first that has any decides.
+    site
+        The cells of the chromosome and the position, which may be one cell such as `7:55:A:G`.
+    doubt
+        Called unless the sieve can prove that it has dropped no such repeat.
+    """
+
+    names: Sequence[Cell]
+    site: tuple[Cell, Cell] | None
+    doubt: Callable[[], object]
 
 
 def least_z(query: Query) -> float:

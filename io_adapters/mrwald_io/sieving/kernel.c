@@ -16,11 +16,15 @@
 #endif
 
 enum { OUTSIDE, OUTSIDE_OR_MISSING, LARGE_Z, LARGE_Z_OF_RATIO, WHOLE_NUMBER, ANY_NUMBER, NOVEL };
+enum { NAME = NOVEL + 1, SITE }; /* Not criteria: they say where a line names its variant. */
 enum { WINDOW = 64, MOST_DIGITS = 16, MOST_KEYS = 64 };
 
 static const uint64_t ONES = 0x0101010101010101; /* Times a byte, it gives a word of that byte. */
 static const uint64_t POWERS[] = {1,   1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7, 1e8,
                                   1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16};
+
+/* A variant's key is its rsID's number, or else its chromosome and position under this bit. */
+static const uint64_t SITE_BIT = (uint64_t)1 << 63, UNKNOWN = ~(uint64_t)0;
 
 typedef struct { const char *start, *end; } Text;
 
@@ -49,6 +53,13 @@ typedef struct {
     const char **starts; /* Of each cell, and of the one that would follow the last. */
     int64_t n_cells;
 } Line;
+
+typedef struct {
+    char *text;
+    uint32_t *numbers;
+    uint64_t *kept_keys, *dropped_keys;
+    int64_t size, count, n_kept_keys, n_dropped_keys;
+} Sifted;
 
 typedef enum { NUMBER, MISSING, UNREAD } Reading;
 
@@ -256,44 +267,95 @@ static void place_key(Cell *cell, const Line *keys) {
         if (equals(piece(keys, cell->place), cell->key)) return;
 }
 
-/* Copy the lines to keep into `kept`, their numbers into `numbers`, and their size into `size`.
- * Return their count, or -1 for want of memory. The text must end in a line feed, and after its
- * `size` have a window of zeros, so that a word or a window can be read from anywhere in it. */
-int64_t sift(const Shape *shape, Criterion *criteria, int64_t n_criteria, const char *text,
-             int64_t *size, char *kept, uint32_t *numbers) {
-    const char *limit = text + *size, *value_starts[MOST_KEYS + WINDOW + 1];
+/* Read the chromosome that starts a cell: 1 to 22, 0 for the others, or -1 if it is spelt oddly. */
+static inline int read_chromosome(Text text, const char **end) {
+    const char *at = text.start;
+    if ((word_at(at) & 0xDFDFDF) == ('C' | 'H' << 8 | 'R' << 16)) at += 3;
+    uint64_t number;
+    int count = read_eight(at, &number);
+    if (!count)
+        while (count < 2 && at + count < text.end && memchr("XYMT", at[count], 4)) count++;
+    *end = at += count;
+    if (!count || count > 2 || at > text.end) return -1;
+    return at < text.end && *at != ':' && *at != '_' && *at != '-' ? -1 : (int)number * (number <= 22);
+}
+
+static inline uint64_t site_key(Text name, Text place) {
+    const char *at;
+    uint64_t position;
+    int chromosome = read_chromosome(name, &at), count = read_digits(place.start, &position);
+    if (place.start + count != place.end) { /* Perhaps a name such as 7:55:A:G. */
+        if (read_chromosome(place, &at) < 0 || at == place.end) return UNKNOWN;
+        count = read_digits(at + 1, &position);
+    }
+    if (chromosome < 0 || !count || count == MOST_DIGITS) return UNKNOWN;
+    return SITE_BIT | (uint64_t)chromosome << 56 | position;
+}
+
+/* Write each key that a line's variant may have, and return how many. The last part is its SITE. */
+static inline int64_t identify(const Criterion *parts, const Line *line, const Line *values,
+                               uint64_t *keys) {
+    int64_t count = 0;
+    for (; parts->kind == NAME; parts++) {
+        Text text = text_of(&parts->cell, line, values);
+        for (const char *at = text.start; at + 2 < text.end; at++) {
+            if ((word_at(at) & 0xDFDF) != ('R' | 'S' << 8) || !is_digit(at[2])) continue;
+            int digits = read_digits(at + 2, keys + count++);
+            if (count == 1 && 2 + digits == text.end - text.start) return 1;
+        }
+    }
+    keys[count] = site_key(piece(line, parts->cell.column), piece(line, parts->error.column));
+    return count + 1;
+}
+
+/* Copy the lines to keep, and their numbers, into `out`. Return false for want of memory. The text
+ * must end in a line feed, and after its `size` have a window of zeros, so that a word or a window
+ * can be read from anywhere in it.
+ *
+ * If NAME and SITE parts follow the criteria, the keys of all lines are listed too, and neighbours
+ * with one key, such as the alleles of one site, are kept or dropped together. */
+bool sift(const Shape *shape, Criterion *criteria, int64_t n_criteria, int64_t n_parts,
+          const char *text, int64_t size, Sifted *out) {
+    const char *limit = text + size, *value_starts[MOST_KEYS + WINDOW + 1];
     Line line = {shape, malloc((shape->most_cells + WINDOW + 2) * sizeof(char *)), 0};
     Line values = {shape, value_starts, 0};
-    if (!line.starts) return -1;
-    int64_t count = 0, keyed = -1;
-    for (int64_t i = 0; i < n_criteria; i++)
+    if (!line.starts) return false;
+    int64_t keyed = -1, n_keys = 0;
+    for (int64_t i = 0; i < n_criteria + n_parts; i++)
         if (criteria[i].cell.key[0]) keyed = criteria[i].cell.column;
     Text row = {text, NULL}, known = {NULL, NULL};
-    *size = 0;
+    struct { const char *start; uint32_t number; int64_t keys; uint64_t key; bool is_kept; } run = {0};
+    run.key = UNKNOWN;
     for (uint32_t number = 0; (row.end = memchr(row.start, '\n', limit - row.start)); number++) {
         line.n_cells = split(row, shape->separator, line.starts, shape->most_cells + 1);
         bool keep = is_unusual(&line, row);
-        if (!keep && keyed >= 0) {
+        if (keyed >= 0) {
             Text format = piece(&line, shape->format_column);
             if (!known.start || format.end - format.start != known.end - known.start ||
                 memcmp(format.start, known.start, known.end - known.start) != 0) {
                 values.n_cells = split(format, ':', values.starts, MOST_KEYS);
-                keep = values.n_cells >= MOST_KEYS;
+                keep |= values.n_cells >= MOST_KEYS;
                 known = keep ? (Text){NULL, NULL} : format;
-                for (int64_t i = 0; i < n_criteria; i++)
+                for (int64_t i = 0; i < n_criteria + n_parts; i++)
                     place_key(&criteria[i].cell, &values), place_key(&criteria[i].error, &values);
             }
             values.n_cells = split(piece(&line, keyed), ':', values.starts, MOST_KEYS);
             keep |= values.n_cells >= MOST_KEYS;
         }
         for (int64_t i = 0; i < n_criteria && !keep; i++) keep = meets(criteria + i, &line, &values);
-        if (keep) {
-            memcpy(kept + *size, row.start, row.end + 1 - row.start);
-            *size += row.end + 1 - row.start;
-            numbers[count++] = number;
-        }
-        row.start = row.end + 1;
+        uint64_t key = UNKNOWN, *keys = out->dropped_keys + n_keys;
+        int64_t n_own = n_parts ? identify(criteria + n_criteria, &line, &values, keys) : 0;
+        if (n_own) key = keys[0];
+        if (key != run.key || key == UNKNOWN)
+            run.start = row.start, run.number = number, run.keys = n_keys, run.is_kept = false;
+        run.key = key, n_keys += n_own, row.start = row.end + 1;
+        if (!(run.is_kept |= keep)) continue;
+        memcpy(out->text + out->size, run.start, row.start - run.start);
+        out->size += row.start - run.start, run.start = row.start;
+        while (run.number <= number) out->numbers[out->count++] = run.number++;
+        while (n_keys > run.keys) out->kept_keys[out->n_kept_keys++] = out->dropped_keys[--n_keys];
     }
+    out->n_dropped_keys = n_keys;
     free(line.starts);
-    return count;
+    return true;
 }

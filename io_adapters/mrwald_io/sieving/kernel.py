@@ -6,18 +6,22 @@ from collections.abc import Sequence
 from ctypes import c_char, c_double, c_int64, c_uint64, c_void_p
 from functools import cache
 from pathlib import Path
-from typing import Final
+from tempfile import SpooledTemporaryFile
+from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mrwald_io.sieving.criteria import Cell, Criterion, Holds, LargeZ, Outside, Shape
+from mrwald_io.sieving.criteria import Cell, Criterion, Holds, Identity, LargeZ, Outside, Shape
 
 # As in kernel.c.
 _OUTSIDE, _OR_MISSING, _LARGE_Z, _LARGE_Z_OF_RATIO, _WHOLE_NUMBER, _ANY_NUMBER, _NOVEL = range(7)
+_NAME, _SITE = 7, 8
+_SITE_BIT, _UNKNOWN = 1 << 63, (1 << 64) - 1
 _WINDOW: Final = bytes(64)
 _MOST_MARKED: Final = 1 << 21
 _SEEN_SLOTS: Final = 1 << 16
+_KEYS_IN_MEMORY: Final = 8 << 20  # In bytes; a million lines.
 
 
 class _Cell(ctypes.Structure):
@@ -39,6 +43,13 @@ class _Shape(ctypes.Structure):
     )
 
 
+class _Sifted(ctypes.Structure):
+    _fields_ = (
+        *((name, c_void_p) for name in ("text", "numbers", "kept_keys", "dropped_keys")),
+        *((name, c_int64) for name in ("size", "count", "n_kept_keys", "n_dropped_keys")),
+    )
+
+
 @cache
 def library() -> ctypes.CDLL | None:
     """Load the kernel. Its name holds the source's checksum, so a stale build is never used."""
@@ -48,16 +59,56 @@ def library() -> ctypes.CDLL | None:
         loaded = ctypes.CDLL(str(built))
     except OSError:
         return None
-    loaded.sift.restype = c_int64
-    loaded.sift.argtypes = (c_void_p, c_void_p, c_int64, c_void_p, c_void_p, c_void_p, c_void_p)
+    loaded.sift.restype = ctypes.c_bool
+    loaded.sift.argtypes = (c_void_p, c_void_p, c_int64, c_int64, c_void_p, c_int64, c_void_p)
     return loaded
+
+
+class Ledger(SpooledTemporaryFile[bytes]):
+    """The keys of the variants that a sieve kept and, on disk if they are many, of the others."""
+
+    def __init__(self, identity: Identity) -> None:
+        super().__init__(_KEYS_IN_MEMORY, buffering=0)
+        self.identity, self._is_whole = identity, True
+        self._kept = [np.zeros(0, np.uint64)]
+
+    def note(self, kept: NDArray[np.uint64], dropped: NDArray[np.uint64]) -> None:
+        self._kept.append(kept.copy())
+        try:
+            self._is_whole = self._is_whole and self.write(dropped.data) == dropped.nbytes
+        except OSError:  # Without room for the keys, the file can still be read again.
+            self._is_whole = False
+
+    def proves_no_repeat_dropped(self) -> bool:
+        """Say whether no dropped line can be of the same variant as a kept one."""
+        kept = np.unique(np.concatenate(self._kept))
+        if not (self._is_whole and len(kept)):
+            return self._is_whole
+        is_marked = np.zeros(1 << min(len(kept).bit_length() + 5, 24), np.bool_)
+        mask = len(is_marked) - 1
+        is_marked[kept.view(np.int64) & mask] = True
+        self.seek(0)
+        while len(keys := np.frombuffer(self.read(1 << 19), np.uint64)):
+            # A site that could not be read may be any other.
+            low, high = sorted((int(keys.max()), int(kept[-1])))
+            maybe = keys[is_marked.take(keys.view(np.int64) & mask)]
+            is_kept = kept.take(kept.searchsorted(maybe), mode="clip") == maybe
+            if is_kept.any() or (low >= _SITE_BIT and high == _UNKNOWN):
+                return False
+        return True
 
 
 class CompiledSieve:
     """Sifts at about the speed of inflating, and lets other threads run meanwhile."""
 
-    def __init__(self, shape: Shape, criteria: Sequence[Criterion], kernel: ctypes.CDLL) -> None:
-        self._sift = kernel.sift
+    def __init__(
+        self,
+        shape: Shape,
+        criteria: Sequence[Criterion],
+        kernel: ctypes.CDLL,
+        ledger: Ledger | None = None,
+    ) -> None:
+        self._sift, self._ledger = kernel.sift, ledger
         self._shape = _Shape(
             shape.separator.encode(),
             shape.decimal.encode(),
@@ -67,18 +118,27 @@ class CompiledSieve:
             -1 if shape.format_column is None else shape.format_column,
         )
         self._arrays: list[NDArray[np.uint64]] = []  # Kept alive for the kernel's pointers.
-        self._criteria = (_Criterion * len(criteria))(*map(self._packed, criteria))
+        parts = _parts(ledger.identity, shape) if ledger else []
+        self._counts = len(criteria), len(parts)
+        self._criteria = (_Criterion * sum(self._counts))(*map(self._packed, criteria), *parts)
+        self._room: list[NDArray[Any]] = []
 
     def __call__(self, block: bytes) -> tuple[NDArray[np.uint32], bytes]:
-        size = c_int64(len(block))
-        kept, numbers = np.empty(len(block), np.uint8), np.empty(len(block), np.uint32)
-        count = self._sift(
-            *(ctypes.byref(self._shape), self._criteria, len(self._criteria)),
-            *(block + _WINDOW, ctypes.byref(size), kept.ctypes.data, numbers.ctypes.data),
-        )
-        if count < 0:
+        if not self._room or len(self._room[0]) < len(block):
+            # Each line or key takes a byte of the text at least. Untouched pages cost nothing.
+            keys = len(block) * self._counts[1]
+            self._room = [np.empty(len(block), kind) for kind in (np.uint8, np.uint32)]
+            self._room += [np.empty(keys, np.uint64), np.empty(keys, np.uint64)]
+        text, numbers, kept, dropped = self._room
+        out = _Sifted(*(array.ctypes.data for array in self._room))
+        if not self._sift(
+            *(ctypes.byref(self._shape), self._criteria, *self._counts),
+            *(block + _WINDOW, len(block), ctypes.byref(out)),
+        ):
             raise MemoryError
-        return numbers[:count].copy(), kept[: size.value].tobytes()
+        if self._ledger:
+            self._ledger.note(kept[: out.n_kept_keys], dropped[: out.n_dropped_keys])
+        return numbers[: out.count].copy(), text[: out.size].tobytes()
 
     def _packed(self, criterion: Criterion) -> _Criterion:
         cell = _cell(criterion.cell)
@@ -97,6 +157,12 @@ class CompiledSieve:
         packed = _Criterion(kind, cell, n_edges=len(edges), mask=len(slots) - 1)
         packed.edges, packed.slots = edges.ctypes.data, slots.ctypes.data
         return packed
+
+
+def _parts(identity: Identity, shape: Shape) -> list[_Criterion]:
+    beyond = Cell(shape.most_cells + 1)
+    site = _Criterion(_SITE, *map(_cell, identity.site or (beyond, beyond)))
+    return [*(_Criterion(_NAME, _cell(cell)) for cell in identity.names), site]
 
 
 def _cell(cell: Cell) -> _Cell:

@@ -1,7 +1,12 @@
-"""Turning one column's cells, as people write them, into text or numbers."""
+"""Turning one column's cells, as people write them, into text or numbers.
+
+A Polars expression costs some tenths of a millisecond however few rows it has, and a screen reads
+thousands of short tables. Counts, sums, extremes and casts cost a hundredth of that, so they are
+asked first whether there is anything to do.
+"""
 
 import math
-from typing import Final, Literal, TypeAlias
+from typing import Any, Final, Literal, TypeAlias
 
 import polars as pl
 
@@ -30,13 +35,34 @@ _AS_ASCII = {
     **dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻\u2212\u2013", "0123456789---", strict=True)),
     **{chr(ord(letter) + 0xFEE0): letter for letter in "0123456789+-.,Ee"},  # Full-width forms.
 }
+_FEW = 500  # Up to this many cells, Python is the quicker.
+_MISSING = frozenset(MISSING)
+_BARE = pl.first().cast(pl.String).str.strip_chars(PADDING)
+_TEXT = pl.when(~_BARE.is_in(MISSING)).then(_BARE)
 
 
 def text(cells: pl.Series) -> pl.Series:
     """Return cells without padding, and null where they are marked as missing."""
-    bare = pl.col("cell").cast(pl.String).str.strip_chars(PADDING)
-    known = pl.when(~bare.is_in(MISSING)).then(bare)
-    return cells.to_frame("cell").select(known).to_series().alias(cells.name)
+    if cells.dtype == pl.String and len(cells) <= _FEW:
+        bare = (cell and cell.strip(PADDING) for cell in cells.to_list())
+        return pl.Series(cells.name, [None if c in _MISSING else c for c in bare], pl.String)
+    return cells.to_frame("cell").select(_TEXT).to_series().alias(cells.name)
+
+
+def repeated(name: str, value: object, dtype: type[pl.DataType], height: int) -> pl.Series:
+    """Return a column of one value."""
+    return pl.Series(name, [value], dtype).new_from_index(0, height)
+
+
+def are_within(values: pl.Series, low: float, high: float) -> bool:
+    """Say whether no number is NaN or out of a range."""
+    ends: tuple[Any, Any] = values.min(), values.max()
+    return ends[0] is None or (low <= ends[0] and ends[1] <= high and not math.isnan(values.sum()))
+
+
+def without_nan(values: pl.Series) -> pl.Series:
+    """Return floats with null for NaN."""
+    return values.fill_nan(None) if math.isnan(values.sum()) else values
 
 
 def all_text(cells: pl.DataFrame) -> pl.DataFrame:
@@ -44,7 +70,7 @@ def all_text(cells: pl.DataFrame) -> pl.DataFrame:
     if not cells.width:
         return cells
     # As one column, since each expression has a cost and a table can have tens of thousands.
-    missing = pl.repeat(None, height := cells.height, dtype=pl.String, eager=True)
+    missing = repeated("", None, pl.String, height := cells.height)
     columns = (
         missing if column.dtype.is_nested() or column.dtype in _OPAQUE else column.cast(pl.String)
         for column in cells
@@ -56,6 +82,8 @@ def all_text(cells: pl.DataFrame) -> pl.DataFrame:
 
 def has_values(texts: pl.Series) -> bool:
     """Say whether a column of `all_text` has any value."""
+    if texts.count() and texts[0] not in (None, *_DASHES):
+        return True
     return any(cell is not None and cell not in _DASHES for cell in texts)
 
 
@@ -74,12 +102,12 @@ def is_filled(cells: pl.Series) -> pl.Series:
 def numbers(cells: pl.Series, decimal: DecimalMark, *, grouped: bool = False) -> pl.Series:
     """Return cells as floats, and null for the rest. Only `grouped` ones may read 1,234 as 1234."""
     if cells.dtype.is_numeric():
-        return cells.cast(pl.Float64).fill_nan(None)
+        return without_nan(cells.cast(pl.Float64))
     cells = cells.cast(pl.String)
     if decimal == ".":
         plain = cells.cast(pl.Float64, strict=False)
         if plain.null_count() == cells.null_count():
-            return plain.fill_nan(None)
+            return without_nan(plain)
         odd = text(unless(plain.is_not_null(), cells))
     else:
         plain, odd = pl.Series(cells.name, [None], pl.Float64), text(cells)
@@ -116,10 +144,10 @@ def neg_log_10(cells: pl.Series, decimal: DecimalMark) -> pl.Series:
     """Return -log10 of p-values, exactly even where they are too small for a float."""
     value = numbers(cells, decimal)
     result = 0.0 - value.log10()
-    tiny = value.is_between(0, _SMALLEST_EXACT)
-    if cells.dtype.is_numeric() or not tiny.any():
+    if cells.dtype.is_numeric() or are_within(value, 2 * _SMALLEST_EXACT, math.inf):
         return result
-    places = tiny.arg_true()
+    if not len(places := value.is_between(0, _SMALLEST_EXACT).arg_true()):
+        return result
     written = respelt(text(cells.gather(places)), decimal)
     return result.scatter(places, [_written_neg_log_10(cell) for cell in written])
 

@@ -43,12 +43,17 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 def matches(pattern: str, names: Sequence[str]) -> list[str]:
     """Return the names that `A|B|C*` matches, best first."""
-    by_key, found = _by_key(tuple(names)), list[str]()
+    return list(_matches(pattern, tuple(names)))
+
+
+@lru_cache(maxsize=1024)  # The files of a screen share one header.
+def _matches(pattern: str, names: tuple[str, ...]) -> tuple[str, ...]:
+    by_key, found = _by_key(names), list[str]()
     for option in filter(key, pattern.split("|")):
         keys = fnmatch.filter(by_key, key(option)) if "*" in option else [key(option)]
         same = [name for matched in keys for name in by_key.get(matched, ())]
         found += sorted(same, key=lambda name: name.lower() != option.lower())
-    return list(dict.fromkeys(found))
+    return tuple(dict.fromkeys(found))
 
 
 @lru_cache(maxsize=8)  # One header is searched for hundreds of patterns.
@@ -61,7 +66,7 @@ def _by_key(names: tuple[str, ...]) -> dict[str, list[str]]:
 
 def find(pattern: str, names: Sequence[str]) -> str | None:
     """Return the name that a pattern matches best."""
-    return next(iter(matches(pattern, names)), None)
+    return next(iter(_matches(pattern, tuple(names))), None)
 
 
 def groups(patterns: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -10,7 +10,7 @@ import polars as pl
 import mrwald
 from mrwald import Dialect, InputError, Option, Query, Source, Study, WarningKind
 from mrwald_io import streams
-from mrwald_io.tables.cells import numbers, respelt, text, unless
+from mrwald_io.tables.cells import numbers, respelt, text, unless, without_nan
 from mrwald_io.tables.dialects import DIALECTS
 from mrwald_io.tables.meaning.metadata import Metadata, read_sidecar
 from mrwald_io.tables.meaning.plan import STANDARD, make_plan
@@ -47,8 +47,8 @@ def as_study(
 def raw_cells(table: Table) -> pl.DataFrame:
     """Return every row under the table's own names, with numbers spelt as a program would."""
     batches = table.batches(table.sample.columns, None, Query().progress)
-    frames = [batch for batch in batches if isinstance(batch, pl.DataFrame)]
-    cells = pl.concat(frames) if frames else table.sample
+    frames = [batch for batch in batches if isinstance(batch, pl.DataFrame)] or [table.sample]
+    cells = pl.concat(frames) if frames[1:] else frames[0]
     if FAULT in cells.columns:
         faults = cells[FAULT]
         if faults.count():
@@ -60,9 +60,15 @@ def raw_cells(table: Table) -> pl.DataFrame:
     return pl.DataFrame([_tidy(column, table) for column in cells])
 
 
+# Such a cell is neither padded, nor a number, nor a mark for a missing value.
+_PLAIN_NAME = r"^(rs[0-9]+|[ACGT]+)$"
+
+
 def _tidy(column: pl.Series, table: Table) -> pl.Series:
     if column.dtype != pl.String:
-        return column.fill_nan(None) if column.dtype.is_float() else column
+        return without_nan(column) if column.dtype.is_float() else column
+    if column.str.contains(_PLAIN_NAME).all():
+        return column
     # A leading apostrophe makes a cell text in a spreadsheet: 'NA is a label, not a gap.
     cells = text(column).fill_null(unless(column != "'NA", column))
     # Text, not floats: a label such as 007 and a p-value such as 1e-400 must stay as they are.

@@ -8,14 +8,16 @@ from functools import partial
 import polars as pl
 
 from mrwald import InputError, Notice, Query, WarningKind
+from mrwald_io.sieving import slow_path
 from mrwald_io.streams import ahead
-from mrwald_io.tables.cells import UNPARSEABLE_VALUES, text
+from mrwald_io.tables.cells import UNPARSEABLE_VALUES, repeated, text
 from mrwald_io.tables.meaning import traits
 from mrwald_io.tables.meaning.fields import ESSENTIAL
 from mrwald_io.tables.meaning.plan import Plan
 from mrwald_io.tables.names import listing, setting
 from mrwald_io.tables.shortcuts import (
     criteria,
+    identity,
     indexed,
     numeric_columns,
     plain_columns,
@@ -25,7 +27,8 @@ from mrwald_io.tables.shortcuts import (
 )
 from mrwald_io.tables.sources.table import FAULT, Screen, Table
 
-_TRAIT = "trait_column"
+_TRAIT, _POSITION = "trait_column", "base_pair_location"
+_MOST_HELD = 100_000
 _EXAMPLES = 3
 
 _RAGGED_ROWS = WarningKind(
@@ -63,10 +66,15 @@ class Scan:
         self._rules = {k: rule.value for k, rule in plan.rules.items() if k not in self._plain}
         used = {*roots(plan, *self._rules), _TRAIT, "test", "problem"}
         self._fields = [field for field in plan.fields.columns if field in used]
+        further = [*plan.unusable, *self._extras.columns, *self._watch.columns]
+        self._as_text = {*further, *self._columns(self._plain)}
+        self._read = list(dict.fromkeys([*self._columns([*self._plain, *self._fields]), *further]))
+        # The rows that fail the screen, for as long as every repeat of a wanted row is among them.
+        self._held: list[pl.DataFrame] | None = [] if query.vouch else None
 
     def __iter__(self) -> Iterator[pl.DataFrame | Notice]:
         # The host has much to do with each batch of a whole table, and can do so meanwhile.
-        if self._query.wants_all:
+        if self._query.wants_all and not self._table.is_short:
             return ahead(self._items, self._query.progress, 1)
         return self._items(self._query.progress)
 
@@ -78,14 +86,15 @@ class Scan:
         if plan.row_trait is None and len(plan.row_traits) > 1:
             raise _several_traits(plan, plan.row_traits)
         screen = self._screen()
-        further = [*plan.unusable, *self._extras.columns, *self._watch.columns]
-        columns = list(dict.fromkeys([*self._columns([*self._plain, *self._fields]), *further]))
         # A sieve leaves too few rows for their parsing to matter.
-        is_sieved = screen is not None and screen.criteria is not None
-        as_text = {*further, *self._columns(self._plain)}
-        numeric = {} if is_sieved else numeric_columns(self._table, plan, self._fields, as_text)
-        for batch in self._table.batches(columns, screen, progress, numeric):
-            yield batch if isinstance(batch, Notice) else self._rows(batch)
+        is_few = self._table.is_short or (screen is not None and screen.criteria is not None)
+        numeric = {} if is_few else numeric_columns(self._table, plan, self._fields, self._as_text)
+        given = []
+        for batch in self._table.batches(self._read, screen, progress, numeric):
+            item = batch if isinstance(batch, Notice) else self._rows(batch)
+            if self._held is not None and isinstance(item, pl.DataFrame):
+                given.append(item)
+            yield item
         self._watch.finish()
         if plan.row_trait and not self._trait_seen:
             raise InputError(
@@ -93,6 +102,37 @@ class Scan:
                 f"have: {listing(plan.row_traits)}."
             )
         yield from self._notices("" if screen is None else " among the rows examined")
+        yield from slow_path(self._table.path, self._query)
+        if self._held and given:
+            yield from self._repeats(pl.concat(given), self._held)
+        if self._query.vouch and self._held is not None:
+            self._query.vouch()
+
+    def _repeats(self, given: pl.DataFrame, held: list[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        """Yield the rows that failed the screen, but have the name or position of one given."""
+        cells = pl.concat(held, how="vertical_relaxed")
+        names = given["rsid"].str.split(",").explode().drop_nulls() if "rsid" in given else []
+        unnamed = given.filter(given["rsid"].is_null()) if "rsid" in given else given
+        places = unnamed.get_column(_POSITION, default=pl.Series()).drop_nulls()
+        query = Query(rsids=frozenset(names), positions=frozenset(("", at) for at in places))
+        is_repeat = wanted_rows(query, self._plan)
+        assert is_repeat is not None
+        keys = self._plan.fields.parse(cells, dict.fromkeys(is_repeat.meta.root_names()))
+        if (repeats := cells.filter(keys.select(is_repeat).to_series())).height:
+            yield self._rows(repeats)
+
+    def _hold(self, cells: pl.DataFrame, passing: pl.Series) -> None:
+        if self._held is None or passing.all():
+            return
+        failing = cells.filter(~passing)
+        if FAULT in failing.columns:  # Faulty rows are given in any case.
+            failing = failing.filter(failing[FAULT].is_null())
+        self._held.append(failing)
+        if sum(map(len, self._held)) > _MOST_HELD or not set(self._read) <= set(cells.columns):
+            self._doubt()
+
+    def _doubt(self) -> None:
+        self._held = None
 
     def _columns(self, fields: Sequence[str]) -> list[str]:
         return list(dict.fromkeys(self._plan.fields.columns[field] for field in fields))
@@ -114,7 +154,9 @@ class Scan:
             keys = self._plan.fields.parse(cells, fields)
             if self._plan.row_trait:
                 self._trait_seen |= (keys[_TRAIT] == self._trait).any()
-            return keys.select(wanted.fill_null(False)).to_series()
+            passing = keys.select(wanted.fill_null(False)).to_series()
+            self._hold(cells, passing)
+            return passing
 
         names = self._table.sample.columns
         # An index would show only the traits that have rows in the wanted places.
@@ -122,8 +164,9 @@ class Scan:
         return Screen(
             self._columns(fields),
             passes,
-            criteria(self._query, self._plan, names),
+            None if self._table.is_short else criteria(self._query, self._plan, names),
             partial(indexed, self._query if is_sure else Query(), self._plan, names),
+            identity(self._plan, names, self._doubt) if self._query.vouch else None,
         )
 
     def _rows(self, cells: pl.DataFrame) -> pl.DataFrame:
@@ -133,12 +176,13 @@ class Scan:
         values = pl.DataFrame([*self._plan.fields.parse(cells, self._fields), cells[FAULT]])
         problem = self._problems(cells, values)
         plain = [standard_column(self._plan, name, cells) for name in self._plain]
-        rows = values.with_columns(**self._rules).with_columns(plain)
-        rows = rows.select(*self._plan.rules, problem=problem)
+        rows = values.with_columns(*plain, problem.alias("problem"), **self._rules)
+        rows = rows[[*self._plan.rules, "problem"]]
         whole = cells[FAULT].is_null()
-        # In a ragged row, any cell may stand under another's heading.
-        signed = [name for name in ("beta", "standard_error") if name in rows.columns]
-        rows = rows.with_columns(pl.when(whole).then(pl.col(name)).alias(name) for name in signed)
+        if not whole.all():
+            # In a ragged row, any cell may stand under another's heading.
+            signed = [name for name in ("beta", "standard_error") if name in rows.columns]
+            rows = rows.with_columns(pl.when(whole).then(pl.col(k)).alias(k) for k in signed)
         self._watch.see(cells, rows)
         if self._extras.columns:
             rows = rows.with_columns(self._extras.values(cells))
@@ -146,7 +190,7 @@ class Scan:
         is_variant |= whole & problem.is_not_null()
         self._counts["not_variants"] += int((~is_variant).sum())
         self._counts["ragged_rows"] += int((is_variant & ~whole).sum())
-        return rows.filter(is_variant)
+        return rows if is_variant.all() else rows.filter(is_variant)
 
     def _own_rows(self, cells: pl.DataFrame) -> pl.DataFrame:
         """Leave out the rows of other traits and of covariates."""
@@ -187,7 +231,7 @@ class Scan:
             if field in ESSENTIAL:
                 cell = pl.lit(invalid.str.slice(0, 40))
                 reasons.append(pl.lit(f"{name} is not a valid number: ") + cell)
-        return pl.select(pl.coalesce(reasons)).to_series()
+        return pl.select(pl.coalesce(reasons)).to_series() if reasons[1:] else cells[FAULT]
 
     def _notices(self, scope: str) -> Iterator[Notice]:
         for name, count in self._invalid.items():
@@ -211,7 +255,7 @@ def _is_variant(rows: pl.DataFrame) -> pl.Series:
     """Tell rows from footnotes, whose words would otherwise pass for a variant's own name."""
     signs = [name for name in ("base_pair_location", "beta", "neg_log_10_p_value") if name in rows]
     if any(not rows[name].has_nulls() for name in signs):
-        return pl.repeat(True, rows.height, eager=True)
+        return repeated("", True, pl.Boolean, rows.height)
     tests = [pl.col(name).is_not_null() for name in signs]
     if "rsid" in rows:
         tests.append(pl.col("rsid").str.contains(r"^\S*\d\S*$").fill_null(False))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Final
@@ -14,6 +14,7 @@ from mrwald_io.sieving.criteria import (
     Cell,
     Criterion,
     Holds,
+    Identity,
     LargeZ,
     Novel,
     Outside,
@@ -24,8 +25,9 @@ from mrwald_io.sieving.criteria import (
 )
 from mrwald_io.streams.htslib import indexed_lines
 from mrwald_io.tables.cells import unless
-from mrwald_io.tables.meaning.fields import EFFECTS, P_IS_BOUND, P_VALUES, Fields
+from mrwald_io.tables.meaning.fields import ALLELES, EFFECTS, P_IS_BOUND, P_VALUES, Fields
 from mrwald_io.tables.meaning.plan import Plan
+from mrwald_io.tables.meaning.variants import BASES
 from mrwald_io.tables.sources.table import Numeric, Table
 
 _P, _POSITION = "neg_log_10_p_value", "base_pair_location"
@@ -52,14 +54,14 @@ def wanted_rows(query: Query, plan: Plan) -> pl.Expr | None:
         of_several = several.str.split(",").list.eval(pl.element().is_in(names)).list.any()
         tests += [value["rsid"].is_in(names), of_several]
     if {"chromosome", _POSITION} <= set(value):
-        position, chromosome = value[_POSITION], standard_chromosome(value["chromosome"])
+        position = value[_POSITION]
         if query.positions:
             sites = pl.Series([at for _, at in query.positions], dtype=pl.Int64)
             tests.append(position.is_in(pl.lit(sites.implode())))
         for name, first, last in query.regions or ():
-            tests.append(position.is_between(first, last) & (chromosome == name))
-    nothing = pl.col(min(roots(plan, *plan.rules))).is_null() & pl.lit(False)
-    return pl.any_horizontal(nothing, *tests)
+            is_on = standard_chromosome(value["chromosome"]) == name
+            tests.append(position.is_between(first, last) & is_on)
+    return pl.any_horizontal(tests or pl.col(min(roots(plan, *value))).is_null() & pl.lit(False))
 
 
 def _may_be_significant(query: Query, plan: Plan) -> pl.Expr:
@@ -101,6 +103,14 @@ def criteria(query: Query, plan: Plan, names: Sequence[str]) -> list[Criterion] 
     return [*found, Novel(cells["trait_column"])] if "trait_column" in cells else found
 
 
+def identity(plan: Plan, names: Sequence[str], doubt: Callable[[], object]) -> Identity:
+    """Return the cells that name a line's variant."""
+    cells = {field: Cell(names.index(name)) for field, name in plan.fields.columns.items()}
+    site = [cells[field] for part in ("chromosome", _POSITION) for field in roots(plan, part)]
+    named = [cells[field] for field in ("rsid", "variant_id") if field in cells]
+    return Identity(named, (site[0], site[1]) if len(site) == 2 else None, doubt)
+
+
 def _significance(query: Query, plan: Plan, cells: Mapping[str, Cell]) -> list[Criterion] | None:
     of_z = _z_fields(plan)
     fields = roots(plan, _P) | of_z & {"z"}
@@ -136,7 +146,11 @@ def indexed(query: Query, plan: Plan, names: Sequence[str], path: Path) -> bytes
     return indexed_lines(path, query, places, chromosomes)
 
 
-_FEW_VALUES: Final = ("chromosome", "effect_allele", "other_allele")
+_STANDARD: Final = {
+    "chromosome": frozenset(map(str, range(1, 23))) | {"X"},
+    **dict.fromkeys(ALLELES, BASES),
+}
+_FEW_VALUES: Final = tuple(_STANDARD)
 _SMALLEST_P: Final = 1e-299  # Below, a float loses digits that the text still has.
 
 
@@ -185,7 +199,12 @@ def standard_column(plan: Plan, name: str, cells: pl.DataFrame) -> pl.Series:
         return field.select(plan.rules[name].value.alias(name)).to_series()
 
     if name in _FEW_VALUES:
-        given = column.unique().drop_nulls()
+        given = column.unique()
+        is_recoded = plan.dialect and not _STANDARD[name].isdisjoint(plan.dialect.chromosomes)
+        is_as_written = plan.rules[name].how == heading and not is_recoded
+        if is_as_written and len(given) < 30 and _STANDARD[name].issuperset(given.to_list()):
+            return column
+        given = given.drop_nulls()
         standard = by_rule(given)
         return column if given.equals(standard) else column.replace(given, standard)
     is_tidy = column.str.contains("^rs[0-9]+$")

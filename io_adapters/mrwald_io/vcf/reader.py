@@ -8,17 +8,19 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from threading import Event
 from typing import Annotated, Final, Literal
 
 import polars as pl
 
 import mrwald
 from mrwald import InputError, Notice, Query, Source, Study, WarningKind
-from mrwald_io.sieving import sift
+from mrwald_io.sieving import sift, slow_path
 from mrwald_io.sieving.criteria import (
     Cell,
     Criterion,
     Holds,
+    Identity,
     LargeZ,
     Outside,
     Shape,
@@ -33,11 +35,20 @@ from mrwald_io.tables.meaning.metadata import head_counts
 from mrwald_io.vcf.header import FIXED, Header, Trait, read_header
 from mrwald_io.vcf.rows import RowParser
 
-_POS, _ID, _INFO = (Cell(FIXED.index(name)) for name in ("POS", "ID", "INFO"))
+_CHROM, _POS, _ID, _INFO = (Cell(FIXED.index(name)) for name in ("CHROM", "POS", "ID", "INFO"))
 
 
-def sifted(blocks: Iterable[bytes], query: Query, header: Header, trait: Trait) -> Iterable[bytes]:
-    """Return at least the lines that the query wants of this trait, and every faulty one."""
+def sifted(
+    blocks: Iterable[bytes],
+    query: Query,
+    header: Header,
+    trait: Trait,
+    doubt: Callable[[], object] | None = None,
+) -> Iterable[bytes]:
+    """Return at least the lines that the query wants of this trait, and every faulty one.
+
+    `doubt` is as in `Identity`.
+    """
     if query.wants_all:
         return blocks
 
@@ -49,15 +60,17 @@ def sifted(blocks: Iterable[bytes], query: Query, header: Header, trait: Trait) 
         z = least_z(query)
         criteria += [Outside(value("LP"), 0, most_log_p(query)), Outside(value("EZ"), -z, z)]
         criteria.append(LargeZ(value("ES"), value("SE"), z))
+    names = (_ID, _INFO, value("ID"))
     # No row of a VCF has any other kind of name.
     rsids = [name for name in query.rsids or () if name[2:].isdigit()]
     if rsids and (edges := name_edges(rsids)) is not None:
-        criteria += [Holds(cell, edges) for cell in (_ID, _INFO, value("ID"))]
+        criteria += [Holds(cell, edges) for cell in names]
     width = len(header.columns)
     shape = Shape(
         separator="\t", least_cells=width, most_cells=width, format_column=FIXED.index("FORMAT")
     )
-    return sift(blocks, shape, criteria)
+    identity = Identity(names, (_CHROM, _POS), doubt) if doubt else None
+    return sift(blocks, shape, criteria, identity)
 
 
 _SIGNATURE: Final = re.compile(
@@ -170,19 +183,25 @@ def _items(
     query: Query,
     progress: Callable[[float], None],
 ) -> Generator[pl.DataFrame | Notice]:
+    doubted = Event()
     with closing(_blocks(path, progress)) as blocks:
         header, rest = read_header(blocks)
         parser = RowParser(header, header.trait(name), query.columns)
         lines: Iterable[bytes]
         if (indexed := indexed_lines(path, query, (0, 1), _chromosomes)) is not None:
             lines = [indexed]
+            doubted.set()
         else:
-            lines = sifted(chain([rest], blocks), query, header, parser.trait)
+            doubt = doubted.set if query.vouch else None
+            lines = sifted(chain([rest], blocks), query, header, parser.trait, doubt)
         for batch in batched(lines):
             rows = parser.parse(batch)
             yield rows.with_columns((1 - _FREQUENCY).name.keep()) if af_is_of_ref else rows
     progress(1.0)
+    if query.vouch and not doubted.is_set():
+        query.vouch()
     yield from parser.notices()
+    yield from slow_path(path, query)
 
 
 def _chromosomes(contigs: pl.Series) -> pl.Series:

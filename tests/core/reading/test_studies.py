@@ -183,7 +183,8 @@ def test_load__finds_a_region_through_a_reader_that_knows_of_none():
     assert loaded(1, query, plugins_with(released)).rows["rsid"].to_list() == ["rs2"]
 
 
-def test_with_repeats__gives_what_one_load_would(plugins):
+def test_with_repeats__gives_what_one_load_would(plugins, monkeypatch):
+    monkeypatch.setattr("mrwald_io.tables.scan._MOST_HELD", 0)
     study = pl.concat([STUDY, STUDY[3].with_columns(beta=0.0001, p_value=0.99)])
     query = mrwald.Query(max_p=1e-20)
     first = loaded(study, query, plugins, find_repeats=False)

@@ -132,6 +132,7 @@ def test_mrwald_parquet__checks_the_bytes_far_from_its_footer(tmp_path, plugins,
 def test_mrwald_parquet__reads_only_the_row_groups_of_a_region(tmp_path, plugins, monkeypatch):
     monkeypatch.setattr(written, "_GROUP_ROWS", 10)
     monkeypatch.setattr(tables, "_BATCH_ROWS", 10)
+    monkeypatch.setattr(tables, "SAMPLE_ROWS", 10)
     rows = pl.DataFrame({"CHR": [1] * 10 + [2] * 20, "BP": range(1, 31), "P": 0.5})
     mrwald.convert(rows, path := tmp_path / "x.parquet", plugins=plugins)
     source = Source(path)

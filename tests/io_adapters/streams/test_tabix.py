@@ -49,7 +49,7 @@ def test_index__of_a_vcf_gives_what_a_scan_finds(tmp_path_factory, plugins, rows
 def test_index__of_a_table_is_used_if_it_is_of_the_positions(
     tmp_path, plugins, column, csi, system
 ):
-    rows = [f"{name}\t{at}\tA\tG\t1\t1\t{at + 500}\n" for name in (1, 23) for at in range(1, 40)]
+    rows = [f"{name}\t{at}\tA\tG\t1\t1\t{at + 500}\n" for name in (1, 23) for at in range(1, 600)]
     source = Source(pack(TABLE + "".join(rows), tmp_path / "x.gz", "bgzip"))
     (tmp_path / "x.gz-meta.yaml").write_text(f"coordinate_system: {system}")
     pysam.tabix_index(str(source.path), seq_col=0, start_col=column, end_col=column, csi=csi)

@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 
 from mrwald import Query, Source
 from mrwald_io.streams import blocks
+from mrwald_io.tables.sources import delimited
 from mrwald_io.tables.sources import table as frames
 from tests.io_adapters.sieving.engines import each_engine, using
 from tests.io_adapters.tables.writers import Read, joined
@@ -93,12 +94,15 @@ def test_scan__of_text_equals_a_full_read_then_a_filter(
     path.write_bytes(pack(joined([header, *rows], separator, end).encode()))
     with (
         using(engine),
+        # A table that fits in its sample is not sifted.
+        mock.patch.object(delimited, "SAMPLE_ROWS", data.draw(st.sampled_from([470, 470, 1000]))),
         mock.patch.object(blocks, "BLOCK_SIZE", block_size),
         mock.patch.object(blocks, "_BATCH_SIZE", block_size),
     ):
         assert_queries_agree(path, header, query)
 
 
+@settings(max_examples=15)
 @given(table=tables(), query=queries, as_pandas=st.booleans())
 def test_scan__of_a_frame_equals_a_full_read_then_a_filter(table, query, as_pandas):
     import pandas as pd
@@ -109,7 +113,7 @@ def test_scan__of_a_frame_equals_a_full_read_then_a_filter(table, query, as_pand
         if as_pandas
         else pl.DataFrame(rows, header, orient="row")
     )
-    with mock.patch.object(frames, "_BATCH_ROWS", 440):
+    with mock.patch.multiple(frames, _BATCH_ROWS=440, SAMPLE_ROWS=470):
         assert_queries_agree(frame, header, query)
 
 

@@ -164,9 +164,9 @@ class PValueCheck:
             near_one=(z.beta > 2 / 3) & (z.beta < 1.5) & (z.beta != 1),
             very_near_one=(z.beta > 0.8) & (z.beta < 1.25) & (z.beta != 1),
         )
-        z = z.where(informative & ~z.agree)
-        if not len(z.beta):
+        if not (is_suspect := informative & ~z.agree).any():
             return
+        z = z.where(is_suspect)
         slack = effect_rounding_error(z.beta) / z.se
         discordant = _differ(z, slack, _WIDEST_HONEST_RATIO, 0, _degrees(z, math.inf))
         beyond_any_t = _differ(z, slack, _WIDEST_HONEST_RATIO, 0.3, _degrees(z, _UNKNOWN_DEGREES))
@@ -178,8 +178,9 @@ class PValueCheck:
 
     def add_passed_over(self, z: ZScores) -> None:
         """Take in rows that missed the p-value threshold. They say nothing of the study's rest."""
-        z = z.where(~z.agree & (np.maximum(z.of_effect, z.of_p) >= SIGNIFICANT_Z))
-        _note(self._contradictory, z, _contradict(z, effect_rounding_error(z.beta) / z.se))
+        if (is_suspect := ~z.agree & (np.maximum(z.of_effect, z.of_p) >= SIGNIFICANT_Z)).any():
+            z = z.where(is_suspect)
+            _note(self._contradictory, z, _contradict(z, effect_rounding_error(z.beta) / z.se))
 
     def notices(self, advise: Advisor) -> Iterator[Notice]:
         """Yield the one warning that says the most, if there is any."""

@@ -33,7 +33,7 @@ from mrwald.reading.checks.z_scores import (
     rows_of,
     shown,
 )
-from mrwald.reading.rows import POSSIBLE, as_stated
+from mrwald.reading.rows import POSSIBLE, as_stated, extremes, is_all_possible
 from mrwald.reading.screening import coded_beta, is_unnamed_insertion
 
 REPEATED_ROWS = WarningKind(
@@ -51,7 +51,6 @@ SEVERAL_TRAITS = WarningKind(
     "one as FILE#NAME, or give each its own file.",
 )
 
-_HASHES: Final = pl.Schema({"variant": pl.UInt64(), "result": pl.UInt32()})
 _SITE: Final = (
     pl.when(pl.col("rsid").is_not_null())
     .then(pl.col("rsid").hash(1))
@@ -72,7 +71,7 @@ class RepeatCheck:
     """Remembers each usable row in 12 bytes, so that a whole genome fits in memory."""
 
     def __init__(self) -> None:
-        self._seen = [pl.DataFrame(schema=_HASHES)]
+        self._seen: list[pl.DataFrame] = []
 
     def add(self, usable: pl.DataFrame) -> None:
         """Take in rows that have no fault of their own."""
@@ -81,6 +80,8 @@ class RepeatCheck:
 
     def notices(self, *, only_conflicts: bool = False) -> Iterator[Notice]:
         """Yield a warning if any variant is repeated, or only if the repeats disagree."""
+        if not self._seen:
+            return
         ordered = np.concatenate([batch["variant"].to_numpy() for batch in self._seen])
         ordered.sort()
         repeats = ordered[1:][ordered[1:] == ordered[:-1]]
@@ -245,10 +246,11 @@ class SignCheck:
 
     def add(self, rows: pl.DataFrame) -> None:
         """Take in rows that have an effect and a standard error."""
-        se = pl.col("standard_error")
-        self._negative.add(rows.filter(se < 0), -se, shown(se))
+        if extremes(rows["standard_error"])[0] < 0:
+            se = pl.col("standard_error")
+            self._negative.add(rows.filter(se < 0), -se, shown(se))
         self._rows += rows.height
-        self._has_negative_effects |= bool((rows["beta"] < 0).any())
+        self._has_negative_effects |= extremes(rows["beta"])[0] < 0
 
     def notices(self, advise: Advisor) -> Iterator[Notice]:
         """Yield a warning if there are more than a slip in one row would give."""
@@ -294,7 +296,7 @@ class RangeCheck:
     def add(self, rows: pl.DataFrame) -> None:
         """Take in rows as the study states them."""
         self._frequencies += rows["effect_allele_frequency"].count()
-        for name, suspects in self._suspects.items():
+        for name, suspects in () if is_all_possible(rows) else self._suspects.items():
             suspects.add(rows.filter(~POSSIBLE[name]), pl.col(name).abs(), shown(pl.col(name)))
 
     @property
@@ -379,11 +381,11 @@ class RowChecks:
 def check_table(table: pl.DataFrame, study: StudyKey) -> list[Notice]:
     """Check one study in an analysis's harmonised table as its own file would be checked."""
     names = [name for name in ("rsid", "chromosome", "base_pair_location") if name in table]
-    columns = {
-        standard: pl.col(study.column(measure)).cast(pl.Float64, strict=False)
+    columns = [
+        table[study.column(measure)].cast(pl.Float64, strict=False).alias(standard)
         for measure, standard in _STANDARD_NAMES.items()
         if study.column(measure) in table
-    }
+    ]
     checks = RowChecks()
-    checks.add(as_stated(table.select(*names, **columns)))
+    checks.add(as_stated(pl.DataFrame([*map(table.get_column, names), *columns])))
     return checks.notices(lambda restated: None)

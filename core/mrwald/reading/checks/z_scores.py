@@ -61,7 +61,9 @@ class ZScores:
 
     @classmethod
     def of(cls, stated: pl.DataFrame) -> "ZScores":
-        rows = stated.filter(_HAS_EFFECT)
+        is_plain = (stated["standard_error"].to_numpy() > 0).all() and not stated[PROBLEM].count()
+        is_plain &= np.isfinite(stated["beta"].to_numpy().sum() + stated["standard_error"].sum())
+        rows = stated if is_plain else stated.filter(_HAS_EFFECT)
         beta, se, log_p = (
             rows[name].to_numpy() for name in ("beta", "standard_error", "neg_log_10_p_value")
         )
@@ -69,9 +71,9 @@ class ZScores:
         of_effect, of_p = np.abs(beta) / se, z_of_p(log_p)
         of_p[np.isinf(log_p) & (of_effect < _ROUNDS_TO_ZERO)] = SIGNIFICANT_Z
         agree = are_close(of_effect, of_p)
-        stronger = np.flatnonzero(~agree & (of_effect > of_p))
-        is_bound = rows[P_IS_BOUND].gather(stronger).fill_null(False).to_numpy()
-        of_p[stronger[is_bound | _is_cap(log_p[stronger])]] = np.nan
+        if len(stronger := np.flatnonzero(~agree & (of_effect > of_p))):
+            is_bound = rows[P_IS_BOUND].gather(stronger).fill_null(False).to_numpy()
+            of_p[stronger[is_bound | _is_cap(log_p[stronger])]] = np.nan
         return cls(rows, beta, se, of_effect, of_p, agree)
 
     def where(self, kept: Flags) -> "ZScores":

@@ -9,7 +9,7 @@ from mrwald_io.tables.cells import is_filled, numbers
 from mrwald_io.tables.meaning.assignment import Assignment
 from mrwald_io.tables.meaning.effects import RATIO_SCALES, error_from_p
 from mrwald_io.tables.meaning.fields import ALLELES, EFFECTS, ESSENTIAL, Fields, Rule
-from mrwald_io.tables.meaning.variants import TWO_ALLELES, has_numbered_bases
+from mrwald_io.tables.meaning.variants import BASES, TWO_ALLELES, has_numbered_bases
 from mrwald_io.tables.names import find, listing, parse_heading, setting, words_of
 from mrwald_io.tables.sources.table import SAMPLE_ROWS
 
@@ -92,6 +92,8 @@ def refuse_misfits(fields: Fields, cells: pl.DataFrame, sample: pl.DataFrame) ->
                 f"logarithm, add {setting('beta', name)}."
             )
     for field in (field for field in ALLELES if field in sample.columns):
+        if BASES.intersection(sample[field].to_list()):
+            continue
         alleles = sample[field].drop_nulls()
         if len(alleles) and alleles.str.contains(r"^(rs\d+$|-?\d*[.,]\d|\d{3})").all():
             raise InputError(

@@ -38,6 +38,8 @@ STANDARD_ERROR_FROM_P = WarningKind(
 
 def first_of(rules: Sequence[Rule]) -> Rule:
     """Return the rule that takes, in each row, the first value that these give."""
+    if len(rules) == 1:
+        return rules[0]
     return Rule(", else ".join(r.how for r in rules), pl.coalesce(r.value for r in rules))
 
 
@@ -144,6 +146,8 @@ def _bounds() -> tuple[pl.Expr, pl.Expr]:
 
 
 def _gives_values(rule: Rule, sample: pl.DataFrame) -> bool:
+    if rule.value.meta.is_column():
+        return bool(sample[rule.value.meta.output_name()].count())
     return bool(sample.select(rule.value.count()).item())
 
 

@@ -12,10 +12,12 @@ import polars as pl
 from mrwald_io.tables.cells import (
     DecimalMark,
     all_text,
+    are_within,
     has_values,
     is_filled,
     neg_log_10,
     numbers,
+    repeated,
     text,
     unless,
 )
@@ -84,15 +86,13 @@ class Fields:
 
     def parse(self, cells: pl.DataFrame, fields: Iterable[str]) -> pl.DataFrame:
         """Return the fields, with null for whatever is missing or invalid."""
-        return pl.DataFrame(
-            {field: self._one(cells[self.columns[field]], field) for field in fields}
-        )
+        return pl.DataFrame([self._one(cells[self.columns[f]], f).alias(f) for f in fields])
 
     def invalid(self, cells: pl.DataFrame, parsed: pl.DataFrame) -> dict[str, pl.Series]:
         """Return each field that has invalid cells, with their text in their rows."""
         found = {}
         for values in parsed:
-            if values.name in _RANGES and values.has_nulls():
+            if values.name in _RANGES and values.count() < cells[self.columns[values.name]].count():
                 unread = unless(values.is_not_null(), cells[self.columns[values.name]])
                 if (filled := is_filled(unread)).any():
                     found[values.name] = unless(~filled, text(unread))
@@ -102,7 +102,7 @@ class Fields:
         if field == P_IS_BOUND:
             pattern = f"{_AT_MOST}|{_ROUNDED_ZERO}" if self.bounds_zero else _AT_MOST
             if cells.dtype.is_numeric():
-                return pl.repeat(False, len(cells), eager=True)
+                return repeated(field, False, pl.Boolean, len(cells))
             return cells.cast(pl.String).str.contains(pattern).fill_null(False)
         if self._is_shared(field):
             cells = cells.cast(pl.String)
@@ -110,9 +110,15 @@ class Fields:
             cells = part.fill_null(cells) if field not in _IN_BRACKET else part
         if field not in _RANGES:
             return text(cells)
+        is_position = field == "base_pair_location"
+        if is_position and cells.dtype == pl.String:
+            whole = cells.cast(pl.Int64, strict=False)
+            cells = whole if whole.count() == cells.count() else cells
         values = self._numbers(cells, field)
+        if are_within(values, *_RANGES[field]) and (not is_position or cells.dtype.is_integer()):
+            return values
         invalid = ~values.is_between(*_RANGES[field])
-        if field == "base_pair_location":
+        if is_position:
             invalid |= values != values.floor()
             if cells.dtype == pl.String and cells.str.contains("E", literal=True).any():
                 invalid |= cells.str.contains(_ROUNDED_POSITION)
@@ -133,7 +139,8 @@ class Fields:
         if cells.dtype.is_numeric():
             return values
         cells = cells.cast(pl.String)
-        if field in _TRIMMINGS:
+        is_plain = values.count() == cells.count() and are_within(values, 0, math.inf)
+        if field in _TRIMMINGS and not is_plain:
             odd = (values.is_null() | (values < 0)).fill_null(True) & cells.is_not_null()
             if len(places := odd.arg_true()):
                 trimmed = cells.gather(places).str.replace_all(_TRIMMINGS[field], "")
@@ -182,7 +189,9 @@ class Evidence:
         """Say whether a column has values, and they are of a field's kind and in its range."""
         if field.endswith("_allele"):
             return self.mostly(name, _ALLELE)
-        values = self._parsed({field: name})[field].filter(is_filled(self.cells[name]))
+        values = self._parsed({field: name})[field]
+        if values.has_nulls():
+            values = values.filter(is_filled(self.cells[name]))
         if field == "standard_error" and not _mostly(values > 0):
             return False
         # One spoilt cell must not cost a short table its column.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import polars as pl
 
@@ -30,7 +31,11 @@ from mrwald_io.tables.names import (
 
 def recognise(sample: pl.DataFrame, dialects: Sequence[Dialect]) -> Dialect | None:
     """Return the dialect that accounts for most of a table, if any fits."""
-    fitting = [dialect for dialect in dialects if _fits(dialect, sample)]
+    fitting = [
+        dialect
+        for dialect in _with_header(tuple(dialects), tuple(sample.columns))
+        if all(_holds(sample, column, pattern) for column, pattern in dialect.values.items())
+    ]
     most = max(map(_weight, fitting), default=0)
     best = [dialect for dialect in fitting if _weight(dialect) == most]
     alleles = {find(dialect.columns.get("effect_allele", ""), sample.columns) for dialect in best}
@@ -56,8 +61,13 @@ def _weight(dialect: Dialect) -> int:
     return len(_terms(dialect)) + len(dialect.values)
 
 
-def _fits(dialect: Dialect, sample: pl.DataFrame) -> bool:
-    names, terms = sample.columns, _terms(dialect)
+@lru_cache(maxsize=8)
+def _with_header(dialects: tuple[Dialect, ...], names: tuple[str, ...]) -> list[Dialect]:
+    return [dialect for dialect in dialects if _fits(dialect, names)]
+
+
+def _fits(dialect: Dialect, names: Sequence[str]) -> bool:
+    terms = _terms(dialect)
     if not all(find(term, names) for term in terms if TRAIT not in term):
         return False
     traits = column_groups(dialect, names)
@@ -65,9 +75,8 @@ def _fits(dialect: Dialect, sample: pl.DataFrame) -> bool:
         return False
     if not dialect.header.endswith("..."):
         listed = {find(term.replace(TRAIT, t), names) for term in terms for t in traits or [""]}
-        if any(name not in listed and not name.startswith("column ") for name in names):
-            return False
-    return all(_holds(sample, column, pattern) for column, pattern in dialect.values.items())
+        return all(name in listed or name.startswith("column ") for name in names)
+    return True
 
 
 def _holds(sample: pl.DataFrame, column: str, pattern: str) -> bool:

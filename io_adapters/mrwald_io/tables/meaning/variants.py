@@ -19,6 +19,8 @@ CYTOBAND: Final = r"^([0-9]{1,2}|X|Y)[pq][0-9]"
 WITH_ALLELES: Final = rf"{LOCUS_LIKE}[:_-][ACGT]+[:_/-][ACGT]+(?:$|[:_])"
 TWO_ALLELES: Final = r"(?i)^([ACGT]+|[DI-])\s*/\s*([ACGT]+|[DI-])$"
 _AFTER_NAME = r"(?i)^(?:rs|chr)\S+-([A-Z?]+)$"  # The GWAS Catalog's rs123-A.
+_SITE = ("chromosome", "base_pair_location")
+BASES: Final = frozenset("ACGT")
 _NUMBERED_BASES = {"1": "A", "2": "C", "3": "G", "4": "T"}
 
 
@@ -27,9 +29,10 @@ def identity_rules(
 ) -> dict[str, Rule]:
     """Return the rules for the rsID, chromosome and position. `offset` makes positions 1-based."""
     names = [field for field in ("rsid", "variant_id", "chr_pos_ref_alt") if field in columns]
-    loci = [field for field in reversed(names) if sample[field].str.contains(_LOCUS).any()]
+    has_site = all(field in columns and sample[field].count() for field in _SITE)
+    loci = [] if has_site else [f for f in reversed(names) if sample[f].str.contains(_LOCUS).any()]
     rules = {}
-    for part, field in enumerate(("chromosome", "base_pair_location"), start=1):
+    for part, field in enumerate(_SITE, start=1):
         if field in columns and (sample[field].count() or not loci):
             rules[field] = Rule(columns[field], pl.col(field))
         elif loci:
@@ -39,15 +42,16 @@ def identity_rules(
     if rule := rules.get("chromosome"):
         if "chromosome" in columns and sample["chromosome"].str.contains(CYTOBAND).any():
             rule = Rule(f"from {rule.how}", rule.value.str.extract(CYTOBAND))
-        rules["chromosome"] = Rule(rule.how, standard_chromosome(rule.value).replace(chromosomes))
+        value = standard_chromosome(rule.value)
+        rules["chromosome"] = Rule(rule.how, value.replace(chromosomes) if chromosomes else value)
     if rule := rules.get("base_pair_location"):
         position = rule.value.cast(pl.Int64, strict=False) + offset
         how = f"{rule.how} + 1, as it is 0-based" if offset else rule.how
         rules["base_pair_location"] = Rule(how, pl.when(position > 0).then(position))
     if names := [field for field in names if field != "chr_pos_ref_alt"]:
         placed = len(rules) == 2 and sample.select(rules["base_pair_location"].value.count()).item()
-        named_by_place = any(sample[field].str.contains(LOCUS_LIKE).any() for field in names)
-        rules["rsid"] = _rsid_rule(columns, names, keep_others=not (placed or named_by_place))
+        placed = placed or any(sample[field].str.contains(LOCUS_LIKE).any() for field in names)
+        rules["rsid"] = _rsid_rule(columns, names, keep_others=not placed)
     return rules
 
 
@@ -61,7 +65,7 @@ def _rsid_rule(columns: Mapping[str, str], fields: list[str], *, keep_others: bo
 def has_numbered_bases(sample: pl.DataFrame) -> bool:
     """Say whether alleles are coded 1 to 4. With only 1 and 2 they may be mere labels."""
     fields = [field for field in ALLELES if field in sample.columns]
-    seen = {allele for field in fields for allele in sample[field].drop_nulls()}
+    seen = {allele for field in fields for allele in sample[field].to_list()} - {None}
     return seen <= set(_NUMBERED_BASES) and bool(seen & {"3", "4"})
 
 
@@ -71,7 +75,8 @@ def allele_rules(columns: Mapping[str, str], sample: pl.DataFrame) -> dict[str, 
     codes = {"TRUE": "T", "0": None, **(_NUMBERED_BASES if has_numbered_bases(sample) else {})}
 
     def allele(field: str) -> pl.Expr:
-        return pl.col(field).str.to_uppercase().replace(codes)
+        cell = pl.col(field)
+        return cell.str.to_uppercase().replace(codes) if field in columns else cell
 
     rules = {}
     ref, alt, pair = allele("ref"), allele("alt"), None
@@ -102,6 +107,8 @@ def allele_rules(columns: Mapping[str, str], sample: pl.DataFrame) -> dict[str, 
 
 def _alleles_in(name: str, cell: pl.Expr, sample: pl.Series) -> list[Rule]:
     """Return the rule for a column's allele, or for both where its cells read `A/G`."""
+    if BASES.issuperset(sample.to_list()):
+        return [Rule(name, cell)]
     if sample.str.contains(_AFTER_NAME).any():
         return [Rule(f"the end of {name}", cell.str.extract(_AFTER_NAME).replace("?", None))]
     if sample.str.contains(TWO_ALLELES).sum() > sample.count() / 2:

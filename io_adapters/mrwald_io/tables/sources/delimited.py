@@ -17,7 +17,7 @@ from mrwald import InputError, Notice, WarningKind
 from mrwald_io import streams
 from mrwald_io.sieving import sieve_for, sift
 from mrwald_io.sieving.criteria import Shape, figure_pattern
-from mrwald_io.tables.cells import PADDING, DecimalMark, decimal_mark
+from mrwald_io.tables.cells import PADDING, DecimalMark, decimal_mark, repeated
 from mrwald_io.tables.names import key, listing
 from mrwald_io.tables.sources import splitting
 from mrwald_io.tables.sources.layout import (
@@ -53,20 +53,24 @@ class DelimitedTable:
         decimal: DecimalMark | None = None,
         path: Path | None = None,
     ) -> None:
-        self._blocks, self._path = blocks, path
-        self.layout, head = layout_and_head(start, separator)
+        self._blocks, self.path = blocks, path
+        self.layout, head, is_cut = layout_and_head(start, separator)
         self.preamble = self.layout.preamble
         self._shape = row_shape(self.layout)
-        lines = b"".join(self._below_header([head])).split(b"\n")[:-1][:SAMPLE_ROWS]
-        rows, _ = self._rows(b"".join(line + b"\n" for line in lines), self.layout.names, {})
-        self.sample = rows.filter(pl.col(FAULT).is_null()).drop(FAULT)
+        text = b"".join(self._below_header([head]))
+        rest = text.split(b"\n", SAMPLE_ROWS)[-1]
+        self.is_short = not is_cut and not rest
+        self._first = self._rows(text[: len(text) - len(rest)], self.layout.names, {})
+        rows = self._first[0]
+        whole = rows.filter(rows[FAULT].is_null()) if rows[FAULT].count() else rows
+        self.sample = whole[list(self.layout.names)]
         if self.sample.is_empty() and not rows.is_empty():
             raise InputError(
                 f"no row fits the header ({listing(self.layout.names)}): {rows[FAULT][0]}. Check "
                 "that every column has a name and that no cell holds the separator, or state it "
                 "with --set LABEL.separator=CHARACTER."
             )
-        self.decimal: DecimalMark = decimal or decimal_mark(self.sample)
+        self.decimal: DecimalMark = decimal or (decimal_mark(self.sample) if b"," in text else ".")
 
     def batches(
         self,
@@ -77,26 +81,31 @@ class DelimitedTable:
     ) -> Iterator[pl.DataFrame | Notice]:
         """Yield these columns of the rows that pass the screen or have a fault, in order."""
         wanted, comments = [*columns, *(screen.columns if screen else ())], 0
-        for block in streams.batched(self._lines(screen, progress)):
-            rows, skipped = self._rows(block, wanted, numeric or {})
+        parsed: Iterable[tuple[pl.DataFrame, int]]
+        if self.is_short:
+            parsed = [(self._first[0][list(dict.fromkeys([*wanted, FAULT]))], self._first[1])]
+        else:
+            blocks = streams.batched(self._lines(screen, progress))
+            parsed = (self._rows(block, wanted, numeric or {}) for block in blocks)
+        for rows, skipped in parsed:
             comments += skipped
-            yield rows.filter(screen.passes(rows) | rows[FAULT].is_not_null()) if screen else rows
+            if screen and not (passing := screen.passes(rows)).all():
+                rows = rows.filter(passing | rows[FAULT].is_not_null())
+            yield rows
         if comments:
             yield _COMMENT_LINES(f"Skipped {comments:,} comment line(s) among the rows.")
 
     def _lines(self, screen: Screen | None, progress: Callable[[float], None]) -> Iterable[bytes]:
         is_tabbed = self.layout.separator == "\t"
-        if (
-            screen
-            and self._path
-            and is_tabbed
-            and (lines := screen.indexed(self._path)) is not None
-        ):
+        if screen and self.path and is_tabbed and (lines := screen.indexed(self.path)) is not None:
+            if screen.identity:
+                screen.identity.doubt()
             return [splitting.plain(lines, "\t")]
         blocks = self._below_header(self._blocks(progress))
         if screen is None or screen.criteria is None:
             return blocks
-        return sift(blocks, replace(self._shape, decimal=self.decimal), screen.criteria)
+        shape = replace(self._shape, decimal=self.decimal)
+        return sift(blocks, shape, screen.criteria, screen.identity)
 
     def _below_header(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
         skip = self.layout.skip
@@ -114,10 +123,10 @@ class DelimitedTable:
         """Return a plain block's rows, and the number of comment lines left out."""
         cells = splitting.split(block, self._shape.separator, self.layout.names, columns, numeric)
         found = irregular_lines(block, self.layout, self._shape)
-        fault = pl.repeat(None, cells.height, dtype=pl.String, eager=True).alias(FAULT)
+        fault = repeated(FAULT, None, pl.String, cells.height)
         if found.faults:
             fault.scatter(list(found.faults), list(found.faults.values()))
-        rows = cells.with_columns(fault)
+        rows = cells.hstack([fault])
         if found.skipped:
             rows = rows.filter(~pl.int_range(pl.len()).is_in(found.skipped))
         return rows, found.comments

@@ -157,8 +157,8 @@ _MOST_LINES_TRIED: Final = 2000
 _LONGEST_CHARACTER: Final = 4
 
 
-def layout_and_head(start: Start, separator: str | None) -> tuple[Layout, bytes]:
-    """Return how a text's lines make a table, and whole lines down to some way below its header."""
+def layout_and_head(start: Start, separator: str | None) -> tuple[Layout, bytes, bool]:
+    """Return how a text's lines make a table, its first whole lines, and whether more follow."""
     head, is_cut = _whole_lines(start, HEAD_BYTES)
     if is_cut and not re.search(rb"^(?!##|\s*$)", head, re.MULTILINE):
         raise _out_of_reach(start)
@@ -177,7 +177,7 @@ def layout_and_head(start: Start, separator: str | None) -> tuple[Layout, bytes]
         if is_cut and head.count(b"\n") <= layout.skip:
             raise _out_of_reach(start)
         layout = find_layout(head, separator or layout.separator)
-    return layout, head
+    return layout, head, is_cut
 
 
 def _whole_lines(start: Start, size: int) -> tuple[bytes, bool]:

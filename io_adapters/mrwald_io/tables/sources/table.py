@@ -1,15 +1,16 @@
 """What every source of cells offers, and Polars and pandas frames as such sources."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Final, NamedTuple, Protocol
 
 import polars as pl
 
 from mrwald import Notice
-from mrwald_io.sieving.criteria import Criterion
+from mrwald_io.sieving.criteria import Criterion, Identity
 from mrwald_io.tables.cells import DecimalMark, decimal_mark
 from mrwald_io.tables.names import distinct
 
@@ -24,12 +25,14 @@ class Screen:
 
     Text can first be sifted by `criteria`, which are coarser and much faster; None if there are
     none for this test. `indexed` gives a file's lines from its index, where that is enough.
+    With an `identity`, `passes` should be shown all columns of every repeat of a passing row.
     """
 
     columns: Sequence[str]
     passes: Callable[[pl.DataFrame], pl.Series]
     criteria: Sequence[Criterion] | None
     indexed: Callable[[Path], bytes | None]
+    identity: Identity | None
 
 
 class Numeric(NamedTuple):
@@ -54,6 +57,14 @@ class Table(Protocol):
     def preamble(self) -> str:
         """Whatever stands above the header."""
 
+    @property
+    def is_short(self) -> bool:
+        """Whether the first rows are all, so that no shortcut repays its cost."""
+
+    @property
+    def path(self) -> Path | None:
+        """The file, if it is text."""
+
     def batches(
         self,
         columns: Sequence[str],
@@ -71,12 +82,17 @@ _BUILDS = {"18": "NCBI36", "19": "GRCh37", "37": "GRCh37", "38": "GRCh38"}
 class PolarsTable:
     """A Polars frame, lazy or not, or a Parquet file."""
 
-    preamble = ""
+    preamble, path = "", None
 
-    def __init__(self, frame: pl.LazyFrame) -> None:
-        self._frame = frame
-        self.sample = frame.head(SAMPLE_ROWS).collect()
-        self.decimal: DecimalMark = decimal_mark(self.sample)
+    def __init__(self, frame: pl.DataFrame | pl.LazyFrame) -> None:
+        self._frame, first = frame, frame.head(SAMPLE_ROWS)
+        self.sample = first.collect() if isinstance(first, pl.LazyFrame) else first
+        self.is_short = self.sample.height < SAMPLE_ROWS
+
+    @cached_property
+    def decimal(self) -> DecimalMark:
+        """The decimal mark of numbers that are held as text."""
+        return decimal_mark(self.sample)
 
     def batches(
         self,
@@ -86,15 +102,20 @@ class PolarsTable:
         numeric: Mapping[str, Numeric] | None = None,
     ) -> Iterator[pl.DataFrame]:
         """Yield these columns of the rows that pass the screen, in order."""
-        wanted = self._frame.select(pl.selectors.by_name(columns))
-        for batch in wanted.collect_batches(chunk_size=_BATCH_ROWS):
+        for batch in [self.sample[list(columns)]] if self.is_short else self._all(columns):
             yield batch.filter(screen.passes(batch)) if screen else batch
+
+    def _all(self, columns: Sequence[str]) -> Iterable[pl.DataFrame]:
+        if isinstance(self._frame, pl.DataFrame):
+            return self._frame[list(columns)].iter_slices(_BATCH_ROWS)
+        wanted = self._frame.select(pl.selectors.by_name(columns))
+        return wanted.collect_batches(chunk_size=_BATCH_ROWS)
 
 
 class PandasTable:
     """A pandas frame, of which only the cells that are needed get converted."""
 
-    preamble = ""
+    preamble, path = "", None
 
     def __init__(self, frame: Any) -> None:
         # An index may hold the variants' names.
@@ -103,6 +124,7 @@ class PandasTable:
         names = distinct(map(str, self._frame.columns))
         self._places = {name: place for place, name in enumerate(names)}
         self.sample = self._converted(self._frame.iloc[:SAMPLE_ROWS], names)
+        self.is_short = self.sample.height < SAMPLE_ROWS
         self.decimal: DecimalMark = decimal_mark(self.sample)
 
     def batches(
@@ -147,7 +169,7 @@ def open_frame(data: object) -> PolarsTable | PandasTable:
     """Return the table in a frame, or in an object that holds one."""
     frame = frame_in(data)
     is_polars = isinstance(frame, pl.DataFrame | pl.LazyFrame)
-    return PolarsTable(frame.lazy()) if is_polars else PandasTable(frame)
+    return PolarsTable(frame) if is_polars else PandasTable(frame)
 
 
 def build_of(data: object) -> str | None:
