@@ -32,6 +32,8 @@ OUTCOME_OVERLAP: Final = WarningKind(
 _SLACK = 1.1
 # A bias of this many standard errors leaves a 95% interval covering 92%.
 _TOLERABLE_BIAS = 0.5
+# In z. Hits thin out by a factor of about e for each unit, and this follows that to within 6%.
+_BANDWIDTH = 1 / 3
 
 
 def require_stated_studies(
@@ -123,8 +125,8 @@ def _likely_bias(analysis: Analysis, study: StudyKey, correlation: float) -> tup
     if sampling.selected_on == "exposure" and 0 < (sampling.p_threshold or 1) < 1:
         threshold = -NormalDist().inv_cdf(max((sampling.p_threshold or 1) / 2, sys.float_info.min))
         # This kernel has no bias at the edge of a density that falls in a straight line.
-        excess = 2 * np.maximum(z - threshold, 0)
-        shared += threshold * 2 * (2 - excess) * np.exp(-excess) * (z >= threshold)
+        excess = np.maximum(z - threshold, 0) / _BANDWIDTH
+        shared += threshold * (2 - excess) * np.exp(-excess) * (z >= threshold) / _BANDWIDTH
     if not (strength := float(np.sum(x * g / sy**2))):
         return 0.0, math.inf
     bias = correlation * max(np.sum(shared * sx / sy), np.sum(sx / sy)) / strength
@@ -262,5 +264,7 @@ def _setting(rows: pl.DataFrame, column: str) -> Any:
 
 
 def _constant(rows: pl.DataFrame, column: str) -> str | None:
-    values = rows.get_column(column, default=pl.Series([])).drop_nulls().cast(pl.String).unique()
+    if column not in rows:
+        return None
+    values = rows[column].drop_nulls().cast(pl.String).unique()
     return str(values[0]) if len(values) == 1 else None

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from itertools import chain
 from typing import Any, Final
 
 import numpy as np
 import polars as pl
 
-from mrwald.ld_scores.score_files import KEYS, SITE_BITS, LDScores
+from mrwald.ld_scores.score_files import KEYS, LDScores, positions_of, rsids_of
 from mrwald.model.columns import EXTRA, OTHER_RSIDS, PROBLEM
 from mrwald.model.notice import Notice
 from mrwald.model.study import Query, Study
-from mrwald.model.variant_names import AUTOSOMES
 from mrwald.reading import inputs
 from mrwald.reading.inputs import Input, Progress, StudyRows
 from mrwald.reading.rows import POSSIBLE_RANGES, as_stated
@@ -49,7 +47,9 @@ def with_scores(query: Query, ld_scores: Iterable[LDScores]) -> Query:
 def sample_of(scores: LDScores) -> Query:
     """Return a query for a few thousand of the SNPs that have a score."""
     sample = scores.table.gather_every(scores.table.height // _SAMPLED + 1)
-    return Query(rsids=frozenset(_rsids(sample["rs"])), positions=frozenset(_sites(sample["site"])))
+    return Query(
+        rsids=frozenset(rsids_of(sample["rs"])), positions=frozenset(positions_of(sample["site"]))
+    )
 
 
 def _criteria(query: Query) -> dict[str, Any]:
@@ -79,11 +79,11 @@ def load(
 
 class _Gatherer:
     def __init__(self, study: Study, ld_scores: Sequence[LDScores]) -> None:
-        self._study = study
+        self._study, self._scores = study, ld_scores
         by_name = "rsid" in study.columns and all(scores.has_rsids for scores in ld_scores)
         self._key = "rs" if by_name else "site"
-        keys = pl.concat(scores.table[self._key] for scores in ld_scores)
-        self._wanted = keys.drop_nulls().sort().unique(maintain_order=True)
+        keys = pl.concat(scores.ordered_by(self._key)[self._key] for scores in ld_scores)
+        self._wanted = keys.sort().to_numpy()
         # A file of z-scores alone has no effects to divide.
         self._further = [] if {"beta", "standard_error"} <= study.columns.keys() else ["z"]
         self._found: list[pl.DataFrame] = []
@@ -114,10 +114,10 @@ class _Gatherer:
         if query.wants_all:
             return query
         query = replace(query, vouch=None)  # The host could not hold so many rows for repeats.
-        if self._key == "rs":
-            return replace(query, rsids=frozenset(chain(_rsids(self._wanted), query.rsids or ())))
-        positions = frozenset(chain(_sites(self._wanted), query.positions or ()))
-        return replace(query, positions=positions)
+        name = "rsids" if self._key == "rs" else "positions"
+        first, *others = (getattr(scores, name) for scores in self._scores)
+        wider: dict[str, Any] = {name: first.union(*others, getattr(query, name) or ())}
+        return replace(query, **wider)
 
     def _add(self, batches: Sequence[pl.DataFrame]) -> None:
         batches = [pl.DataFrame(schema={"rsid": pl.String}), *filter(len, batches)]
@@ -139,19 +139,11 @@ class _Gatherer:
                 is_transition=_IS_TRANSITION,
             )
             .filter(pl.col(self._key).is_not_null(), pl.col("z").is_finite())
+            .sort(self._key)
             .collect()
         )
         # A reader may give every row that it has. A hash set would be built anew for each batch.
-        keys, wanted = found[self._key].to_numpy(), self._wanted.to_numpy()
+        keys, wanted = found[self._key].to_numpy(), self._wanted
         self._found.append(
             found.filter(wanted.take(wanted.searchsorted(keys), mode="clip") == keys)
         )
-
-
-def _rsids(keys: pl.Series) -> list[str]:
-    return ("rs" + keys.drop_nulls().cast(pl.String)).to_list()
-
-
-def _sites(keys: pl.Series) -> Iterator[tuple[str, int]]:
-    chromosomes, positions = np.divmod(keys.to_numpy(), 1 << SITE_BITS)
-    return zip(np.array(AUTOSOMES, object)[chromosomes - 1], positions.tolist(), strict=True)

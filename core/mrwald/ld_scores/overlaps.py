@@ -96,8 +96,7 @@ def _scores_of(by_label: Mapping[str, LDScores], outcome: StudyKey, *targets: St
 def _fitted(first: StudyRows, second: StudyRows, scores: LDScores) -> PairFit | str:
     """Return a pair's fit, or why there is none."""
     try:
-        names = f"{first.provenance['source']} and {second.provenance['source']}"
-        return fit_errors(*in_common(scored(first, scores), scored(second, scores), names))
+        return fit_errors(*in_common(scored(first, scores), scored(second, scores)))
     except InputError as error:
         return str(error)
 
@@ -137,6 +136,8 @@ class Overlaps:
     def _fits_with(
         self, other: StudyRows, scores: LDScores, known: dict[tuple[LDScores, str], PairFit | str]
     ) -> dict[str, PairFit | str]:
+        if self.settings.selected_on == "target_exposure":
+            return {}  # That correction uses no exposure study, which may be the target itself.
         for label, study in self.exposures.items():
             if (scores, label) not in known:
                 known[scores, label] = study.error or _fitted(study, other, scores)
@@ -158,7 +159,7 @@ class _Fits:
         analysis = replace(analysis, measured=record)
         if self.target_pair is not None:
             analysis = self._with_outcome_correlation(analysis, self.target_pair)
-        for study in analysis.studies.exposures:
+        for study in analysis.studies.exposures if self.overlaps else ():
             analysis = self._with_overlap(analysis, study, self.overlaps[study.label])
             analysis = _told(analysis, *self._about_other_cohorts(analysis, study))
         return replace(analysis, notices=tuple(dict.fromkeys(analysis.notices)))

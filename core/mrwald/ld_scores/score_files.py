@@ -3,11 +3,13 @@
 import math
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Final
+from typing import Any, Final
 
+import numpy as np
 import polars as pl
 
 from mrwald.downloads.cache import resolve
@@ -27,6 +29,9 @@ _HEADINGS: Final = {
     "score": ("l2", "ld_score", "basel2"),
 }
 
+# A worker meets the same scores in every study. Each of six ancestries' takes about 40 MB.
+_SETS_KEPT: Final = 6
+
 SITE_BITS: Final = 32
 KEYS: Final = {
     "rs": pl.when(pl.col("rsid").str.starts_with("rs")).then(
@@ -42,7 +47,7 @@ KEYS: Final = {
 
 @dataclass(frozen=True)
 class LDScores:
-    """One population's LD scores. They are read on first use, so they travel to workers as paths.
+    """One population's LD scores. They travel to workers as paths, and are read again there.
 
     `stamps` has each file's size and time, which tell a replaced file from the one that was read.
     """
@@ -58,12 +63,29 @@ class LDScores:
         with blaming(given):
             files = tuple(file.absolute() for file in _files(path))
             stamps = tuple((stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, files))
-        return cls(os.fspath(given), files, stamps)
+        scores = cls(os.fspath(given), files, stamps)
+        _read(scores)  # A fault in them should not wait for a study to be scanned.
+        return scores
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LDScores, (self.name, self.files, self.stamps)
 
     @property
     def table(self) -> pl.DataFrame:
         """The autosomal SNPs in genome order, with `rs`, `site` and `score`."""
         return _read(self)
+
+    @cached_property
+    def rsids(self) -> frozenset[str]:
+        return frozenset(rsids_of(self.table["rs"]))
+
+    @cached_property
+    def positions(self) -> frozenset[tuple[str, int]]:
+        return frozenset(positions_of(self.table["site"]))
+
+    def ordered_by(self, key: str) -> pl.DataFrame:
+        """Return `rs` or `site` in rising order, with each SNP's `row` in the table."""
+        return _ordered(self, key)
 
     @property
     def has_rsids(self) -> bool:
@@ -83,6 +105,17 @@ class LDScores:
                 raise counts.refusal("it does not start with a positive number")
             total += count
         return total
+
+
+def rsids_of(numbers: pl.Series) -> list[str]:
+    """Undo the key `rs`."""
+    return ("rs" + numbers.drop_nulls().cast(pl.String)).to_list()
+
+
+def positions_of(numbers: pl.Series) -> Iterator[tuple[str, int]]:
+    """Undo the key `site`."""
+    chromosomes, positions = np.divmod(numbers.to_numpy(), 1 << SITE_BITS)
+    return zip(np.array(AUTOSOMES, object)[chromosomes - 1], positions.tolist(), strict=True)
 
 
 def _files(path: Path) -> list[Path]:
@@ -113,10 +146,17 @@ def _files(path: Path) -> list[Path]:
     )
 
 
-@lru_cache(maxsize=6)  # A worker meets the same scores in every study; they take 25 MB a set.
+@lru_cache(_SETS_KEPT)
+def _ordered(scores: LDScores, key: str) -> pl.DataFrame:
+    return scores.table.select(key).with_row_index("row").drop_nulls().sort(key)
+
+
+@lru_cache(_SETS_KEPT)
 def _read(scores: LDScores) -> pl.DataFrame:
     table = pl.concat(map(_read_file, scores.files)).drop_nulls(["site", "score"])
-    table = table.filter(pl.col("score").is_finite()).sort("site", "rs", "score")
+    table = table.filter(pl.col("score").is_finite())
+    if not (table["site"].diff() > 0).all():
+        table = table.sort("site", "rs", "score")
     if table["score"].n_unique() < 2:
         raise InputError(
             f"{scores.name}: it has no differing LD scores on chromosomes 1 to 22, so nothing can "

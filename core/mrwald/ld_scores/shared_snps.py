@@ -1,8 +1,11 @@
 """Line up studies' z-scores with LD scores, or say why no regression can be made of them."""
 
+from dataclasses import dataclass
 from typing import Final
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from mrwald.errors import InputError
 from mrwald.ld_scores.regression import Association
@@ -19,22 +22,46 @@ _NEAR_ZERO, _LEAST_NEAR_ZERO, _FEWEST_TO_JUDGE = 0.25, 0.01, 50
 _LEAST_PLACED: Final = 0.2
 
 
-def scored(study: StudyRows, scores: LDScores) -> pl.DataFrame:
-    """Return a study's SNPs that have a score, in genome order, each with its `row` among those.
+@dataclass(frozen=True)
+class Scored:
+    """A study at each SNP of a set of LD scores, with NaN for what it lacks."""
 
-    Raises `InputError` if they would give no regression, or a wrong one.
-    """
+    source: str
+    z: NDArray[np.float32]
+    n: NDArray[np.float32]
+    is_transition: NDArray[np.float32]
+    scores: Floats
+
+    @property
+    def is_usable(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.n)
+
+    def at(self, snps: NDArray[np.bool_]) -> Association:
+        return Association(self.z[snps].astype(np.float64), self.n[snps].astype(np.float64))
+
+
+def scored(study: StudyRows, scores: LDScores) -> Scored:
+    """Line a study up. Raise `InputError` if it would give no regression, or a wrong one."""
     assert study.z_scores is not None
     key, source = study.z_scores.columns[0], study.provenance["source"]
-    table = scores.table.with_row_index("row")
-    snps = table.join(study.z_scores, on=key, maintain_order="left")
-    near_zero = (snps["z"].abs() < _NEAR_ZERO).sum()
+    ordered, own = scores.ordered_by(key), study.z_scores[key].to_numpy()
+    places = own.searchsorted(wanted := ordered[key].to_numpy())
+    is_found = np.append(own, -1)[places] == wanted
+    snps, rows = study.z_scores[places[is_found]], ordered["row"].to_numpy()[is_found]
+    _require_whole(study, snps, scores)
+    z, n, is_transition = values = np.full((3, scores.table.height), np.nan, np.float32)
+    values[:, rows] = snps.select(pl.col("z", "n", "is_transition").cast(pl.Float32)).to_numpy().T
+    return Scored(source, z, n, is_transition, scores.table["score"].to_numpy())
+
+
+def _require_whole(study: StudyRows, snps: pl.DataFrame, scores: LDScores) -> None:
+    source, near_zero = study.provenance["source"], (snps["z"].abs() < _NEAR_ZERO).sum()
     if snps.height >= _FEWEST_TO_JUDGE and near_zero < _LEAST_NEAR_ZERO * snps.height:
         raise InputError(
             f"{source} seems to hold only top hits: {near_zero:,} of its {snps.height:,} SNPs with "
             f"an LD score have |z| below {_NEAR_ZERO}. LD-score regression needs the whole GWAS."
         )
-    if key == "site":
+    if "site" in snps:
         _require_one_build(source, snps, scores)
     if snps.height < FEWEST_SNPS:
         raise InputError(
@@ -48,7 +75,6 @@ def scored(study: StudyRows, scores: LDScores) -> pl.DataFrame:
             "SNPs with an LD score. State it with "
             f"`{statements({'sample_size': 'N'}, study.scope)}`."
         )
-    return snps.select("row", "score", "z", "n", "is_transition").drop_nulls("n")
 
 
 def _require_one_build(source: str, snps: pl.DataFrame, scores: LDScores) -> None:
@@ -65,20 +91,12 @@ def _require_one_build(source: str, snps: pl.DataFrame, scores: LDScores) -> Non
         )
 
 
-def association(snps: pl.DataFrame, suffix: str = "") -> Association:
-    """Return the arrays of a study's scored SNPs."""
-    return Association(*(snps[name + suffix].cast(pl.Float64).to_numpy() for name in "zn"))
-
-
-def in_common(
-    first: pl.DataFrame, second: pl.DataFrame, names: str
-) -> tuple[Association, Association, Floats]:
-    """Return two studies at the scored SNPs that both have with the same alleles."""
-    both = first.join(second.drop("score"), on="row", maintain_order="left")
-    both = both.filter((pl.col("is_transition") == pl.col("is_transition_right")).fill_null(True))
-    if both.height < FEWEST_SNPS:
+def in_common(first: Scored, second: Scored) -> tuple[Association, Association, Floats]:
+    """Return two studies and the scores, at the SNPs that both have with the same alleles."""
+    both = first.is_usable & second.is_usable & (first.is_transition + second.is_transition != 1)
+    if (count := np.count_nonzero(both)) < FEWEST_SNPS:
         raise InputError(
-            f"{names} have too few SNPs in common: {both.height:,} with an LD score and the same "
-            f"alleles, where {FEWEST_SNPS:,} are needed. Give the whole of each GWAS."
+            f"{first.source} and {second.source} have too few SNPs in common: {count:,} with an LD "
+            f"score and the same alleles, where {FEWEST_SNPS:,} are needed. Give the whole of each."
         )
-    return association(both), association(both, "_right"), both["score"].to_numpy()
+    return first.at(both), second.at(both), first.scores[both]

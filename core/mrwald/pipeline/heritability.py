@@ -13,7 +13,7 @@ import polars as pl
 from mrwald.ld_scores.gathering import sample_of, with_scores
 from mrwald.ld_scores.regression import Line, Measured, fit_errors, fit_pair, fit_study, jackknife
 from mrwald.ld_scores.score_files import LDScores
-from mrwald.ld_scores.shared_snps import association, in_common, scored
+from mrwald.ld_scores.shared_snps import Scored, in_common, scored
 from mrwald.model.arguments import require_progress, require_type
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.source import PathLike, Studies
@@ -117,15 +117,15 @@ def _opened(study: Input, plugins: PluginManager) -> tuple[Input, Study]:
     return study, opened if has_effects(opened) else open_input(study, plugins)
 
 
-def _study(label: str, snps: pl.DataFrame, count: float) -> dict[str, Any]:
-    study = association(snps)
-    line = fit_study(study, snps["score"].to_numpy())
-    row = {"study": label, "n_snps": snps.height, "mean_chi2": float(np.mean(study.z**2))}
+def _study(label: str, snps: Scored, count: float) -> dict[str, Any]:
+    study = snps.at(snps.is_usable)
+    line = fit_study(study, snps.scores[snps.is_usable])
+    row = {"study": label, "n_snps": study.z.size, "mean_chi2": float(np.mean(study.z**2))}
     return row | _heritability(line, count)
 
 
-def _pair(first: str, second: str, snps: dict[str, pl.DataFrame], count: float) -> dict[str, Any]:
-    shared = in_common(snps[first], snps[second], f"{first} and {second}")
+def _pair(first: str, second: str, snps: dict[str, Scored], count: float) -> dict[str, Any]:
+    shared = in_common(snps[first], snps[second])
     fit = fit_pair(*shared)
     rg = fit.genetic_correlation
     return {
@@ -151,7 +151,7 @@ def _cells(name: str, measured: Measured) -> dict[str, float]:
 
 
 def _about_scores(
-    scores: LDScores, snps: dict[str, pl.DataFrame], *, is_counted: bool
+    scores: LDScores, snps: dict[str, Scored], *, is_counted: bool
 ) -> Iterator[Notice]:
     if not is_counted:
         yield LD_SCORES_INCOMPLETE(
@@ -159,7 +159,8 @@ def _about_scores(
             f"{scores.table.height:,} SNPs. No intercept or genetic correlation depends on this.",
             "Put the number of common SNPs that the scores were summed over in that file.",
         )
-    if few := [f"{k} ({one.height:,})" for k, one in snps.items() if one.height < _ENOUGH_SNPS]:
+    counts = {label: np.count_nonzero(study.is_usable) for label, study in snps.items()}
+    if few := [f"{label} ({count:,})" for label, count in counts.items() if count < _ENOUGH_SNPS]:
         finding = (
             f"Under {_ENOUGH_SNPS:,} SNPs have an LD score in {', '.join(few)}, so the estimates "
             "are imprecise, and may not hold for the whole genome."

@@ -1,5 +1,6 @@
 import gzip
 import hashlib
+import json
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -200,6 +201,16 @@ def test_cached_study__needs_no_server_until_it_is_damaged(publisher):
     path.write_bytes(packed[:-1])
     with pytest.raises(InputError, match=f"incomplete.*`mrwald fetch {NAME}`"):
         resolve(NAME)
+
+
+def test_cache_of_format_1__opens_without_a_server(publisher, cache):
+    (folder := cache / "GRCh37_to_GRCh38").mkdir(parents=True)
+    (folder / "a.chain.gz").write_bytes(b"chain")
+    receipt = {"format_version": 1, "main": "a.chain.gz", "url": "", "stated_checksum": None}
+    receipt |= {"sizes": {"a.chain.gz": 5}, "checksums": {"a.chain.gz": f"md5:{md5(b'chain')}"}}
+    (folder / "fetched.json").write_text(json.dumps(receipt | {"remarks": []}))
+    assert fetch("GRCh37_to_GRCh38") == folder / "a.chain.gz"
+    assert publisher.asked == []
 
 
 def test_two_fetches_at_once__download_once(publisher):

@@ -9,8 +9,12 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mrwald
+from mrwald import Sampling
+from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.guards import is_cut_off
+from mrwald.estimation.sampling import _likely_bias
 from mrwald.model.columns import ROLES
+from mrwald.model.study_keys import StudyKey
 from mrwald.simulation.scenarios import SCENARIOS
 from tests import made_up
 
@@ -76,6 +80,30 @@ def test_overlap__of_one_ancestry_reaches_its_analysis_and_the_pool_only():
 def test_statement_that_cannot_hold__is_refused(changes, message):
     with pytest.raises(mrwald.InputError, match=message):
         run(**changes)
+
+
+def test_overlap_without_a_target_exposure__is_with_the_outcome():
+    result = run(target_exposure=None, shared_samples=50_000)
+    assert sampling(result)["overlap"] == {"exposure": pytest.approx(0.25)}
+    assert_frame_equal(result.estimates, run(target_exposure=None).estimates)
+    assert result.warnings.filter(code="outcome_overlap")["severity"].to_list() == ["note"]
+    with pytest.raises(mrwald.InputError, match="the outcome study gives none"):
+        run(target_exposure=None, outcome=STUDIES["outcome"].drop("n"), shared_samples="all")
+
+
+@pytest.mark.parametrize("selected_on", ["exposure", "independent"])
+def test_likely_bias_of_overlap__is_what_a_weighted_fit_suffers(selected_on):
+    rng = np.random.default_rng(0)
+    true, noise, other, chooser = rng.normal(size=(4, 400_000))
+    x, y = 2.2 * true + noise, 0.4 * noise + np.sqrt(1 - 0.4**2) * other
+    chosen = np.abs(x if selected_on == "exposure" else 2.2 * true + chooser) > 5.4513
+    x, y = x[chosen], y[chosen]
+    table = pl.select(beta_exposure=x, se_exposure=1.0, beta_outcome=y, se_outcome=1.0)
+    design = Sampling(selected_on=selected_on, p_threshold=5e-8)
+    analysis = Analysis(exposure="x", outcome="y", instruments=table, sampling=design)
+    bias, se = _likely_bias(analysis, StudyKey("exposure"), 0.4)
+    assert bias == pytest.approx(x @ y / (x @ x), abs=3 * se)
+    assert bias > 6 * se
 
 
 def test_list_chosen_elsewhere__is_not_filtered_on_the_exposure():
