@@ -3,22 +3,20 @@
 import json
 import os
 import shutil
-import signal
-import subprocess
-import time
-from collections.abc import Callable
 from pathlib import Path
+from signal import SIGKILL
 
 from distributed import Client, LocalCluster
 
 from benchmarks import genome_files
 from benchmarks.measuring import MRWALD, measure, print_table
+from benchmarks.screen_at_scale import interrupt
 
 ROWS = 200_000
 SIZES = (6, 60)
 ANCESTRIES = {"AFR": 0.5, "EAS": 0.8, "HIS": 0.9, "MID": 0.7, "SAS": 0.6}
 
-_TABLES = ("estimates.tsv", "diagnostics.tsv", "instruments.tsv", "exclusions.tsv")
+_TABLES = ("summary.tsv", "estimates.tsv", "diagnostics.tsv", "instruments.tsv", "exclusions.tsv")
 
 
 def run(work_folder: Path) -> None:
@@ -34,9 +32,8 @@ def run(work_folder: Path) -> None:
     rows = [(size, f"{time:.1f}", f"{time / size:.3f}") for size, time in seconds.items()]
     print_table(("Outcomes", "Seconds", "Seconds for each"), rows)
 
-    _interrupt(
-        batch("resumed"), results / "resumed", lambda batch: os.killpg(batch, signal.SIGKILL)
-    )
+    half = SIZES[-1] // 2
+    interrupt(batch("resumed"), results / "resumed", half, lambda pid: os.killpg(pid, SIGKILL))
     measure(batch("resumed"))
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0")
     with cluster, Client(cluster) as client:
@@ -44,7 +41,7 @@ def run(work_folder: Path) -> None:
         measure(batch("dask", *on_dask))
         worker, _ = client.run(os.getpid).values()
         killed = results / "worker-killed"
-        _interrupt(batch(killed.name, *on_dask), killed, lambda _: os.kill(worker, signal.SIGKILL))
+        interrupt(batch(killed.name, *on_dask), killed, half, lambda _: os.kill(worker, SIGKILL))
 
     def compared(name: str) -> tuple[object, ...]:
         ours, local = results / name, results / f"local-{SIZES[-1]}"
@@ -54,17 +51,6 @@ def run(work_folder: Path) -> None:
 
     header = ("Run", "Analyses", "Reused", "Tables identical to the local run's")
     print_table(header, map(compared, ("dask", "worker-killed", "resumed")))
-
-
-def _interrupt(command: list[object], out: Path, kill: Callable[[int], None]) -> None:
-    """Run a batch, and call `kill` with its process id once half of the outcomes are done."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(list(map(str, command)), start_new_session=True, **quiet) as batch:
-        while len(list(out.glob("state/*.zip"))) < SIZES[-1] // 2:
-            if batch.poll() is not None:
-                raise SystemExit("The batch ended before it could be interrupted.")
-            time.sleep(0.1)
-        kill(batch.pid)
 
 
 def _write_plans(folder: Path) -> dict[int, Path]:

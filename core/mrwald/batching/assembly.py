@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any, Final
 
@@ -14,6 +14,7 @@ from mrwald.batching.groups import Group
 from mrwald.batching.manifest import as_split
 from mrwald.batching.parts import PAIR, Codes, Parts
 from mrwald.batching.plan import Plan
+from mrwald.comparison.meta_analysis import with_meta_analyses
 from mrwald.model.file_names import EACH_CHROMOSOME
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.output.record import record_run
@@ -30,6 +31,8 @@ SCREEN_FDR: Final = 0.05
 _VARIES: Final = "varies by group"
 # The pairs that are summarised at a time: a sixteenth of them, within these limits.
 _RUNS, _FEWEST_PAIRS, _MOST_PAIRS = 16, 1_000, 16_000
+# The groups whose instruments are read together, and how many such readings are held.
+_NEIGHBOURS, _MOST_HELD = 32, 16
 
 
 def assembled(parts: Parts, record: Mapping[str, Any]) -> Result:
@@ -62,6 +65,10 @@ def assembled(parts: Parts, record: Mapping[str, Any]) -> Result:
     for studies in (*(group.design.exposures for group in plan.groups), plan.outcomes):
         notices += split_studies(studies, chromosomes)
     run |= {"analyses": StoredRecords(parts.table("analyses"), count), "analyses_failed": failed}
+    if plan.populations:
+        run["populations"] = list(plan.populations)
+        summary, found = with_meta_analyses(summary, _instruments_of(parts), run, plan.plugins)
+        notices += found
     return Result(
         estimates=parts.table("estimates").map(partial(_with_fdr, summary)),
         diagnostics=parts.table("diagnostics"),
@@ -78,6 +85,23 @@ def hits_of(summary: pl.DataFrame, parts: Parts) -> Codes:
     is_found = pl.col("p_fdr") < SCREEN_FDR
     together = (is_found & (pl.col("population") == META)).any().over("exposure", "outcome")
     return parts.pairs.labelled(summary.filter(is_found | together).select(**ANALYSIS))
+
+
+def _instruments_of(parts: Parts) -> Callable[[str, str], pl.DataFrame]:
+    """Return a look-up of an analysis's instruments, which is quick for one outcome at a time."""
+    pairs = parts.pairs
+
+    @lru_cache(maxsize=_MOST_HELD)
+    def near(first: int, outcome: int) -> pl.DataFrame:
+        return parts.read("instruments", pairs.code(range(first, first + _NEIGHBOURS), outcome))
+
+    def instruments_of(exposure: str, outcome: str) -> pl.DataFrame:
+        codes = pairs.labelled(pl.DataFrame({"exposure": [exposure], "outcome": [outcome]}))
+        group, place = (int(places[0]) for places in pairs.places(codes))
+        rows = near(group - group % _NEIGHBOURS, place)
+        return rows.filter(exposure=exposure).drop(PAIR)
+
+    return instruments_of
 
 
 def _with_fdr(summary: pl.DataFrame, estimates: pl.DataFrame) -> pl.DataFrame:

@@ -72,9 +72,7 @@ class Pairs:
 
     def labelled(self, labels: pl.DataFrame) -> Codes:
         """Return the pairs that have an analysis with one of these exposures and outcomes."""
-        outcomes = pl.DataFrame({"outcome": [outcome.label for outcome in self.plan.outcomes]})
-        found = labels.join(self._exposures, on="exposure")
-        found = found.join(outcomes.with_row_index(), on="outcome")
+        found = labels.join(self._exposures, on="exposure").join(self._outcomes, on="outcome")
         codes = np.unique(self.code(found["place"], found["index"]))
         return codes[is_among(codes, self.every)]
 
@@ -82,11 +80,14 @@ class Pairs:
     def _analyses_by_group(self) -> Codes:
         def count(group: Group) -> int:
             design, studies = group.design, len(group.design.exposures)
-            return len(design.traits) or studies + group.protocol.methods.pools(
-                studies, design.roles
-            )
+            pools = group.protocol.methods.pools(studies, design.roles)
+            return len(design.traits) or (1 if pools and design.only_pooled else studies + pools)
 
         return np.array(list(map(count, self.plan.groups)))
+
+    @cached_property
+    def _outcomes(self) -> pl.DataFrame:
+        return pl.DataFrame({"outcome": [one.label for one in self.plan.outcomes]}).with_row_index()
 
     @cached_property
     def _exposures(self) -> pl.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 from mrwald.batching.assembly import SCREEN_FDR, assembled, hits_of
 from mrwald.batching.parts import Pairs, Parts
 from mrwald.batching.plan import read_plan
+from mrwald.batching.population_roles import in_words
 from mrwald.batching.schedule import Schedule
 from mrwald.batching.state import State
 from mrwald.errors import InputError
@@ -25,6 +26,13 @@ from mrwald.settings.declarations import output_path
 
 _MOST_LINES = 12
 _SAVING = "Saving the result"
+
+
+class _Planned(str):
+    """The name of a task for `progress`, which also has the design of a plan with populations."""
+
+    __slots__ = ("design",)
+    design: list[str]
 
 
 def batch(
@@ -47,7 +55,7 @@ def batch(
     Parameters
     ----------
     plan
-        A TOML file, or a mapping with the same keys.
+        A TOML file, a mapping with the same keys, or a manifest by itself.
     out
         The result's folder, instead of the plan's `out`.
     workers
@@ -76,6 +84,10 @@ def batch(
         raise InputError("A batch needs a folder for its state and its result. Give out=DIR.")
     require_usable(folder)
     state, report = State(folder / "state"), progress or (lambda *_: None)
+    if parsed.populations:
+        planned = _Planned("Working out the roles")
+        planned.design = in_words(parsed.populations)
+        report(planned, 1)
     record: dict[str, Any] = {"out": str(folder)}
     with state.held():
         parts = Parts(state, Pairs(parsed))

@@ -2,11 +2,11 @@
 
 import logging
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import click
@@ -22,7 +22,7 @@ _QUIET_SECONDS = 10
 
 
 @click.command()
-@click.argument("plan", metavar="PLAN.toml", type=flags.PATH)
+@click.argument("plan", metavar="PLAN.toml|MANIFEST", type=flags.PATH)
 @flags.option(
     "--out",
     metavar="DIR",
@@ -94,10 +94,12 @@ class _Commentary:
         self._task, self._started, self._first, self._next = "", 0.0, 0.0, 0.0
 
     def __call__(self, task: str, fraction: float) -> None:
+        for line in getattr(task, "design", ()):
+            say(line)
         if task == WAITING:
             self._say_once("The Dask scheduler has no workers. Waiting for one to join.")
         else:
-            self._comment(task, fraction, time.monotonic())
+            self._comment(task, fraction, monotonic())
         if self._bars:
             self._bars(task, fraction)
 
