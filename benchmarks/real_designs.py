@@ -12,11 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 import mrwald
-from benchmarks.target_populations import draw_populations
+from benchmarks.target_populations import compared, draw_populations
 from benchmarks.targets import Figure, Row, Trial, rate, run_parts
-from mrwald.comparison.contrasts import Contrasts, correlation_of
+from mrwald.plugins.method import at_target
 from mrwald.simulation.scenarios import SCENARIOS
-from mrwald_methods.iv import mr_wald_iv_robust
+from mrwald_methods.estimators import weighted_mode
+from mrwald_methods.iv import mode_agreement, mr_wald_iv_robust, residual_skew
 
 ROBUST, EFFICIENT = "mr_wald_iv_robust", "mr_wald_efficient"
 BASE, EFFECT = SCENARIOS["selected"], 0.3
@@ -174,33 +175,42 @@ def heterogeneity(trial: Trial) -> Iterator[Figure]:
 
 
 def sensitivity(trial: Trial) -> Iterator[Figure]:
+    """How often the skew or the mode warns, beside how often the interval covers."""
     correlated, directional = (SCENARIOS[f"{k}_pleiotropy"] for k in ("correlated", "directional"))
-    balanced, unmeasured = replace(BASE, pleiotropic_share=1), (None, None)
-    for name, scenario, target, cells in (
-        ("no pleiotropy", BASE, (0, 5), [(-0.002, 0.017, 94.6), (0.005, 0.026, 99.3)]),
+    rare, usual = {"high": 5}, {"low": 85}
+    estimators = {"weighted_mode@target": at_target(weighted_mode)}
+    for name, scenario, target in (
+        ("no pleiotropy", BASE, rare),
+        ("no pleiotropy, cohort of 20k", SCENARIOS["small_cohort"], rare),
+        ("balanced 10%", replace(BASE, pleiotropic_share=0.1), rare),
+        ("balanced, all SNPs", replace(BASE, pleiotropic_share=1), rare),
+        ("correlated 20%", replace(correlated, pleiotropic_share=0.2), usual),
+        ("correlated 40%", correlated, usual),
+        ("directional 20%", replace(directional, pleiotropic_share=0.2), usual),
+        ("directional 40%", directional, usual),
         (
-            "correlated 20%",
-            replace(correlated, pleiotropic_share=0.2),
-            (),
-            [(0.046, 0.052, 58.6), (0.004, 0.024, 99.3)],
+            "directional 20%, cohort of 50k",
+            replace(directional, pleiotropic_share=0.2, target_n=50_000),
+            {},
         ),
-        ("correlated 40%", correlated, (90, 100), [(0.187, 0.189, 0.0), (0.008, 0.023, 99.3)]),
-        ("directional 40%", directional, (), [(0.173, 0.176, 0.0), (0.027, 0.036, 96.3)]),
-        (
-            "balanced, all SNPs, half size",
-            replace(balanced, pleiotropy_size=0.5),
-            (),
-            [(-0.003, 0.035, 95.8), (-0.017, 0.057, 86.7)],
-        ),
-        ("balanced, all SNPs", balanced, (), unmeasured),
-        ("no pleiotropy, cohort of 20k", SCENARIOS["small_cohort"], (0, 5), unmeasured),
     ):
-        *estimates, verdicts = trial.rows(
-            name, [ROBUST, "weighted_mode@target"], scenario, diagnostics="mode_agreement"
+        events = []
+        for rng in trial.generators(name):
+            data = replace(scenario, stated=False).draw(rng)
+            fit = mr_wald_iv_robust(data)
+            known = {**estimators, ROBUST: lambda _, fit=fit: fit}
+            skew, mode = (test(data, estimators=known) for test in (residual_skew, mode_agreement))
+            warns = [bool(skew.warnings), bool(mode.warnings)]
+            is_cleared = skew.details["has_power"] and not any(warns)
+            events.append([fit.ci_low <= EFFECT <= fit.ci_high, *warns, any(warns), is_cleared])
+        covers, by_skew, by_mode, by_either, cleared = zip(*events, strict=True)
+        yield rate(
+            name, f"{ROBUST} covers", covers, **({"low": 93, "high": 98} if target is rare else {})
         )
-        for row, cell in zip(estimates, cells, strict=True):
-            yield from beside(row, cell)
-        yield percentage(verdicts, "warned", *target)
+        yield rate(name, "residual_skew warns", by_skew)
+        yield rate(name, "mode_agreement warns", by_mode)
+        yield rate(name, "either warns", by_either, **target)
+        yield rate(name, "said to show no pleiotropy", cleared)
 
 
 def populations(trial: Trial) -> Iterator[Figure]:
@@ -223,11 +233,8 @@ def populations(trial: Trial) -> Iterator[Figure]:
 
 def _p_of_equal_effects(studies: Sequence[mrwald.SummaryData]) -> float:
     """Return the p-value of `mrwald.compare`, without the cost of a result for each population."""
-    fits = [mr_wald_iv_robust(data) for data in studies]
-    beta, se = np.array([(fit.beta, fit.se) for fit in fits]).T
-    correlation = correlation_of(np.array([fit.per_snp["influence"] for fit in fits]))
-    labels = [str(number) for number in range(len(fits))]
-    return Contrasts(labels, beta, se, correlation, len(studies[0])).overall()[1]
+    _, contrasts = compared([(data, np.full(len(data), True)) for data in studies])
+    return contrasts.overall()[1]
 
 
 PARTS: dict[str, Callable[[Trial], Iterator[Figure]]] = {

@@ -14,12 +14,14 @@ from mrwald_methods.estimators.preparation import (
     without_null_effects,
 )
 from mrwald_methods.numerics import Floats
-from mrwald_methods.numerics.medians import interpolated_median, mad
+from mrwald_methods.numerics.medians import interpolated_median, mad, median_shift, ranked_median
 from mrwald_methods.numerics.modes import kernel_modes, rule_of_thumb_bandwidth
-from mrwald_methods.numerics.resampling import in_blocks
-from mrwald_methods.numerics.scaling import relative_weights, standard_deviation
+from mrwald_methods.numerics.resampling import draws, in_blocks, normals, suits_a_formula
+from mrwald_methods.numerics.scaling import norm, relative_weights, standard_deviation
 
 _MIN_SNPS: Final = 3
+# Enough ratios near the median to measure their density to about 2%.
+_POOLED_RATIOS, _FEWEST_REDRAWS = 200_000, 4
 
 Weights: TypeAlias = Annotated[
     Literal["second_order", "first_order"],
@@ -39,7 +41,7 @@ def weighted_median(
     rng: np.random.Generator,
     *,
     weights: Weights = "second_order",
-    bootstrap: Bootstrap = 1000,
+    bootstrap: Bootstrap = None,
 ) -> Estimate:
     """Weighted median of the ratios: holds if valid SNPs carry half of the weight."""
     return _median(_Ratios(data, weights), rng, bootstrap)
@@ -47,7 +49,7 @@ def weighted_median(
 
 @_median_estimator(title="simple median", priority=15, default=False)
 def simple_median(
-    data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
+    data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = None
 ) -> Estimate:
     """Median of the ratios: holds if half of the SNPs are valid."""
     return _median(_Ratios(data, "equal"), rng, bootstrap)
@@ -60,7 +62,7 @@ def weighted_mode(
     *,
     weights: Weights = "second_order",
     smoothing: Smoothing = 1.0,
-    bootstrap: Bootstrap = 1000,
+    bootstrap: Bootstrap = None,
 ) -> Estimate:
     """Weighted mode of the ratios: holds if the heaviest cluster of SNPs is the valid one."""
     return _mode(_Ratios(data, weights), smoothing, rng, bootstrap)
@@ -72,7 +74,7 @@ def simple_mode(
     rng: np.random.Generator,
     *,
     smoothing: Smoothing = 1.0,
-    bootstrap: Bootstrap = 1000,
+    bootstrap: Bootstrap = None,
 ) -> Estimate:
     """Mode of the ratios: holds if the largest cluster of SNPs is the valid one."""
     return _mode(_Ratios(data, "equal"), smoothing, rng, bootstrap)
@@ -96,7 +98,7 @@ class _Ratios:
 
     def from_redrawn_effects(self, rng: np.random.Generator, rows: int) -> Floats:
         """Return rows of ratios, with both effects of each drawn from their normal errors."""
-        x, y = rng.standard_normal((2, rows, self.values.size))
+        x, y = normals(rng, 2, rows, self.values.size)
         for noise, (size, se) in zip((x, y), self._effects, strict=True):
             noise *= se
             noise += size
@@ -106,33 +108,49 @@ class _Ratios:
 
     def redrawn(self, rng: np.random.Generator, rows: int) -> Floats:
         """Return rows of ratios, each drawn from its own normal error."""
-        redrawn = rng.standard_normal((rows, self.values.size))
+        redrawn = normals(rng, rows, self.values.size)
         redrawn *= self._sign * self._se
         redrawn += self.values
         return redrawn
 
 
-def _median(ratios: _Ratios, rng: np.random.Generator, bootstrap: int) -> Estimate:
+def _median(ratios: _Ratios, rng: np.random.Generator, bootstrap: int | None) -> Estimate:
     def medians(rng: np.random.Generator, rows: int) -> Floats:
         return interpolated_median(ratios.from_redrawn_effects(rng, rows), ratios.weights)
 
-    return Estimate(
-        float(interpolated_median(ratios.values, ratios.weights)),
-        standard_deviation(in_blocks(medians, rng, bootstrap, ratios.values.size)),
-        n_snps=ratios.values.size,
-        warnings=ratios.left_out,
-    )
+    n_snps = ratios.values.size
+    if suits_a_formula(bootstrap, ratios.weights):
+        se = _large_sample_se(ratios, rng)
+    else:
+        se = standard_deviation(in_blocks(medians, rng, draws(bootstrap, n_snps), n_snps))
+    beta = float(interpolated_median(ratios.values, ratios.weights))
+    return Estimate(beta, se, n_snps=n_snps, warnings=ratios.left_out)
 
 
-def _mode(ratios: _Ratios, smoothing: float, rng: np.random.Generator, bootstrap: int) -> Estimate:
-    def modes(values: Floats) -> Floats:
-        return kernel_modes(values, ratios.weights, smoothing * rule_of_thumb_bandwidth(values))
+def _large_sample_se(ratios: _Ratios, rng: np.random.Generator) -> float:
+    """Return the bootstrap's standard error, from how often a few redraws change a SNP's side."""
+    rows = max(_FEWEST_REDRAWS, _POOLED_RATIOS // ratios.values.size)
+    redrawn = ratios.from_redrawn_effects(rng, rows)
+    order = np.argsort(redrawn, axis=None)
+    ranked, weights = redrawn.take(order), ratios.weights.take(order % ratios.values.size) / rows
+    changes = (redrawn < ranked_median(ranked, weights)).std(axis=0, ddof=1)
+    return median_shift(ranked, weights, norm(ratios.weights * changes))
+
+
+def _mode(
+    ratios: _Ratios, smoothing: float, rng: np.random.Generator, bootstrap: int | None
+) -> Estimate:
+    def modes(values: Floats, *, exact: bool) -> Floats:
+        bandwidth = smoothing * rule_of_thumb_bandwidth(values)
+        return kernel_modes(values, ratios.weights, bandwidth, exact=exact)
+
+    def redrawn(rng: np.random.Generator, rows: int) -> Floats:
+        return modes(ratios.redrawn(rng, rows), exact=False)
 
     n_snps = ratios.values.size
-    redrawn = in_blocks(lambda rng, rows: modes(ratios.redrawn(rng, rows)), rng, bootstrap, n_snps)
     return Estimate(
-        modes(ratios.values[None])[0],
-        float(mad(redrawn)),
+        modes(ratios.values[None], exact=True)[0],
+        float(mad(in_blocks(redrawn, rng, draws(bootstrap, n_snps), n_snps))),
         df=n_snps - 1,
         n_snps=n_snps,
         details={"bandwidth": smoothing * float(rule_of_thumb_bandwidth(ratios.values))},

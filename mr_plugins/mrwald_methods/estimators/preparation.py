@@ -9,7 +9,8 @@ from mrwald import EstimationError, Notice, Option, SummaryData, WarningKind
 from mrwald_methods.numerics import Floats
 
 Bootstrap: TypeAlias = Annotated[
-    int, Option("Bootstrap replicates behind the standard error", minimum=2)
+    int | None,
+    Option("Bootstrap replicates; by default 1000, unless there are thousands of SNPs", minimum=2),
 ]
 Overdispersion: TypeAlias = Annotated[bool, Option("Allow for balanced pleiotropy")]
 

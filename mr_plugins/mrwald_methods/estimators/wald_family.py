@@ -19,13 +19,15 @@ from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.floors import residual_errors, uncollapsed
 from mrwald_methods.numerics.losses import LOSSES
 from mrwald_methods.numerics.regression import Regression
-from mrwald_methods.numerics.resampling import in_blocks, resample_counts
+from mrwald_methods.numerics.resampling import draws, in_blocks, resample_counts, suits_a_formula
 from mrwald_methods.numerics.scaling import norm, standard_deviation
 
 _MIN_SNPS: Final = 3
 _ENOUGH_TO_RESAMPLE: Final = 10
 # A resample whose denominator falls to this share of the estimate's can dominate the SD alone.
 _NEAR_ZERO: Final = 0.1
+# A ratio is as good as linear if its denominator has a smaller relative error than this.
+_STEADY: Final = 0.05
 _ROUNDING: Final = 1e-12
 
 FEW_SNPS = WarningKind(
@@ -59,10 +61,12 @@ _member = partial(
 
 @_member(title="MR-Wald", priority=80)
 def mr_wald(
-    data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
+    data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = None
 ) -> Estimate:
     """MR-Wald: a ratio of least-squares slopes, valid when the populations differ."""
-    return _ratio_of_slopes(data, Regression.origin_slopes, rng, bootstrap)
+    return _ratio_of_slopes(
+        data, Regression.origin_slopes, rng, bootstrap, Regression.origin_influence
+    )
 
 
 @_member(title="MR-Wald-R", priority=70)
@@ -71,24 +75,28 @@ def mr_wald_r(
     rng: np.random.Generator,
     *,
     loss: Annotated[Literal["median", "huber", "tukey"], Option("Loss of both fits")] = "median",
-    bootstrap: Bootstrap = 1000,
+    bootstrap: Bootstrap = None,
 ) -> Estimate:
     """MR-Wald-R: MR-Wald with robust regressions, for when some SNPs are pleiotropic."""
     if loss == "median":
-        return _ratio_of_slopes(data, Regression.median_slopes, rng, bootstrap)
+        return _ratio_of_slopes(
+            data, Regression.median_slopes, rng, bootstrap, Regression.median_influence
+        )
     slopes = partial(Regression.robust_slopes, loss=LOSSES[loss])
     return _ratio_of_slopes(data, slopes, rng, bootstrap)
 
 
 @_member(title="MR-Wald-D", priority=60, default=False)
 def mr_wald_d(
-    data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
+    data: SummaryData, rng: np.random.Generator, *, bootstrap: Bootstrap = None
 ) -> Estimate:
     """MR-Wald-D: MR-Wald with intercepts, for directional pleiotropy."""
     data, left_out = without_null_effects(data, _MIN_SNPS)
     data = data.flip(data.exposure.beta < 0)
     outcome, exposure = (fit.with_intercept() for fit in _regressions(data))
-    estimate = _ratio_of_slopes(data, Regression.intercept_slopes, rng, bootstrap)
+    estimate = _ratio_of_slopes(
+        data, Regression.intercept_slopes, rng, bootstrap, Regression.intercept_influence
+    )
     intercepts = {"outcome_intercept": outcome.intercept, "exposure_intercept": exposure.intercept}
     return replace(
         estimate,
@@ -107,13 +115,25 @@ def _ratio_of_slopes(
     data: SummaryData,
     slopes: Callable[[Regression, Floats], Floats],
     rng: np.random.Generator,
-    bootstrap: int,
+    bootstrap: int | None,
+    influence: Callable[[Regression], Floats] | None = None,
 ) -> Estimate:
-    outcome, exposure = _regressions(in_standard_order(data, target=True))
+    outcome, exposure = _regressions(data)
     each_once = np.ones((1, len(data)))
     outcome_slope, exposure_slope = slopes(outcome, each_once)[0], slopes(exposure, each_once)[0]
     if exposure_slope == 0:
         raise EstimationError("the exposure study does not predict the target exposure: slope 0")
+    beta = outcome_slope / exposure_slope
+    slopes_of = {"outcome_slope": outcome_slope, "exposure_slope": exposure_slope}
+    least_se = _sampling_se(data, beta, exposure_slope)
+    x = data.exposure.beta / data.outcome.se
+    if influence and suits_a_formula(bootstrap, np.square(x / norm(x))):
+        on_outcome, on_exposure = (influence(fit) / exposure_slope for fit in (outcome, exposure))
+        if norm(on_exposure) < _STEADY:
+            se = float(uncollapsed(norm(on_outcome - beta * on_exposure), least_se))
+            return Estimate(beta, se, details={**slopes_of, "resamples": 0})
+    bootstrap = draws(bootstrap, len(data))
+    outcome, exposure = _regressions(in_standard_order(data, target=True))
 
     def resampled(rng: np.random.Generator, rows: int) -> Floats:
         counts = resample_counts(rng, rows, len(data))
@@ -127,11 +147,9 @@ def _ratio_of_slopes(
             f"only {count} of {bootstrap} resamples of the SNPs give an estimate, too few for a "
             "standard error"
         )
-    beta, se = outcome_slope / exposure_slope, standard_deviation(ratios[usable])
-    details = {"outcome_slope": outcome_slope, "exposure_slope": exposure_slope, "resamples": count}
+    se, details = standard_deviation(ratios[usable]), {**slopes_of, "resamples": count}
     doubts = _doubts(beta, se, denominators[usable] / exposure_slope, len(data))
-    se_to_report = float(uncollapsed(se, _sampling_se(data, beta, exposure_slope)))
-    return Estimate(beta, se_to_report, details=details, warnings=list(doubts))
+    return Estimate(beta, float(uncollapsed(se, least_se)), details=details, warnings=list(doubts))
 
 
 def _sampling_se(data: SummaryData, beta: float, exposure_slope: float) -> float:

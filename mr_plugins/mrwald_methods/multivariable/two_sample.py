@@ -20,6 +20,7 @@ from mrwald import (
 from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.preparation import Bootstrap, for_every_snp
 from mrwald_methods.numerics import Floats
+from mrwald_methods.numerics.resampling import draws
 from mrwald_methods.numerics.scaling import magnitude, norm
 from mrwald_methods.numerics.tails import normal_p, two_sided_p
 
@@ -266,7 +267,7 @@ def mv_egger(
     citation=citations.MV_MEDIAN,
 )
 def mv_median(
-    data: MultivariableData, rng: np.random.Generator, *, bootstrap: Bootstrap = 1000
+    data: MultivariableData, rng: np.random.Generator, *, bootstrap: Bootstrap = None
 ) -> dict[str, Estimate]:
     """Multivariable median regression, weighted by the outcome's inverse variances."""
     x, left_out = exposure_matrices(data)
@@ -276,13 +277,14 @@ def mv_median(
     weights = x.outcome_se.min() / x.outcome_se
     slopes = _least_absolute(x.effects, x.outcome, weights)
     rows = max(1, _CELLS_PER_BLOCK // x.effects.size)
-    draws = np.concatenate(
+    count = draws(bootstrap, weights.size)
+    redrawn = np.concatenate(
         [
-            _redrawn_slopes(x, weights, rng, min(rows, bootstrap - done))
-            for done in range(0, bootstrap, rows)
+            _redrawn_slopes(x, weights, rng, min(rows, count - done))
+            for done in range(0, count, rows)
         ]
     )
-    spreads = draws.std(axis=0, ddof=1)
+    spreads = redrawn.std(axis=0, ddof=1)
     return {
         trait: Estimate(slope / unit, se / unit, n_snps=weights.size, warnings=left_out)
         for trait, slope, se, unit in zip(x.traits, slopes, spreads, x.units, strict=True)

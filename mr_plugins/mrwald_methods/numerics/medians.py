@@ -13,9 +13,8 @@ MAD_TO_SD: Final = 1 / NormalDist().inv_cdf(0.75)
 # A running total that is half of the whole on paper may round to either side of it.
 _ROUNDING: Final = 1e-12
 _LARGEST: Final = np.finfo(np.float64).max
-_LONG_ROW: Final = 2**14
-_SAMPLE_SIZE: Final = 2000
-_MIDDLE: Final = np.array([0.45, 0.55])
+# In standard errors of the share that lies below the median.
+_WINDOW: Final = 2
 
 
 def weighted_median(values: Floats, weights: Floats) -> Floats:
@@ -37,34 +36,20 @@ def ranked_median(ranked: Floats, weights: Floats) -> Floats:
     return np.where(half[..., 0] > 0, ranked[low] / 2 + ranked[high] / 2, np.nan)
 
 
+def median_shift(ranked: Floats, weights: Floats, error: float) -> float:
+    """Return how far a weighted median moves when `error` of the weight changes sides."""
+    running = np.cumsum(weights) - weights / 2
+    sides = weights.sum() / 2 + _WINDOW * error * np.array([-1, 1])
+    low, high = np.interp(sides, running, ranked)
+    return float(high - low) / (2 * _WINDOW)
+
+
 def interpolated_median(values: Floats, weights: Floats) -> Floats:
     """Return the weighted median of Bowden and others (2016) for each row of `values`.
 
     Each value stands at the middle of its share of `weights`, a vector, and the median is read
     off the straight lines between them.
     """
-    is_one_long_row = values.size == weights.size > _LONG_ROW
-    if is_one_long_row and np.isfinite(found := _from_the_middle(values.ravel(), weights)):
-        return found.reshape(values.shape[:-1])
-    return _from_sorted(values, weights)
-
-
-def _from_the_middle(values: Floats, weights: Floats) -> Floats:
-    """Sort only what a sample says is the middle. If the median is elsewhere, it is not finite."""
-    step = values.size // _SAMPLE_SIZE
-    sample, order = values[::step], np.argsort(values[::step])
-    running = weights[::step][order].cumsum()
-    low, high = sample[order[running.searchsorted(_MIDDLE * running[-1])]]
-    is_below, is_above = values < low, values > high
-    inside = np.flatnonzero(is_below == is_above)
-    tails = [np.einsum("i,i", weights, is_tail) for is_tail in (is_below, is_above)]
-    with np.errstate(invalid="ignore"):
-        return _from_sorted(
-            np.append(values[inside], [-np.inf, np.inf]), np.append(weights[inside], tails)
-        )
-
-
-def _from_sorted(values: Floats, weights: Floats) -> Floats:
     rows = np.atleast_2d(values)
     row = np.arange(len(rows))
     order = _sorting_order(rows)

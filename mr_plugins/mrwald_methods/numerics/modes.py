@@ -26,6 +26,9 @@ _FARTHEST: Final = 30
 _CONTENDER: Final = 0.96
 _MAX_STEPS: Final = 100
 _ENOUGH_FOR_A_CENTRE: Final = 1000
+# NumPy convolves far faster with up to 11 terms. Three passes of these make up one bandwidth.
+_PASSES: Final = 3
+_SHORT_KERNEL: Final = np.exp(-np.square(np.arange(-5, 6)) * _PASSES / 2 / _BINS_PER_BANDWIDTH**2)
 
 
 def rule_of_thumb_bandwidth(values: Floats) -> Floats:
@@ -39,8 +42,13 @@ def rule_of_thumb_bandwidth(values: Floats) -> Floats:
     return bandwidth
 
 
-def kernel_modes(values: Floats, weights: Floats, bandwidth: Floats) -> Floats:
-    """Return the mode of each row of `values`, given one weight a column and a bandwidth a row."""
+def kernel_modes(
+    values: Floats, weights: Floats, bandwidth: Floats, *, exact: bool = True
+) -> Floats:
+    """Return the mode of each row of `values`, given one weight a column and a bandwidth a row.
+
+    Unless `exact`, it is read off the binned density, to about a hundredth of a bandwidth.
+    """
     # As the bandwidth vanishes, the mode becomes the value that carries the most weight.
     bandwidth = np.fmax(bandwidth, np.finfo(float).tiny)
     # About seven times the values' spread, at the rule-of-thumb bandwidth.
@@ -50,10 +58,16 @@ def kernel_modes(values: Floats, weights: Floats, bandwidth: Floats) -> Floats:
     places /= bandwidth[:, None]
     # Values outside are piled on the edges, where they can only overstate the density.
     np.fmax(np.fmin(places, window, out=places), -window, out=places)
-    row, start = _contenders(places + window, weights)
-    start -= window
-    peak, height = _climb(places[row], weights, start)
-    modes: Floats = centre + peak[_highest(row, height)] * bandwidth
+    if exact:
+        row, start = _contenders(places + window, weights)
+        start -= window
+        peak, height = _climb(places[row], weights, start)
+        peak = peak[_highest(row, height)]
+    else:
+        # A whole number, so that the bins are the same for the values negated.
+        row, least = np.arange(len(places)), np.floor(places.min())
+        peak = start = _binned_peaks(places - least, weights) + least
+    modes: Floats = centre + peak * bandwidth
     # In doubt too is a mode so near zero that the centre's rounding swamps it.
     doubtful = np.abs(modes) < _LAST_STEP * np.abs(centre)
     doubtful[row[np.abs(start) > window - _REACH - 1]] = True
@@ -84,9 +98,8 @@ def _highest(row: NDArray[np.intp], height: Floats) -> NDArray[np.intp]:
     return ranked[np.searchsorted(row[ranked], np.arange(row[-1] + 1))]
 
 
-def _contenders(places: Floats, weights: Floats) -> tuple[NDArray[np.intp], Floats]:
-    """Return the row and place of each peak of the binned density that may be its row's highest."""
-    margin = _REACH * _BINS_PER_BANDWIDTH
+def _binned(places: Floats, weights: Floats, margin: int) -> Floats:
+    """Share each weight between its two nearest bins. Each row has empty bins at both ends."""
     to_right = places * _BINS_PER_BANDWIDTH
     cells = to_right.astype(np.intp)
     to_right -= cells
@@ -94,9 +107,32 @@ def _contenders(places: Floats, weights: Floats) -> tuple[NDArray[np.intp], Floa
     rows, width = len(places), int(cells.max()) + 2 * margin + 2
     cells += margin + width * np.arange(rows)[:, None]
     binned = np.bincount(cells.ravel(), (weights - to_right).ravel(), rows * width)
-    binned[1:] += np.bincount(cells.ravel(), to_right.ravel(), rows * width)[:-1]
+    cells += 1
+    np.add.at(binned, cells.ravel(), to_right.ravel())
+    return np.asarray(binned.reshape(rows, width), np.float64)
+
+
+def _binned_peaks(places: Floats, weights: Floats) -> Floats:
+    """Return the highest point of each row's binned density."""
+    margin = _PASSES * _SHORT_KERNEL.size // 4
+    binned = _binned(places, weights, margin)
+    density = binned.ravel()
+    for _ in range(_PASSES):
+        density = np.convolve(density, _SHORT_KERNEL, mode="same")
+    top = density.reshape(binned.shape)[:, 1:-1].argmax(axis=-1) + 1
+    cells = top + binned.shape[1] * np.arange(len(binned))
+    before, at, after = (np.log(density[cells + step]) for step in (-1, 0, 1))
+    nudge = (after - before) / 2 / np.maximum(2 * at - before - after, _TOLERANCE)
+    peaks: Floats = (top + nudge - margin) / _BINS_PER_BANDWIDTH
+    return peaks
+
+
+def _contenders(places: Floats, weights: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """Return the row and place of each peak of the binned density that may be its row's highest."""
+    margin = _REACH * _BINS_PER_BANDWIDTH
+    binned = _binned(places, weights, margin)
     kernel = np.exp(-0.5 * np.square(np.arange(-margin, margin + 1) / _BINS_PER_BANDWIDTH))
-    density = np.convolve(binned, kernel, mode="same").reshape(rows, width)
+    density = np.convolve(binned.ravel(), kernel, mode="same").reshape(binned.shape)
     row, column = np.nonzero(density >= _CONTENDER * density.max(axis=-1, keepdims=True))
     before, at, after = (density[row, column + step] for step in (-1, 0, 1))
     is_peak = (at >= before) & (at >= after)

@@ -15,7 +15,7 @@ from mrwald import EstimationError
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.floors import uncollapsed
 from mrwald_methods.numerics.losses import Loss
-from mrwald_methods.numerics.medians import ranked_median, robust_scale
+from mrwald_methods.numerics.medians import median_shift, ranked_median, robust_scale
 from mrwald_methods.numerics.scaling import magnitude, norm, relative_weights
 
 _ROUNDING: Final = 1e-12
@@ -114,6 +114,25 @@ class Regression:
         ratios = np.divide(self._y, self._x, out=np.zeros_like(self._y), where=self._x != 0)
         order = np.argsort(ratios)
         return order, ratios[order], np.abs(self._design[order])
+
+    def origin_influence(self) -> Floats:
+        """Return what each SNP adds to the least-squares slope through the origin."""
+        residuals = self.through_origin().residuals
+        shifts: Floats = self._design * residuals / np.square(self._design).sum() / self._unit
+        return shifts
+
+    def intercept_influence(self) -> Floats:
+        """Return what each SNP adds to the least-squares slope of a line with an intercept."""
+        weights = relative_weights(self._se)
+        x, y = (v - np.average(v, weights=weights) for v in (self._x, self._y))
+        return Regression(x, y, self._se).origin_influence()
+
+    def median_influence(self) -> Floats:
+        """Return what each SNP adds to the least-absolute-deviation slope, among many SNPs."""
+        order, ratios, sizes = self._ranked_ratios
+        sides, shifts = np.sign(ratios - ranked_median(ratios, sizes)), np.empty_like(ratios)
+        shifts[order] = sides * sizes / norm(sizes) * median_shift(ratios, sizes, norm(sizes) / 2)
+        return shifts
 
     def robust_slopes(self, counts: Floats, loss: Loss) -> Floats:
         """Return M-estimates through the origin, from the median fit and at its residual scale."""

@@ -59,7 +59,7 @@ def _explained(candidates: pl.DataFrame, role: str, other: str) -> list[_Share |
     with np.errstate(all="ignore"):
         explained = Explained.in_study(study, _effects(candidates, other))
     if np.isnan(explained.n).all() and not np.isnan(study.beta).all():
-        label = role.rpartition(":")[2]
+        label = role.partition(":")[2] or role
         raise InputError(
             f"steiger_filter needs sample sizes, and the {label} study has none. State it with "
             f"`{SAMPLE_SIZE_ADVICE.format(study=label)}`."

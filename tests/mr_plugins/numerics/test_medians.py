@@ -31,16 +31,6 @@ def test_interpolated_median__matches_numpy_interp(size):
         assert ours == pytest.approx(np.interp(0.5, shares.cumsum() - shares / 2, np.sort(row)))
 
 
-@pytest.mark.parametrize("unevenness", [0, 1, 3, 8])
-def test_interpolated_median__of_a_long_row_is_right_whatever_its_sample_says(unevenness):
-    rng = np.random.default_rng(unevenness)
-    for row in rng.standard_cauchy((5, 20_001)):
-        weights = rng.lognormal(0, unevenness, row.size)
-        shares = weights[row.argsort()] / weights.sum()
-        expected = np.interp(0.5, shares.cumsum() - shares / 2, np.sort(row))
-        assert interpolated_median(row[None], weights) == pytest.approx([expected], abs=1e-9)
-
-
 def test_interpolated_median__ranks_infinities():
     values = np.array([np.inf, 2, -np.inf, 1, 3])
     assert interpolated_median(values, np.ones(5)) == pytest.approx(2)

@@ -32,3 +32,14 @@ def test_kernel_modes__find_a_heavy_value_far_outside_the_rest():
     values = np.array([[*np.linspace(0, 1, 30), 500.0], [*np.linspace(0, 1, 30), -90.0]])
     modes = kernel_modes(values, np.array([1.0] * 30 + [40]), rule_of_thumb_bandwidth(values))
     assert modes == pytest.approx([500, -90])
+
+
+@pytest.mark.parametrize("size", [5, 40, 300])
+def test_kernel_modes__read_off_the_bins_are_near_the_exact_ones(size):
+    rng = np.random.default_rng(size)
+    rows, weights = rng.standard_t(3, (200, size)), rng.lognormal(0, 1, size)
+    bandwidths = rule_of_thumb_bandwidth(rows)
+    exact, binned = (kernel_modes(rows, weights, bandwidths, exact=e) for e in (True, False))
+    errors = np.abs(binned - exact) / bandwidths
+    assert np.median(errors) < 0.01
+    assert np.mean(errors > 0.2) < 0.03  # Of two peaks that all but tie, it may take the other.

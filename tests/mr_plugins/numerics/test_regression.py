@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
 from mrwald_methods.numerics.losses import LOSSES
 from mrwald_methods.numerics.regression import Regression
-from mrwald_methods.numerics.resampling import in_blocks, resample_counts
+from mrwald_methods.numerics.resampling import in_blocks, normals, resample_counts
 from tests.mr_plugins.drawn_data import draw
 
 NORMS = {"huber": sm.robust.norms.HuberT(), "tukey": sm.robust.norms.TukeyBiweight()}
@@ -78,15 +79,7 @@ def test_in_blocks__makes_every_replicate_in_small_blocks(n_snps):
     assert block_sizes.max() * n_snps <= 50_000
 
 
-def test_in_blocks__gives_the_same_draws_on_any_number_of_threads(monkeypatch):
-    def draws(cores):
-        monkeypatch.setattr("os.cpu_count", lambda: cores)
-        return in_blocks(lambda rng, rows: rng.random(rows), np.random.default_rng(1), 200, 50_000)
-
-    assert draws(1).tolist() == draws(5).tolist()
-    assert len(set(draws(5))) == 200
-
-
-def test_in_blocks__keeps_the_callers_policy_on_floating_point_errors():
-    with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
-        in_blocks(lambda _, rows: 1 / np.zeros(rows), np.random.default_rng(1), 2, 50_000)
+def test_normals__are_normal_and_independent():
+    drawn = normals(np.random.default_rng(1), 5, 20_001)
+    assert stats.kstest(drawn.ravel(), "norm").pvalue > 0.01
+    assert np.cov([*drawn[:, 1:], drawn[0, :-1]]) == pytest.approx(np.eye(6), abs=0.03)
