@@ -20,7 +20,8 @@ import polars as pl
 import mrwald
 from benchmarks.targets import Figure, print_figures
 from mrwald.cli.terminal import print_table
-from mrwald.reporting.answers import Limits, assumption_checks, limits_of
+from mrwald.reporting.answers import assumption_checks
+from mrwald.reporting.scales import Limits, limits_of
 from mrwald.reporting.views import views_of
 from mrwald.simulation.selection import P_THRESHOLD, Z_THRESHOLD
 

@@ -7,7 +7,8 @@ import pytest
 
 import mrwald
 from mrwald import MultivariableData, Variants
-from mrwald.reporting.answers import answer, limits_of
+from mrwald.reporting.answers import answer
+from mrwald.reporting.scales import limits_of
 from mrwald.reporting.views import headlines, views_of
 from mrwald_methods.diagnostics import leave_one_out
 from mrwald_methods.estimators import ivw

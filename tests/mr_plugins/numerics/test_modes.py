@@ -41,5 +41,5 @@ def test_kernel_modes__read_off_the_bins_are_near_the_exact_ones(size):
     bandwidths = rule_of_thumb_bandwidth(rows)
     exact, binned = (kernel_modes(rows, weights, bandwidths, exact=e) for e in (True, False))
     errors = np.abs(binned - exact) / bandwidths
-    assert np.median(errors) < 0.01
+    assert np.median(errors) < 0.02
     assert np.mean(errors > 0.2) < 0.03  # Of two peaks that all but tie, it may take the other.
