@@ -1,9 +1,9 @@
-"""Simulate drug-target MR across ancestries, and print the tables of docs/methods/correlated.md.
+"""Simulate drug-target MR across ancestries, and print its tables in docs/methods/validation.md.
 
-    python -m benchmarks.cis [--panels FOLDER] [--replicates 1000]
+    python -m benchmarks.cis [--panels FOLDER] [--replicates 1000] [--flawed-panels]
 
 The folder holds PLINK 1 filesets EUR, AFR and EAS of one locus. Without it only the simulated
-locus is run.
+locus is run. --flawed-panels gives the coverage with each kind of imperfect panel instead.
 """
 
 import argparse
@@ -12,13 +12,21 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measuring import print_table
 from mrwald import Effects, Estimate, EstimationError, Sampling, SummaryData
-from mrwald_methods.correlated import coloc, ivw_correlated, ld_consistency, mr_wald_cis, pc_ivw
+from mrwald.ld.panels.correlations import correlations
+from mrwald_methods.correlated import (
+    egger_correlated,
+    ivw_correlated,
+    ld_consistency,
+    mr_wald_cis,
+    pc_ivw,
+)
 
 EFFECT = 0.3
 N_CAUSAL = 3
@@ -29,28 +37,40 @@ PANEL_SIZE = 500
 RAREST = 0.02
 PAIRS = (("EUR", "AFR"), ("EUR", "EAS"), ("AFR", "EUR"))
 SAMPLING = Sampling(selected_on="exposure", p_threshold=5e-8)
+FLAWS: dict[str, dict[str, float]] = {
+    "500 people": {},
+    "1% of calls missing": {"missing": 0.01},
+    "5% missing": {"missing": 0.05},
+    "100 people": {"people": 100},
+    "A neighbouring population": {"fst": 0.01},
+}
 
 METHODS: dict[str, Callable[[SummaryData], Estimate]] = {
     "`mr_wald_cis`": mr_wald_cis,
     "`mr_wald_cis`, lead SNP": partial(mr_wald_cis, max_signals=1),
-    "`ivw_correlated`": partial(ivw_correlated, r2=0.4),
-    "`ivw_correlated@target`": lambda data: ivw_correlated(data.target_pair(), r2=0.4),
+    "`ivw_correlated`": ivw_correlated,
+    "`ivw_correlated@target`": lambda data: ivw_correlated(data.target_pair()),
     "The same, SNPs chosen there": lambda data: ivw_correlated(
-        SummaryData(exposure=data.target_exposure, outcome=data.outcome, sampling=SAMPLING), r2=0.4
+        SummaryData(exposure=data.target_exposure, outcome=data.outcome, sampling=SAMPLING)
     ),
     "`pc_ivw`": pc_ivw,
 }
+
+
+def read_bed(prefix: Path) -> tuple[list[list[str]], np.ndarray]:
+    """Return the fields of each variant of a PLINK 1 fileset, and its genotypes."""
+    variants = [line.split() for line in prefix.with_suffix(".bim").read_text().splitlines()]
+    n_people = len(prefix.with_suffix(".fam").read_text().splitlines())
+    packed = np.fromfile(prefix.with_suffix(".bed"), np.uint8)[3:].reshape(len(variants), -1, 1)
+    codes = (packed >> np.arange(0, 8, 2, dtype=np.uint8) & 3).reshape(len(variants), -1)
+    return variants, np.array([2, np.nan, 1, 0])[codes[:, :n_people]]
 
 
 def read_panels(folder: Path) -> dict[str, np.ndarray]:
     """Return each population's genotypes, one row for each SNP that is common in all three."""
     panels = {}
     for name in ("EUR", "AFR", "EAS"):
-        variants = [line.split() for line in (folder / f"{name}.bim").read_text().splitlines()]
-        n_people = len((folder / f"{name}.fam").read_text().splitlines())
-        packed = np.fromfile(folder / f"{name}.bed", np.uint8)[3:].reshape(len(variants), -1)
-        codes = (packed[:, :, None] >> np.arange(0, 8, 2) & 3).reshape(len(variants), -1)
-        counts = np.array([2, np.nan, 1, 0])[codes[:, :n_people]]
+        variants, counts = read_bed(folder / name)
         panels[name] = {
             (rsid, *sorted(alleles)): row if alleles == sorted(alleles) else 2 - row
             for (_, rsid, _, _, *alleles), row in zip(variants, counts, strict=True)
@@ -69,21 +89,44 @@ def simulated_population(persistence: float, rng: np.random.Generator) -> np.nda
     return (liability > rng.uniform(0, 1.2, (100, 1, 1))).sum(axis=1)
 
 
+def basis_of(genotypes: np.ndarray) -> np.ndarray:
+    """Return genotypes scaled so that the product of two rows is their r."""
+    centred = genotypes - genotypes.mean(axis=1, keepdims=True)
+    return centred / np.linalg.norm(centred, axis=1, keepdims=True)
+
+
+def panel_ld(
+    genotypes: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    people: int = PANEL_SIZE,
+    missing: float = 0,
+    fst: float = 0,
+) -> np.ndarray:
+    """Return the LD in a sample of a population, or of a neighbour that has drifted by `fst`."""
+    size = genotypes.shape[1]
+    shares = rng.dirichlet(np.full(size, 1 / (2 * fst * size))) if fst else None
+    sample = genotypes[:, rng.choice(size, people, p=shares)].astype(np.uint8)
+    # A stream of its own, so that only the missing calls differ between rates.
+    is_called = rng.spawn(1)[0].random(sample.shape) >= missing
+    return correlations(sample * is_called, 2 * is_called.astype(np.uint8))
+
+
 def draw(
-    source: np.ndarray, target: np.ndarray, rng: np.random.Generator, *, hides_causal: bool = True
+    source: np.ndarray, target: np.ndarray, rng: np.random.Generator, **panel: float
 ) -> SummaryData:
     """Return three studies of a region, with LD from finite panels."""
     causal = rng.choice(len(source), N_CAUSAL, replace=False)
-    seen = np.delete(np.arange(len(source)), causal if hides_causal else [])
+    seen = np.delete(np.arange(len(source)), causal)
     in_source, apart = rng.standard_normal((2, N_CAUSAL))
-    in_target = EFFECT_CORRELATION * in_source + math.sqrt(1 - EFFECT_CORRELATION**2) * apart
+    alike = 1 if source is target else EFFECT_CORRELATION
+    in_target = alike * in_source + math.sqrt(1 - alike**2) * apart
 
     def studies(genotypes: np.ndarray, effects: np.ndarray, **slopes: float) -> dict[str, Effects]:
-        centred = genotypes - genotypes.mean(axis=1, keepdims=True)
-        basis = centred / np.linalg.norm(centred, axis=1, keepdims=True)
+        basis = basis_of(genotypes)
         trait = effects @ basis[causal]
         trait *= math.sqrt(VARIANCE_EXPLAINED) / np.linalg.norm(trait)
-        ld = np.corrcoef(genotypes[seen][:, rng.integers(trait.size, size=PANEL_SIZE)])
+        ld = panel_ld(genotypes[seen], rng, **panel)
         found = {}
         for role, slope in slopes.items():
             se = PEOPLE[role] ** -0.5
@@ -102,46 +145,41 @@ def draw(
 def performance(estimates: list[Estimate]) -> list[str]:
     """Return the median bias and error, how often the interval or set covers, and the median F."""
     errors = np.array([found.beta for found in estimates]) - EFFECT
-    sets = (found.confidence_set or [(found.ci_low, found.ci_high)] for found in estimates)
-    covers = [any(low <= EFFECT <= high for low, high in pieces) for pieces in sets]
     by_se = [abs(found.beta - EFFECT) <= 1.96 * found.se for found in estimates]
     f = np.median([found.details["f"] for found in estimates])
     return [
         f"{np.median(errors):+.3f}",
         f"{np.median(abs(errors)):.3f}",
-        percent(covers),
+        percent(covering(estimates)),
         percent(by_se),
         f"{f:.0f}",
     ]
+
+
+def covering(estimates: list[Estimate]) -> list[bool]:
+    """Say whether each one's confidence set, or else its interval, holds the true effect."""
+    sets = (found.confidence_set or [(found.ci_low, found.ci_high)] for found in estimates)
+    return [any(low <= EFFECT <= high for low, high in pieces) for pieces in sets]
 
 
 def percent(flags: list[bool]) -> str:
     return f"{100 * np.mean(flags):.1f}"
 
 
-def alarms(
-    data: SummaryData, populations: tuple[np.ndarray, np.ndarray], rng: np.random.Generator
-) -> dict[str, bool]:
-    """Say whether the diagnostics warn of sound data, and of each fault."""
+def alarms(data: SummaryData, rng: np.random.Generator) -> dict[str, bool]:
+    """Say whether ld_consistency warns of sound data, and of each fault."""
     exposure = data.exposure
 
     def warns(beta: np.ndarray, ld: np.ndarray) -> bool:
         study = Effects(beta, exposure.se, ld=ld)
         return bool(ld_consistency(SummaryData(exposure=study, outcome=data.outcome)).warnings)
 
-    def finds_distinct(first: SummaryData, second: SummaryData) -> bool:
-        pair = SummaryData(exposure=first.target_exposure, outcome=second.outcome)
-        return any(notice.code == "distinct_causal_variants" for notice in coloc(pair).warnings)
-
-    unrelated = [draw(*populations, rng, hides_causal=False) for _ in range(2)]
     strongest = np.argsort(-abs(exposure.beta))[:10]
     signs = np.where(np.arange(len(data)) == rng.choice(strongest), -1, 1)
     return {
         "`ld_contradicted`: sound data": bool(ld_consistency(data).warnings),
         "`ld_contradicted`: the wrong panel": warns(exposure.beta, data.outcome.ld),
         "`ld_contradicted`: a top-ten SNP flipped": warns(signs * exposure.beta, exposure.ld),
-        "`distinct_causal_variants`: shared variants": finds_distinct(data, data),
-        "`distinct_causal_variants`: other variants": finds_distinct(*unrelated),
     }
 
 
@@ -159,7 +197,7 @@ def run(folder: Path | None, replicates: int) -> None:
             for label, method in METHODS.items():
                 with suppress(EstimationError):
                     estimates[label].append(method(data))
-            for fault, warns in alarms(data, populations, rng).items():
+            for fault, warns in alarms(data, rng).items():
                 raised[fault].append(warns)
         rows += [
             [name, label, *performance(found), len(found)] for label, found in estimates.items()
@@ -182,9 +220,26 @@ def run(folder: Path | None, replicates: int) -> None:
     print_table(("Warned, %", *warned), faults)
 
 
+def run_flawed(folder: Path | None, replicates: int) -> None:
+    """Print each estimator's coverage in one population, whose panel has each flaw in turn."""
+    populations = {"EUR": read_panels(folder)["EUR"]} if folder else {}
+    populations["Simulated"] = simulated_population(0.995, np.random.default_rng(1))
+    rows = []
+    for (name, genotypes), (label, flaw) in product(populations.items(), FLAWS.items()):
+        rng = np.random.default_rng(1)
+        estimates = {m: [] for m in (mr_wald_cis, ivw_correlated, pc_ivw, egger_correlated)}
+        for data in (draw(genotypes, genotypes, rng, **flaw) for _ in range(replicates)):
+            for method, found in estimates.items():
+                with suppress(EstimationError):
+                    found.append(method(data))
+        rows.append([name, label, *(percent(covering(found)) for found in estimates.values())])
+    print_table(("Locus", "Panel", *(f"`{method.name}`" for method in estimates)), rows)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cis", description=__doc__)
     parser.add_argument("--panels", type=Path)
     parser.add_argument("--replicates", type=int, default=1000)
+    parser.add_argument("--flawed-panels", action="store_true")
     arguments = parser.parse_args()
-    run(arguments.panels, arguments.replicates)
+    (run_flawed if arguments.flawed_panels else run)(arguments.panels, arguments.replicates)

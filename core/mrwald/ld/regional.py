@@ -13,8 +13,8 @@ from mrwald.harmonisation.alleles import relations
 from mrwald.harmonisation.frequencies import frequency_gap
 from mrwald.ld.ancestry import LD_DIFFERS_BETWEEN_STUDIES, about_ancestry, ld_gap
 from mrwald.ld.matrices import MOST_SNPS, LDMatrix
-from mrwald.ld.panels.panel import LDPanel
-from mrwald.ld.panels.records import frequencies, standardised
+from mrwald.ld.panels.panel import LDPanel, region_of
+from mrwald.ld.panels.records import frequencies
 from mrwald.ld.sources import LDSource, name_of
 from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice, WarningKind
@@ -62,9 +62,10 @@ def signed_ld(table: pl.DataFrame, source: LDSource, frequency: Floats) -> Signe
 def _from_panel(table: pl.DataFrame, panel: LDPanel, frequency: Floats) -> SignedLD:
     located = panel.locate(table).variants
     is_found = located["reason"].is_null().to_numpy()
-    genotypes = panel.genotypes(located.filter(is_found))
+    region = region_of(panel, found := located.filter(is_found))
+    places = region.places(found)
     counted = np.full(table.height, np.nan)
-    counted[is_found] = frequencies(genotypes)
+    counted[is_found] = frequencies(region.genotypes[places])
     theirs = located.select(effect_allele="allele_2", other_allele="allele_1")
     sign = _signs(table, theirs, frequency, counted)
     varies = (counted > 0) & (counted < 1)
@@ -75,15 +76,14 @@ def _from_panel(table: pl.DataFrame, panel: LDPanel, frequency: Floats) -> Signe
     )
 
     def matrix(snps: Mask) -> Floats:
-        scaled = standardised(genotypes[snps[is_found]])
-        scaled *= sign[snps, None]
-        r = scaled @ scaled.T
+        r, signs = region.correlations(places[snps[is_found]]), sign[snps].astype(float)
+        r *= signs
+        r *= signs[:, None]
         # Whatever a panel shows between chromosomes is noise, or its own structure.
         chromosomes = located["panel_chromosome"].filter(snps).rank("dense").to_numpy()
         if (chromosomes != 1).any():
             r[chromosomes[:, None] != chromosomes] = 0
-        np.fill_diagonal(r, 1)
-        return _read_only(np.clip(r, -1, 1, out=r))
+        return _read_only(r)
 
     in_panel = np.where(varies & (sign != 0), np.where(sign > 0, counted, 1 - counted), np.nan)
     return SignedLD(pl.select(unknown).to_series(), in_panel, matrix)

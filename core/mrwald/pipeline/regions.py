@@ -14,6 +14,7 @@ from mrwald.ld.regional import require_few_enough
 from mrwald.model.columns import VARIANT
 from mrwald.model.notice import Notice
 from mrwald.model.study import Query
+from mrwald.pipeline.designs import Design
 from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.scans import Scanner
 from mrwald.reading.inputs import Input, StudyRows, describe_source
@@ -23,6 +24,25 @@ from mrwald.selection.scope import Scope
 # No file of one region is this large, even uncompressed.
 _MOST_REGIONAL_BYTES: Final = 10_000_000
 _NAME_A_REGION: Final = "Say which region to analyse, with --region or --gene."
+
+
+def inputs_for(studies: Sequence[Input], *protocols: Protocol) -> tuple[Input, ...]:
+    """Let studies do without signed effects, if every analysis is of a region and can use them."""
+    may_lack_signs = all(
+        one.command == "run"
+        and one.settings.cis
+        and not all(method.needs_signs for method in one.methods.methods)
+        for one in protocols
+    )
+    return tuple(replace(study, needs_signs=not may_lack_signs) for study in studies)
+
+
+def design_for(design: Design, protocol: Protocol) -> Design:
+    """Return a design whose studies of the exposure are as `inputs_for` gives them."""
+    if not protocol.settings.cis:
+        return design
+    exposures, targets = (inputs_for(part, protocol) for part in (design.exposures, design.targets))
+    return replace(design, exposures=exposures, targets=targets)
 
 
 def require_a_region(choosers: Sequence[Input], protocol: Protocol) -> None:

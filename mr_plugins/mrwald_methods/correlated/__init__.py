@@ -6,6 +6,7 @@ from mrwald_methods.correlated.colocalisation import coloc
 from mrwald_methods.correlated.consistency import ld_consistency
 from mrwald_methods.correlated.least_squares import egger_correlated, ivw_correlated, pc_ivw
 from mrwald_methods.correlated.scenario import cis
+from mrwald_methods.correlated.several_signals import coloc_susie, credible_sets
 
 
 @mrwald.hookimpl
@@ -15,7 +16,12 @@ def mrwald_estimators() -> list[mrwald.Estimator]:
 
 @mrwald.hookimpl
 def mrwald_diagnostics() -> list[mrwald.Diagnostic]:
-    return [coloc, ld_consistency]
+    return [coloc_susie, coloc, ld_consistency]
+
+
+@mrwald.hookimpl
+def mrwald_figures() -> list[mrwald.Figure]:
+    return [credible_sets]
 
 
 @mrwald.hookimpl

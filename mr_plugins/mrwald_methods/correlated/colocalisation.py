@@ -16,27 +16,41 @@ from mrwald import (
     SummaryData,
     WarningKind,
 )
+from mrwald_methods.correlated.comparability import doubts, genotype_variance, sizes_of_z
 from mrwald_methods.numerics import Floats
 
 TraitSD: TypeAlias = Annotated[
     float | None,
     Option("The trait's SD (sdY); by default estimated from n and frequencies", minimum=0),
 ]
+OnlyExposure: TypeAlias = Annotated[
+    float, Option("Prior chance that a SNP affects only the exposure", minimum=0, maximum=1)
+]
+OnlyOutcome: TypeAlias = Annotated[
+    float, Option("Prior chance that a SNP affects only the outcome", minimum=0, maximum=1)
+]
+Both: TypeAlias = Annotated[
+    float, Option("Prior chance that a SNP affects both", minimum=0, maximum=1)
+]
 
+CONVINCING: Final = 0.8
 _PRIOR_IN_SDS: Final = 0.15
 _PRIOR_LOG_RATIO: Final = 0.2
 _WIDEST_REGION: Final = 10_000_000
 _FEWEST_SNPS: Final = 50
 _NOMINAL_Z: Final = 1.96
-_CONVINCING: Final = 0.8
 
 DISTINCT_CAUSAL_VARIANTS: Final = WarningKind(
     "distinct_causal_variants",
     severity="warning",
     meaning="Colocalisation favours different causal variants for the exposure and the outcome, "
     "so an MR estimate may reflect LD between them and not an effect of the exposure.",
-    remedy="Look at the regional plot. If both traits have several signals here, they may share "
-    "them all and still fail this test: colocalise them one at a time, with a narrower --region.",
+    remedy="Do not take the estimate as evidence of an effect. The report's regional plots show "
+    "where each trait's signals lie.",
+)
+_IF_SEVERAL: Final = (
+    "Traits with several signals can share them and still fail this test. coloc_susie allows for "
+    "that, given LD that fits the studies."
 )
 SPARSE_REGION: Final = WarningKind(
     "sparse_region",
@@ -60,6 +74,8 @@ TRAIT_SD_ASSUMED: Final = WarningKind(
     title="colocalisation (H4)",
     statistic="H4",
     region=True,
+    cheap=True,
+    columns=("maf",),
     min_snps=2,
     citation="Giambartolomei C, Vukcevic D, Schadt EE, Franke L, Hingorani AD, Wallace C, Plagnol "
     "V (2014). Bayesian test for colocalisation between pairs of genetic association studies "
@@ -68,20 +84,14 @@ TRAIT_SD_ASSUMED: Final = WarningKind(
 def coloc(
     data: SummaryData,
     *,
-    p1: Annotated[
-        float, Option("Prior chance that a SNP affects only the exposure", minimum=0, maximum=1)
-    ] = 1e-4,
-    p2: Annotated[
-        float, Option("Prior chance that a SNP affects only the outcome", minimum=0, maximum=1)
-    ] = 1e-4,
-    p12: Annotated[
-        float, Option("Prior chance that a SNP affects both", minimum=0, maximum=1)
-    ] = 1e-5,
+    p1: OnlyExposure = 1e-4,
+    p2: OnlyOutcome = 1e-4,
+    p12: Both = 1e-5,
     sd_exposure: TraitSD = None,
     sd_outcome: TraitSD = None,
 ) -> Statistic:
     """The posterior probability (H4) that the exposure and the outcome share a causal variant."""
-    _require_one_region(data)
+    require_one_region(data)
     # The method assumes one pattern of LD, which only the target pair is sure to share.
     role = "target_exposure" if "target_exposure" in data.roles else "exposure"
     exposure: Effects = getattr(data, role)
@@ -90,69 +100,95 @@ def coloc(
     first = _log_bayes_factors(exposure, exposure_prior)
     second = _log_bayes_factors(data.outcome, outcome_prior)
 
-    size, total = len(data), np.logaddexp.reduce
-    log1, log2, log12 = np.log([p if p * size < 1 else 1 / (size + 1) for p in (p1, p2, p12)])
-    *_, h3, h4 = posteriors = _normalised(
-        np.array(
-            [
-                0,
-                log1 + total(first),
-                log2 + total(second),
-                log1 + log2 + total(first + _total_of_others(second)),
-                log12 + total(first + second),
-            ]
+    chances = posteriors(first, second, p1, p2, p12)
+    flaws = [
+        *doubts(exposure, data.outcome, role.replace("_", " "), data.variants),
+        *doubts(data.outcome, exposure, "outcome", data.variants),
+    ]
+    warnings = [*exposure_notes, *outcome_notes, *flaws, *sparseness(data)]
+    h0, h1, h2, h3, h4 = map(in_words, chances)
+    is_distinct, is_shared = (chances[3:] >= CONVINCING) & (not flaws)
+    if is_distinct:
+        finding = (
+            "If the exposure and the outcome each have one causal variant here, the two differ "
+            f"with probability {h3} (H3), and are the same with {h4} (H4)."
         )
+        warnings.append(DISTINCT_CAUSAL_VARIANTS(finding, _IF_SEVERAL))
+    evidence = (
+        f"With one causal variant for each trait, the posterior probability is {h4} that it is "
+        f"shared (H4) and {h3} that there are two (H3). It is {h0} for none (H0), {h1} for the "
+        f"exposure's alone (H1) and {h2} for the outcome's (H2)."
     )
-    warnings = [*exposure_notes, *outcome_notes]
-    if size < _FEWEST_SNPS:
-        warnings.append(SPARSE_REGION(f"Colocalisation had only {size} SNPs."))
-    elif any((np.abs(s.beta / s.se) > _NOMINAL_Z).all() for s in (data.exposure, exposure)):
-        finding = f"All {size:,} SNPs that colocalisation had are associated with the exposure."
-        warnings.append(SPARSE_REGION(finding))
-    if size >= _FEWEST_SNPS and h3 >= _CONVINCING:
-        warnings.append(
-            DISTINCT_CAUSAL_VARIANTS(
-                "If the exposure and the outcome each have one causal variant here, the two differ "
-                f"with probability {h3:.2f} (H3), and are the same with {h4:.2f} (H4)."
-            )
-        )
+    evidence += " These cannot be trusted, as a trait's peak may be misplaced." * bool(flaws)
     return Statistic(
-        h4,
+        chances[4],
         per_snp={"coloc_posterior": _normalised(first + second)},
         details={
-            **{f"h{number}": value for number, value in enumerate(posteriors)},
-            "n_snps": size,
+            **by_hypothesis(chances),
+            "n_snps": len(data),
             "exposure_study": role,
             "prior_sd_exposure": exposure_prior,
             "prior_sd_outcome": outcome_prior,
         },
         warnings=warnings,
-        checks=[_sharing(posteriors)],
+        checks=[sharing(evidence, is_shared=is_shared, is_distinct=is_distinct)],
     )
 
 
-def _sharing(posteriors: Floats) -> Check:
-    is_distinct, is_shared = posteriors[3:] >= _CONVINCING
-    h0, h1, h2, h3, h4 = map(_chance, posteriors)
+def posteriors(first: Floats, second: Floats, p1: float, p2: float, p12: float) -> Floats:
+    """Return the chances of H0 to H4, given each SNP's log Bayes factor for each trait."""
+    size, total = first.size, np.logaddexp.reduce
+    log1, log2, log12 = np.log([p if p * size < 1 else 1 / (size + 1) for p in (p1, p2, p12)])
+    logs = [
+        0,
+        log1 + total(first),
+        log2 + total(second),
+        log1 + log2 + total(first + _total_of_others(second)),
+        log12 + total(first + second),
+    ]
+    return _normalised(np.array(logs))
+
+
+def sparseness(data: SummaryData) -> list[Notice]:
+    """Note if the SNPs look like a chosen few, and not a whole region."""
+    if (size := len(data)) < _FEWEST_SNPS:
+        return [SPARSE_REGION(f"Colocalisation had only {size} SNPs.")]
+    studies = (
+        getattr(data, role) for role in ("exposure", "target_exposure") if role in data.roles
+    )
+    if any((sizes_of_z(study) > _NOMINAL_Z).all() for study in studies):
+        finding = f"All {size:,} SNPs that colocalisation had are associated with the exposure."
+        return [SPARSE_REGION(finding)]
+    return []
+
+
+def by_hypothesis(chances: Floats) -> dict[str, float]:
+    """Return posteriors under their names in `details`."""
+    return {f"h{number}": chance for number, chance in enumerate(chances)}
+
+
+def sharing(evidence: str, *, is_shared: bool, is_distinct: bool, priority: int = 0) -> Check:
+    """Return the verdict on colocalisation."""
     return Check(
         assumption="independence",
         question="Do the traits share a causal variant?",
         verdict="Probably." if is_shared else "Probably not." if is_distinct else "Unclear.",
         status="pass" if is_shared else "fail" if is_distinct else "unclear",
-        evidence=f"The posterior probability is {h4} for one shared variant (H4) and {h3} for two "
-        f"distinct ones (H3). It is {h0} for none (H0), {h1} for the exposure's alone (H1) and "
-        f"{h2} for the outcome's (H2).",
+        evidence=evidence,
         meaning="LD between two distinct variants can mimic a causal effect.",
+        priority=priority,
     )
 
 
-def _chance(probability: float) -> str:
+def in_words(probability: float) -> str:
+    """Return a posterior to two places, but never as a certainty."""
     if 0.01 <= probability <= 0.99:
         return f"{probability:.2f}"
     return "under 0.01" if probability < 0.01 else "over 0.99"
 
 
-def _require_one_region(data: SummaryData) -> None:
+def require_one_region(data: SummaryData) -> None:
+    """Refuse SNPs that lie too far apart to have one causal variant."""
     variants = data.variants
     positions = variants.position[variants.position > 0]
     spread = np.ptp(positions) if positions.size else 0
@@ -167,12 +203,15 @@ def _prior_sd(study: Effects, trait_sd: float | None, trait: str) -> tuple[float
     """Return the prior SD of a causal variant's effect."""
     if trait_sd is not None:
         return _PRIOR_IN_SDS * trait_sd, []
-    if study.scale in ("log_odds", "log_hazard"):
+    if (cases := study.case_share) and study.scale == "linear":
+        return _PRIOR_LOG_RATIO * cases * (1 - cases), []  # That odds ratio, as a change in risk.
+    if cases or study.scale in ("log_odds", "log_hazard"):
         return _PRIOR_LOG_RATIO, []
     # A SNP's squared standard error is the trait's variance over 2 n f (1 - f).
-    counts = 2 * study.n * study.eaf * (1 - study.eaf)
+    counts = study.n * genotype_variance(study)
     if not (known := counts > 0).any():
-        finding = f"Without sample sizes and frequencies, coloc took the {trait}'s SD to be 1."
+        lacking = "sample sizes" if np.isnan(study.n).all() else "allele frequencies"
+        finding = f"Without its {lacking}, coloc took the {trait}'s SD to be 1."
         remedy = (
             f"If it is not, give `--option coloc.sd_{trait}=NUMBER`, or state the effect scale of "
             "a binary trait."

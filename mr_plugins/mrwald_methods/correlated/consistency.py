@@ -41,19 +41,10 @@ def ld_consistency(data: SummaryData) -> Statistic:
     suspect, warnings = np.zeros(len(data), dtype=bool), []
     misfits: dict[str, float] = {}
     for role in data.roles:
-        study: Effects = getattr(data, role)
-        # Without a target exposure, the methods take the exposure to share the outcome's LD.
-        borrows = role != "exposure" or "target_exposure" not in data.roles
-        ld = data.outcome.ld if study.ld is None and borrows else study.ld
-        if ld is None:
-            continue
-        order = strongest_first(data, study)
-        found, misfits[role] = _suspects(study, ld, order), _misfit(study, ld, order[:_STRONGEST])
-        suspect[found] = True
-        if found.size or misfits[role] > _MOST_MISFIT:
-            warnings.append(_warning(data, role, found, misfits[role]))
-        if _seems_unsigned(study, ld, order[:_STRONGEST]):
-            warnings.append(_UNSIGNED)
+        if (ld := ld_for(data, role)) is not None:
+            found, misfits[role], notices = contradictions(data, role, ld)
+            suspect[found] = True
+            warnings += notices
     count = int(suspect.sum())
     snps = "1 SNP" if count == 1 else f"{count:,} SNPs"
     check = Check(
@@ -71,6 +62,26 @@ def ld_consistency(data: SummaryData) -> Statistic:
         warnings=list(dict.fromkeys(warnings)),
         checks=[check],
     )
+
+
+def ld_for(data: SummaryData, role: str) -> Floats | None:
+    """Return the LD of a study's population, if it is known."""
+    study: Effects = getattr(data, role)
+    # Without a target exposure, the methods take the exposure to share the outcome's LD.
+    borrows = role != "exposure" or "target_exposure" not in data.roles
+    return data.outcome.ld if study.ld is None and borrows else study.ld
+
+
+def contradictions(data: SummaryData, role: str, ld: Floats) -> tuple[Indices, float, list[Notice]]:
+    """Return the SNPs of a study that contradict the LD, its overall misfit, and any warnings."""
+    study: Effects = getattr(data, role)
+    order, warnings = strongest_first(data, study), []
+    suspects, misfit = _suspects(study, ld, order), _misfit(study, ld, order[:_STRONGEST])
+    if suspects.size or misfit > _MOST_MISFIT:
+        warnings.append(_warning(data, role, suspects, misfit))
+    if _seems_unsigned(study, ld, order[:_STRONGEST]):
+        warnings.append(_UNSIGNED)
+    return suspects, misfit, warnings
 
 
 def _warning(data: SummaryData, role: str, suspects: Indices, misfit: float) -> Notice:

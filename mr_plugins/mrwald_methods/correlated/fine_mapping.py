@@ -5,6 +5,8 @@ of effects that each have one causal SNP. Each is fitted in turn to what the oth
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -20,6 +22,14 @@ _SETTLED: Final = 1e-3
 
 # No effect is ten times the largest z-score, unless the fit is running away along wrong LD.
 _RUNAWAY: Final = 100
+# With a panel of 500, false signals were up to this share of the strongest one's z-score.
+_MOST_ECHO: Final = 0.35
+_LEAST_ECHO_Z: Final = 4.0
+# With a study's own LD the scatter was at most 1.3, and beside false signals nearly always more.
+_MOST_SCATTER: Final = 1.35
+_SNPS_FOR_SCATTER: Final = 400
+_DISTINGUISHABLE_R: Final = 0.95
+_ROUNDS_BETWEEN_LOOKS: Final = 10
 _MOST_STEPS: Final = 200
 _NEGLIGIBLE: Final = 1e-9
 
@@ -37,6 +47,28 @@ class Signal(NamedTuple):
     purity: float
 
 
+class FineMap(NamedTuple):
+    """A trait's signals, strongest first, found once its z-scores were divided by `noise`.
+
+    `evidence` is a lower bound on the log Bayes factor of the whole fit.
+    """
+
+    signals: list[Signal]
+    evidence: float
+    noise: float
+
+
+@dataclass(frozen=True)
+class Trait:
+    """A study's z-scores and LD, the SNPs that may be causal, and the limits of a fit."""
+
+    z: Floats
+    ld: Floats
+    usable: NDArray[np.bool_]
+    most_signals: int
+    most_rounds: int
+
+
 class _Effect(NamedTuple):
     variance: float
     log_factors: Floats
@@ -48,22 +80,57 @@ class _Effect(NamedTuple):
     """Its own terms of the lower bound on the evidence."""
 
 
-def signals_in(
-    z: Floats, ld: Floats, usable: NDArray[np.bool_], most_signals: int, most_rounds: int
-) -> list[Signal] | None:
-    """Return the signals among the `usable` SNPs, strongest first, or None if no fit settles."""
-    effects: list[_Effect | None] = [None] * most_signals
-    z, bound = np.where(usable, z, 0), -math.inf
-    for _ in range(most_rounds):
+def fine_map(trait: Trait, noise: float = 1, start: Sequence[int] = ()) -> FineMap | None:
+    """Return a trait's signals, or None if the fit does not converge.
+
+    The fit is greedy, so it can end elsewhere if it begins with effects at the SNPs of `start`.
+    """
+    z, ld, usable = np.where(trait.usable, trait.z / noise, 0), trait.ld, trait.usable
+    effects: list[_Effect | None] = [None] * (trait.most_signals - len(start))
+    sizes = (
+        np.linalg.lstsq(ld[np.ix_(start, start)], z[list(start)], rcond=0.05)[0] if start else []
+    )
+    effects += [
+        _Effect(0, z, z, z, size * ld[snp], 0) for snp, size in zip(start, sizes, strict=True)
+    ]
+    bound = -math.inf
+    for number in range(1, trait.most_rounds + 1):
         _refit(effects, z, ld, usable)
-        found = [effect for effect in effects if effect]
-        if any(effect.variance > _RUNAWAY * np.square(z).max() for effect in found):
-            return None
+        found = sorted(filter(None, effects), key=lambda effect: -effect.variance)
         mean, fitted = sum(one.mean for one in found), sum(one.fitted for one in found)
         before, bound = bound, np.sum(mean * (z - fitted / 2)) + sum(one.bound for one in found)
-        if bound - before < _SETTLED:
-            return _with_credible_sets(found, ld)
+        is_settled = bound - before < _SETTLED
+        is_suspect = (is_settled or number % _ROUNDS_BETWEEN_LOOKS == 0) and _has_echo(found)
+        if is_suspect and (scatter := _scatter(z - fitted, trait)) > _MOST_SCATTER:
+            return fine_map(trait, noise * scatter, start)
+        if found and found[0].variance > _RUNAWAY * np.square(z).max():
+            break
+        if is_settled:
+            return FineMap(_with_credible_sets(found, ld), float(bound), noise)
     return None
+
+
+def _has_echo(effects: Sequence[_Effect]) -> bool:
+    """Say whether an effect is so much weaker than the first that it may be an error in the LD.
+
+    A panel's error in r, times a strong signal's z-score, is left over at every SNP as noise.
+    """
+    z = [math.sqrt(1 + effect.variance) for effect in effects]
+    return any(_LEAST_ECHO_Z < weaker < _MOST_ECHO * z[0] for weaker in z[1:])
+
+
+def _scatter(residual: Floats, trait: Trait) -> float:
+    """Return the size of what a fit leaves, over that of sampling error.
+
+    Each SNP is set against its closest neighbour, which cancels any true signal that is left.
+    """
+    order = np.argsort(-np.abs(trait.z), kind="stable")
+    snps = order[trait.usable[order]][:_SNPS_FOR_SCATTER]
+    ld = trait.ld[np.ix_(snps, snps)]
+    ld[np.abs(ld) > _DISTINGUISHABLE_R] = 0
+    nearest = np.abs(ld).round(9).argmax(axis=1)
+    r, left = ld[np.arange(snps.size), nearest], residual[snps]
+    return math.sqrt(np.mean(np.square(left - r * left[nearest]) / (1 - r * r)))
 
 
 def _refit(effects: list[_Effect | None], z: Floats, ld: Floats, usable: NDArray[np.bool_]) -> None:
@@ -112,7 +179,7 @@ def _likeliest_variance(squares: Floats) -> float:
     return max(variance, 0.0)
 
 
-def _with_credible_sets(effects: list[_Effect], ld: Floats) -> list[Signal]:
+def _with_credible_sets(effects: Sequence[_Effect], ld: Floats) -> list[Signal]:
     """Keep the effects that one group of SNPs in LD can explain, each group once."""
     signals: dict[bytes, Signal] = {}
     for effect in effects:
@@ -123,7 +190,8 @@ def _with_credible_sets(effects: list[_Effect], ld: Floats) -> list[Signal]:
         if np.abs(ld[snps[0], snps]).min() < _LEAST_PURITY:
             continue
         if (purity := float(np.abs(ld[np.ix_(snps, snps)]).min())) >= _LEAST_PURITY:
-            z = math.sqrt(1 + effect.variance)
-            signal = Signal(effect.log_factors, effect.chances, snps, z, purity)
+            signal = Signal(
+                effect.log_factors, effect.chances, snps, math.sqrt(1 + effect.variance), purity
+            )
             signals.setdefault(snps.tobytes(), signal)
-    return sorted(signals.values(), key=lambda signal: -signal.z)
+    return list(signals.values())

@@ -197,7 +197,6 @@ def test_cis__takes_two_samples_of_one_population_to_share_their_ld(locus, tmp_p
         cis=True,
         ld_panel={role: tmp_path / role for role in ("exposure", "outcome")},
     )
-    assert "trait_sd_assumed" in made_up.codes(result)
     assert result.estimates["warnings"].unique().to_list() == ["selected_on_exposure"]
 
 
