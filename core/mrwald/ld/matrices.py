@@ -1,4 +1,4 @@
-"""An LD matrix that the user supplies as a square table."""
+"""Signed LD that the user supplies in place of a panel."""
 
 import os
 from pathlib import Path
@@ -7,108 +7,122 @@ from typing import Final
 import numpy as np
 import polars as pl
 
-from mrwald.errors import InputError, describe
+from mrwald.harmonisation.alleles import ALLELES
+from mrwald.harmonisation.sites import SITE
+from mrwald.ld.matrix_forms import REMAKE, HeldMatrix, form_of
 from mrwald.model.effects import Floats
+from mrwald.model.notice import Notice, WarningKind
+from mrwald.reading.side_files import SideFile, settle_correlations
+from mrwald.settings.kinds import InMemory
 
 MOST_SNPS: Final = 10_000
 """The most SNPs whose LD is held at once. Their matrix takes 800 MB."""
 
-# Matrices are often written to two or three decimals.
-_ROUNDING: Final = 0.011
-_ROWS_PER_BLOCK: Final = 256
-_WITH_ALLELES: Final = r"^(?<rsid>rs\d+)_(?<effect_allele>[ACGT]+)_(?<other_allele>[ACGT]+)$"
+LD_SIGNS_ASSUMED: Final = WarningKind(
+    "ld_signs_assumed",
+    severity="warning",
+    meaning="Nothing says which allele of each SNP an LD matrix is signed for. One wrong sign can "
+    "halve a standard error, and among a few SNPs nothing else would show it.",
+    remedy="Name each SNP with the counted allele first, as in rs1_A_G, or use --ld-panel. Either "
+    "needs the effect alleles in the studies or the table.",
+)
+
 _FORM: Final = (
-    "An LD matrix is a square table of signed correlations, with the SNPs' rsIDs as its header "
-    "and as its first column."
+    "An LD matrix is a square table of signed correlations, with the SNPs' names as its header and "
+    "first column, or a list of pairs from `plink --r`."
 )
 
 
 class LDMatrix:
-    """A file of correlations, whose header has been read.
+    """Correlations whose SNPs have been read.
 
     Attributes
     ----------
     snps
-        Each SNP's `rsid`. If it is named as `rs1_A_G`, as TwoSampleMR's `ld_matrix` does, then also
-        the `effect_allele` that its correlations are signed for and its `other_allele`.
+        Each SNP's `name` and what is known of its `rsid`, `chromosome` and `base_pair_location`,
+        the `effect_allele` that its correlations are signed for, and its `other_allele`.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(os.path.expanduser(path))  # noqa: PTH111 - Path's can raise
-        self.files = (self.path,)
-        header, first = (*self._read_lines(2), "", "")[:2]
-        self._separator = next((mark for mark in "\t," if mark in first), " ")
-        names = [name.strip('" ') for name in header.split(self._separator)]
-        width = len(first.split(self._separator)) - 1
-        # R's write.table leaves out the corner cell.
-        if width < 1 or len(names) - width not in (0, 1):
-            raise self._refusal("its header and its first row do not name the same SNPs")
-        self._names = pl.Series("name", names[-width:])
-        if repeated := self._names.filter(self._names.is_duplicated()).first():
-            raise self._refusal(f"its header names {repeated!s} twice")
-        if width > MOST_SNPS:
-            raise InputError(
-                f"The LD matrix {self.path} has {width:,} SNPs, and the limit is {MOST_SNPS:,}. "
-                "Cut it down to a narrower region."
+    def __init__(self, given: str | os.PathLike[str] | InMemory) -> None:
+        self.name = str(given) if isinstance(given, InMemory) else os.path.expanduser(given)  # noqa: PTH111 - Path's can raise
+        self._file = SideFile(Path(self.name), "LD matrix", _FORM)
+        self._form = (
+            HeldMatrix(given.data, self._file)
+            if isinstance(given, InMemory)
+            else form_of(self._file)
+        )
+        self.snps, self.files = self._form.snps, self._form.files
+        self._read: list[Floats] = []
+        if self.snps.height > MOST_SNPS:
+            raise self._file.refusal(
+                f"it has {self.snps.height:,} SNPs, and the limit is {MOST_SNPS:,}",
+                "Cut it down to a narrower region.",
             )
-        parts = self._names.str.extract_groups(_WITH_ALLELES).struct.unnest()
-        self.snps = parts.with_columns(pl.col("rsid").fill_null(self._names))
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_read": []}
+
+    def share_values(self, twin: "LDMatrix") -> None:
+        """Read the same file only once for both objects."""
+        self._read = twin._read
 
     def correlations(self) -> Floats:
-        """Read and check the whole matrix. A SNP without any LD has NaN on the diagonal."""
-        size = len(self._names)
-        matrix, seen = np.empty((size, size)), np.zeros(size, dtype=int)
-        places = {name: place for place, name in enumerate(self._names)}
-        for line in self._read_lines(None).slice(1):
-            name, _, cells = line.partition(self._separator)
-            if (place := places.get(name := name.strip('" '))) is None:
-                raise self._refusal(f"it has a row for {name[:40]}, but no such column")
-            matrix[place] = self._numbers(name, cells, size)
-            seen[place] += 1
-        if (seen != 1).any():
-            place = int(np.argmax(seen != 1))
-            raise self._refusal(f"it has {seen[place]} rows for {self._names[place]}")
-        self._settle(matrix)
-        return matrix
+        """Return the whole matrix, checked. A SNP without any LD has NaN on the diagonal."""
+        if not self._read:
+            matrix = self._form.values()
+            lacks = np.isnan(matrix).sum(axis=1) >= max(len(matrix) - 1, 1)
+            matrix[lacks], matrix[:, lacks] = 0, 0
+            matrix[lacks, lacks] = 1
+            settle_correlations(matrix, self.snps["name"].to_list(), self._file)
+            matrix[lacks, lacks] = np.nan
+            self._read.append(matrix)
+        return self._read[0]
 
-    def _numbers(self, name: str, cells: str, size: int) -> Floats:
-        try:
-            row = np.fromstring(cells.replace("NA", "nan"), sep=self._separator)
-        except ValueError:
-            row = np.empty(0)
-        if row.size != size:
-            raise self._refusal(f"the row for {name} does not hold {size:,} numbers")
-        return row
+    def locate(self, table: pl.DataFrame) -> pl.DataFrame:
+        """Return each row's `place` in the matrix, or null, and the two alleles that it has there.
 
-    def _settle(self, matrix: Floats) -> None:
-        """Refuse what is not a correlation matrix, and remove the asymmetry of rounding."""
-        lacks = np.isnan(matrix).sum(axis=1) >= max(len(matrix) - 1, 1)
-        matrix[lacks], matrix[:, lacks] = 0, 0
-        if (wrong := ~lacks & ~(np.abs(matrix.diagonal() - 1) <= _ROUNDING)).any():
-            name = self._names[int(np.argmax(wrong))]
-            raise self._refusal(f"the correlation of {name} with itself is not 1")
-        for start in range(0, len(matrix), _ROWS_PER_BLOCK):
-            block = slice(start, start + _ROWS_PER_BLOCK)
-            rows, columns = matrix[block], matrix[:, block].T
-            faults = {
-                "is missing, or not between -1 and 1": ~(np.abs(rows) <= 1 + _ROUNDING),
-                "differs above and below the diagonal": np.abs(rows - columns) > _ROUNDING,
-            }
-            for fault, where in faults.items():
-                if where.any():
-                    pair = self._names.gather(np.argwhere(where)[0] + [start, 0])
-                    raise self._refusal(f"the correlation of {' with '.join(pair)} {fault}")
-            mean = np.clip((rows + columns) / 2, -1, 1)
-            matrix[block], matrix[:, block] = mean, mean.T
-        np.fill_diagonal(matrix, np.where(lacks, np.nan, 1))
+        A SNP is found by name, and else by position. One that `is_ambiguous` fits several of the
+        matrix's, or shares its place with another row.
+        """
+        ours = table.select(pl.col("rsid").str.to_lowercase(), *SITE, *ALLELES).with_row_index(
+            "row"
+        )
+        theirs = self.snps.with_row_index("place")
+        names = pl.concat_list(
+            pl.col("name").str.to_lowercase(), pl.col("rsid").str.split(",").fill_null([])
+        )
+        own, other = (
+            pl.concat_list(a + suffix for a in ALLELES).list.sort() for suffix in ("", "_right")
+        )
+        is_alike = (own == other) & pl.col("other_allele_right").is_not_null()
+        # Two variants can share a position, so it does not overrule two different rsIDs.
+        may_be_one = is_alike | pl.col("rsid").is_null() | pl.col("rsid_right").is_null()
+        by_name = ours.join(theirs.with_columns(rsid=names).explode("rsid"), "rsid")
+        by_site = ours.join(theirs, SITE).filter(may_be_one)
+        pairs = pl.concat(
+            found.select("row", "place", misfit=2 * (~is_alike).cast(pl.Int8) + rank)
+            for rank, found in enumerate((by_name, by_site))
+        )
+        misfit = pl.col("misfit")
+        best = pairs.filter(misfit == misfit.min().over("row")).unique(["row", "place"])
+        is_ambiguous = pl.col("row").is_duplicated() | pl.col("place").is_duplicated()
+        best = best.filter(misfit == misfit.min().over("place")).with_columns(
+            is_ambiguous=is_ambiguous
+        )
+        found = best.sort("place").unique("row", keep="first").join(theirs, "place")
+        return (
+            ours.select("row")
+            .join(found, "row", "left", maintain_order="left")
+            .select("place", *ALLELES, pl.col("is_ambiguous").fill_null(False))
+        )
 
-    def _read_lines(self, most: int | None) -> pl.Series:
-        try:
-            self.path.open("rb").close()
-            lines = pl.scan_lines(self.path, n_rows=most, glob=False).collect().to_series()
-        except (OSError, pl.exceptions.PolarsError) as error:
-            raise self._refusal(getattr(error, "strerror", None) or describe(error)) from error
-        return lines.str.strip_chars_end().filter(lines.str.contains(r"\S"))
-
-    def _refusal(self, fault: str) -> InputError:
-        return InputError(f"The LD matrix {self.path} cannot be used: {fault}. {_FORM}")
+    def about_signs(self, located: pl.DataFrame) -> list[Notice]:
+        """Warn if nothing vouches for the signs of these SNPs, which `locate` found."""
+        if located.height < 2:
+            return []
+        if located["effect_allele"].has_nulls():
+            doubt = "gives no alleles, so its signs are taken to be for the effect alleles"
+        elif not (doubt := self._form.doubt or ""):
+            return []
+        remedy = REMAKE if self._form.doubt else None
+        return [LD_SIGNS_ASSUMED(f"The LD matrix {self.name} {doubt}.", remedy)]

@@ -1,10 +1,9 @@
 """Which panel or matrix gives the LD of each study."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from mrwald.errors import InputError
 from mrwald.ld.matrices import LDMatrix
@@ -12,7 +11,7 @@ from mrwald.ld.panels.panel import LDPanel, n_people, panel_format, panel_name, 
 from mrwald.model.study_keys import TARGET_PAIR, StudyKey, StudyKeys, require_named, stated_for
 
 LDSource: TypeAlias = LDPanel | LDMatrix
-Paths: TypeAlias = Mapping[str, str | os.PathLike[str]]
+Paths: TypeAlias = Mapping[str, Any]
 S = TypeVar("S", LDPanel, LDMatrix)
 
 
@@ -38,6 +37,9 @@ class LDSources:
         for panel in self.panels.values():
             if isinstance(twin := opened.setdefault(panel.files, panel), LDPanel):
                 share_index(panel, twin)
+        for matrix in self.matrices.values():
+            if isinstance(twin := opened.setdefault(matrix.name, matrix), LDMatrix):
+                matrix.share_values(twin)
 
     def __bool__(self) -> bool:
         return bool(self.panels or self.matrices)
@@ -68,12 +70,13 @@ class LDSources:
         return {study: source for study, source in found.items() if source}
 
 
-def _opened(paths: Paths, opener: Callable[[str | os.PathLike[str]], S], flag: str) -> dict[str, S]:
-    by_files: dict[tuple[Path, ...], S] = {}
+def _opened(paths: Paths, opener: Callable[[Any], S], flag: str) -> dict[str, S]:
+    by_files: dict[object, S] = {}
     opened = {}
     for label, path in paths.items():
         source = opener(path)
-        opened[label] = by_files.setdefault(tuple(f.resolve() for f in source.files), source)
+        key = tuple(file.resolve() for file in source.files) or name_of(source)
+        opened[label] = by_files.setdefault(key, source)
     if len({id(opened[role]) for role in TARGET_PAIR if role in opened}) > 1:
         raise InputError(
             f"{flag} names different files for the target exposure and the outcome, which must be "
@@ -95,4 +98,4 @@ def _described(source: LDSource) -> dict[str, object]:
 
 def name_of(source: LDSource) -> str:
     """Return the path or name that a panel or matrix was given by."""
-    return panel_name(source) if isinstance(source, LDPanel) else str(source.path)
+    return panel_name(source) if isinstance(source, LDPanel) else source.name

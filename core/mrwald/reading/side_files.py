@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, wraps
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Final, TypeAlias, TypeVar
 
@@ -35,13 +35,15 @@ ROUNDING: Final = 0.011
 _PADDING: Final = " \t'\"\u00a0\u202f\u200b\ufeff"
 _INVISIBLE: Final = "\u200b\ufeff"
 # Excel reads a first line such as `sep=;` as the name of the separator.
-_NO_DATA: Final = r'^(?:[\s,;|"\u200b\ufeff]*$|[\s"]*(?:#|//|sep=))'
+_NO_DATA: Final = r'^(?:[\s,;|"\u200b\ufeff]*$|[\s"]*(?:#|//|```|sep=))'
+_SHEET_ERROR: Final = r'^"?#(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!)'  # It is a cell, not a comment.
 _SPACED_CELL: Final = r'"[^"]*"|\S+'
 _NUMBER: Final = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
 _THOUSANDS: Final = re.compile(r"[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*")
 _MISSING: Final = frozenset(["", ".", "-", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n"])
 _LINES_SAMPLED: Final = 50
 _CHARACTERS_SAMPLED: Final = 2000
+_MOST_ROWS_ABOVE: Final = 10
 _ROWS_PER_BLOCK: Final = 256
 
 
@@ -79,7 +81,7 @@ class SideFile:
 
     def lines(self, *, comments: bool = False, holding: str = "") -> Iterator[tuple[int, str]]:
         """Yield each line that holds some text, with its number, but no blank one or comment."""
-        is_idle, first = re.compile(_NO_DATA).match, 1
+        is_idle, first = re.compile(f"(?!{_SHEET_ERROR}){_NO_DATA}").match, 1
         for block in self.blocks(1 << 16):
             lines = block.decode().split("\n")[:-1]
             wanted = [item for item in enumerate(lines, first) if holding in item[1]]
@@ -88,7 +90,7 @@ class SideFile:
 
     def rows(self) -> Iterator[Row]:
         """Yield the cells of each line that is neither blank nor a comment."""
-        return ((number, self.cells(line)) for number, line in self.lines())
+        return ((at, cells) for at, line in self.lines() if (cells := self.cells(line)))
 
     def cells(self, line: str) -> list[str]:
         """Split a line into cells without quotes or padding, leaving off empty ones at its end."""
@@ -125,7 +127,8 @@ class SideFile:
                 raise self.refusal("its first row does not give each column a name of its own")
         text = pl.col("text")
         lines = pl.concat(pl.read_lines(block, name="text") for block in self._some_blocks())
-        lines = lines.with_row_index(LINE, 1).slice(skip).filter(~text.str.contains(_NO_DATA))
+        has_data = ~text.str.contains(_NO_DATA) | text.str.contains(_SHEET_ERROR)
+        lines = lines.with_row_index(LINE, 1).slice(skip).filter(has_data)
         split = text.str.split(self.separator) if self.separator else None
         cells = text.str.extract_all(_SPACED_CELL) if split is None else split
         tidy = pl.element().str.strip_chars(_PADDING).replace("", None)
@@ -206,12 +209,13 @@ def _sheet(path: Path) -> list[bytes]:
 def _separator(lines: Sequence[str]) -> str | None:
     """Return the first mark that most lines hold, unless spaces part far more of their numbers."""
     bare = [re.sub(r'"[^"]*"', lambda quoted: re.sub(r"[\s,;|]", "", quoted[0]), s) for s in lines]
+    is_spaced = all(len(line.split()) > 1 for line in bare)
+    bare = [re.sub(r"(?<=\d)[ \u00a0\u202f](?=\d{3}\b)", "", line) for line in bare]  # Thousands.
 
     def n_numbers(mark: str | None) -> int:
         cells = (cell.strip(_PADDING) for line in bare for cell in line.split(mark))
         return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
 
-    is_spaced = all(len(line.split()) > 1 for line in bare)
     has_decimal_commas = is_spaced and not any(re.search(r"(?<!\d),|,(?!\d)", s) for s in bare)
     for mark in "\t;|" if has_decimal_commas else "\t;,|":
         is_usual = 2 * sum(mark in line for line in bare) >= max(len(bare), 1)
@@ -268,20 +272,26 @@ class SquareTable:
 
     def __init__(self, file: SideFile) -> None:
         self.file = file
-        above: list[str] = []
-        for self._first_line, cells in file.rows():
-            if _holds_numbers(cells, above):
-                break
-            above = cells
-        else:
+        start = list(islice(file.rows(), _MOST_ROWS_ABOVE))
+        above = [at for at in range(len(start) - 1) if _is_header(start[at][1], start[at + 1][1])]
+        header = start[above[-1]][1] if above else []
+        rows = start[above[-1] + 1 :] if above else list(dropwhile(_is_title, start))
+        if not rows:
             raise file.refusal("it has no row of numbers")
-        self._has_row_names = number(cells[0]) is None
+        self._first_line, (first, *_) = rows[0]
+        self._has_row_names = number(first) is None or (bool(first) and first in header)
         # R's write.table leaves out the corner cell, and others fill it with a word.
-        has_corner = above and (not above[0] or (self._has_row_names and above[1:2] == cells[:1]))
-        has_corner = has_corner or (self._has_row_names and len(above) == len(cells) > 2)
-        self.names = above[1:] if has_corner else above
-        if self._has_row_names and cells[0].casefold() not in map(str.casefold, self.names):
-            self.names = self.names if above[1:] else [row[0] for _, row in self._rows()]
+        is_as_wide = len(header) == max(len(cells) for _, cells in rows)
+        has_corner = header[:1] == [""] or (
+            self._has_row_names and (is_as_wide or header[1:2] == [first])
+        )
+        self.names = header[1:] if has_corner else header
+        # R and pandas number the rows that have no names.
+        self._is_numbered = (
+            has_corner and is_as_wide and first in ("0", "1") and first not in header
+        )
+        if self._has_row_names and not header:
+            self.names = [cells[0] for _, cells in self._rows()]
         seen: set[str] = set()
         for name in self.names:
             if name in seen:
@@ -295,7 +305,7 @@ class SquareTable:
         places = {name.casefold(): at for at, name in enumerate(names)}
         places |= {name: at for at, name in enumerate(names)}
         for count, (line, cells) in enumerate(self._rows()):
-            at = count
+            at, cells = count, cells[self._is_numbered :]
             if self._has_row_names:
                 name = cells.pop(0)
                 if (at := places.get(name, places.get(name.casefold(), -1))) < 0:
@@ -309,8 +319,10 @@ class SquareTable:
             seen[at] += 1
         for at in np.flatnonzero(seen != 1).tolist():
             raise self.file.refusal(f"it has {seen[at] or 'no'} rows for {names[at]}")
-        for half in (matrix, matrix.T):  # PLINK's square0 has zeros for the upper triangle.
-            if not any(np.nan_to_num(half[at, at + 1 :]).any() for at in range(size)):
+        for half in (matrix, matrix.T):
+            rows = (half[at, at + 1 :] for at in range(size))
+            # PLINK's square0, which has no names, fills the upper triangle with zeros.
+            if all((np.isnan(row) | (row == 0) & (not self.names)).all() for row in rows):
                 for at in range(size):
                     half[at, at + 1 :] = half[at + 1 :, at]
                 break
@@ -329,12 +341,19 @@ class SquareTable:
         return np.array(values, dtype=float)
 
 
-def _holds_numbers(cells: Sequence[str], above: Sequence[str]) -> bool:
-    """Tell the first row of a matrix from its header, and from a title above that."""
-    values = [number(cell) for cell in cells[1:4] or cells]
-    if not cells[0] or None in values:
-        return False
-    return len(cells) > 1 or len(above) != 1
+def _is_header(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """A header has only names, with numbers below them. UK Biobank's fields have numeric names."""
+    are_codes = all(cell.isdecimal() and len(cell) > 2 for cell in cells[1:]) and below[0] in cells
+    are_words = all(number(cell) is None for cell in cells[1:] or cells)
+    return (
+        (are_words or are_codes)
+        and not _is_title((0, list(below)))
+        and len(cells) + 1 >= len(below)
+    )
+
+
+def _is_title(row: Row) -> bool:
+    return all(number(cell) is None for cell in row[1])
 
 
 def settle_correlations(matrix: Floats, names: Sequence[str], file: SideFile) -> None:

@@ -21,20 +21,25 @@ from mrwald.selection.regions import Region
 
 _FORM: Final = (
     "Give --annotation a GTF or GFF3 file such as GENCODE's, a BED file with gene names in its "
-    "fourth column, or a table with each gene's name, chromosome, start and end in that order."
+    "fourth column, or a table with the columns gene, chromosome, start and end."
 )
 _LINES_SAMPLED: Final = 300
-_GTF_FIELDS: Final = 9
+_GTF_FIELDS, _MAGMA_FIELDS = 9, 6
 _LONGEST_CHROMOSOME: Final = 10**9
 # Lines that share nothing but a name may be one gene's exons, or two genes. The default flanks
 # would cover a gap this long either way, and few introns are longer.
 _SAME_GENE_WITHIN: Final = 200_000
 # GTF writes `gene_name "PCSK9";` and GFF3 writes `Name=PCSK9;`.
 _ATTRIBUTE: Final = re.compile(
-    r'(?:^|;) *(gene_name|gene_id|gene|Name|ID|transcript_id)[ =]"*([^";]+)'
+    r'(?:^|;)\s*(gene_name|gene_id|gene|Name|ID|transcript_id)[\s=]"*([^";]+)'
 )
 _BUILD: Final = re.compile(r"(?i)(?<![a-z])(?:GRCh3[678]|NCBI3[678]|hg(?:18|19|38))(?!\d)")
 _ENSEMBL: Final = re.compile(r"(?i)(ENSG\d{11})(\..*)?")
+_HEADINGS: Final = (
+    r"(?i)#?\s*(gene[_ ])?(chr|chrom|chromosome|seqnames?)([_/ ](scaffold )?name)?",
+    r"(?i)(gene|tx|chrom)?[_ .]?start([_ .](position|pos|\(?bp\)?))?",
+    r"(?i)(gene|tx|chrom)?[_ .]?(end|stop)([_ .](position|pos|\(?bp\)?))?",
+)
 _CHROMOSOME: Final = re.compile(r"(?i)(chr)?(0?[1-9]|1\d|2[0-6]|XY?|Y|MT?)(\.0)?")
 
 
@@ -121,7 +126,7 @@ def _read(file: SideFile) -> _Annotation:
     stated = _BUILD.search(header.rpartition("mapped to")[2])
     stated = stated or _BUILD.search(file.path.name.replace("lift37", ".GRCh37"))
     wholes: dict[object, _Feature] = {}
-    for count, feature in enumerate(_features(file)):
+    for count, feature in enumerate(_features(file, start)):
         key = (
             (feature.chromosome, feature.names, feature.transcript) if feature.transcript else count
         )
@@ -139,15 +144,15 @@ def _read(file: SideFile) -> _Annotation:
     return _Annotation(standard_build(stated[0]) if stated else None, dict(features), chromosomes)
 
 
-def _features(file: SideFile) -> Iterator[_Feature]:
+def _features(file: SideFile, start: Sequence[str]) -> Iterator[_Feature]:
     """Yield each line's feature. Above the first, a title or header is passed over."""
     sample = [cells for _, cells in islice(file.rows(), _LINES_SAMPLED)]
-    if not (read := _line_reader(sample)):
+    if not (read := _headed(map(file.cells, start)) or _line_reader(sample)):
         raise file.refusal("it is not a GTF file, nor a BED file or a table with named genes")
     lines = file.lines()
-    if read is _from_gtf and any(cells[2:3] == ["gene"] for cells in sample):
+    if read is _from_gtf and len(sample) == _LINES_SAMPLED and "\tgene\t" in "".join(start):
         # Where genes have lines of their own, the millions for their parts need not be split.
-        lines = file.lines(holding="gene\t" if file.separator == "\t" else "")
+        lines = file.lines(holding="gene\t")
     has_begun = False
     for number, line in lines:
         cells = file.cells(line)
@@ -172,10 +177,20 @@ def _is_heading(cells: list[str], header: list[str] | None) -> bool:
     """Say whether a line that is no feature was never meant as one. Headers may recur."""
     if not cells or cells[0].startswith(("track", "browser")):
         return True
-    is_placed = sum(position(cell) is not None for cell in cells) > 0 and any(
-        map(_CHROMOSOME.fullmatch, cells[:3])
-    )
-    return cells == header and not is_placed if header else not (is_placed and len(cells) > 2)
+    is_placed = any(map(_CHROMOSOME.fullmatch, cells[:3])) and len(cells) > 2
+    return not is_placed and header in (None, cells)
+
+
+def _headed(rows: Iterable[list[str]]) -> _LineReader | None:
+    """Read a table by its header, as BioMart and UCSC's Table Browser write one."""
+    for cells in rows:
+        found = [
+            next((at for at, cell in enumerate(cells) if re.fullmatch(p, cell)), -1)
+            for p in _HEADINGS
+        ]
+        if min(found) >= 0 and not re.match(r"(?i)#?seq(name|id)\Wsource", "\t".join(cells)):
+            return partial(_from_table, found, found == [0, 1, 2] or cells[found[1]] == "txStart")
+    return None
 
 
 def _line_reader(sample: Sequence[list[str]]) -> _LineReader | None:
@@ -189,12 +204,15 @@ def _line_reader(sample: Sequence[list[str]]) -> _LineReader | None:
         return sum(1 for _ in (sound if is_strict else features))
 
     # The chromosome may follow one or two names, which may themselves be small numbers.
-    readers: list[_LineReader] = [_from_gtf, *(partial(_from_table, at) for at in (2, 1, 0))]
+    readers: list[_LineReader] = [
+        _from_gtf,
+        *(partial(_from_table, range(at, at + 3), at == 0) for at in (2, 1, 0)),
+    ]
     best = max(readers, key=partial(count, is_strict=True))
-    for read in (best, readers[-1]):
-        if count(read, is_strict=False):
-            return read if count(read, is_strict=True) or read is not readers[1] else None
-    return None
+    if count(best, is_strict=True):
+        return best
+    # Its chromosomes may have other names, which is said when a gene is asked for.
+    return next((r for r in (_from_gtf, readers[-1]) if count(r, is_strict=False)), None)
 
 
 def _from_gtf(cells: list[str]) -> _Feature | None:
@@ -209,18 +227,29 @@ def _from_gtf(cells: list[str]) -> _Feature | None:
     return _Feature(cells[0], first, last, tuple(attributes.values()), gene, transcript)
 
 
-def _from_table(at: int, cells: list[str]) -> _Feature | None:
-    """Read a line whose chromosome is in this column. In the first, it is BED and counts from 0."""
-    if len(cells) < at + 3:
+def _from_table(columns: Sequence[int], counts_from_0: bool, cells: list[str]) -> _Feature | None:
+    """Read a line whose chromosome, start and end are in these columns. The rest may be names."""
+    if len(cells) <= max(columns):
         return None
-    if (first := position(cells[at + 1])) is None or (last := position(cells[at + 2])) is None:
+    chromosome, first, last = (
+        cells[columns[0]],
+        position(cells[columns[1]]),
+        position(cells[columns[2]]),
+    )
+    if first is None or last is None:
         return None
-    # A symbol may follow an ID, a score or the strand.
-    later = [cell for cell in cells[at + 3 :] if re.search("[A-Za-z]", cell)]
-    names = tuple(_unversioned(name) for name in (*cells[:at], *later) if name)
-    strand = next((cell for cell in cells[at + 3 :] if cell in ("+", "-")), "")
-    gene = next(filter(_ENSEMBL.fullmatch, names), cells[0] if at else strand)
-    return _Feature(cells[at], first + (at == 0), last, names, gene)
+    rest = [cell for at, cell in enumerate(cells) if at not in columns]
+    entrez = (
+        cells[0]
+        if 0 not in columns and len(cells) == _MAGMA_FIELDS and cells[0].isdecimal()
+        else ""
+    )
+    names = tuple(_unversioned(cell) for cell in rest if re.search("[A-Za-z]", cell))
+    strand = next((cell for cell in rest if cell in ("+", "-")), "")
+    gene = next(filter(_ENSEMBL.fullmatch, names), entrez or strand)
+    return _Feature(
+        chromosome, first + counts_from_0, last, (*names, entrez) if entrez else names, gene
+    )
 
 
 def _unversioned(name: str) -> str:

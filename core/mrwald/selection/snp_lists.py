@@ -16,7 +16,7 @@ from mrwald.model.variant_names import parse_variant_names
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.files import is_file
 from mrwald.reading.opening import gathered, open_study, stream
-from mrwald.reading.side_files import SideFile, read_once
+from mrwald.reading.side_files import SideFile, number, read_once
 
 _FORM: Final = "Give one rsID on each line."
 _LINES_SAMPLED: Final = 100
@@ -73,28 +73,33 @@ def _in_study(source: Source, plugins: PluginManager) -> list[str]:
 @read_once
 def _listed(file: SideFile) -> list[str]:
     """Return every word if all are variants, and else the column that names most of them."""
-    lines = [(number, re.sub(r"(^|\s)#.*", "", line)) for number, line in file.lines()]
-    rows = [(number, cells) for number, line in lines if (cells := file.cells(line))]
+    lines = [(place, re.sub(r"(^|\s)#.*", "", line)) for place, line in file.lines()]
+    rows = [(place, cells) for place, line in lines if (cells := file.cells(line))]
     width = max((len(cells) for _, cells in rows[:_LINES_SAMPLED]), default=0)
     columns = (
         [cells[at] for _, cells in rows[:_LINES_SAMPLED] if at < len(cells)] for at in range(width)
     )
     merits = [(p["rsid"].count(), p["chromosome"].count()) for p in map(_parsed, columns)]
     at = merits.index(max(merits)) if merits else 0
-    # A title or a header has no digit where the names are, or has other words beside it.
-    while rows and not re.search(r"\d", "".join(rows[0][1][at : at + 1]).partition(" ")[0]):
+    while rows and _is_heading(rows[0][1], at, width):
         del rows[0]
     words = [word for _, cells in rows for cell in cells for word in _WORD.findall(cell)]
     if _parsed(words)["rsid"].null_count() == 0:
         return words
     if width > 1 and not any(max(merits)):
         raise file.refusal("none of its columns holds rsIDs")
-    for number, cells in rows:
+    for place, cells in rows:
         if not any(cells[at : at + 1]):
             raise file.refusal(
-                f"line {number:,} has no name in column {at + 1}", "Fill it in, or remove the line."
+                f"line {place:,} has no name in column {at + 1}", "Fill it in, or remove the line."
             )
     return [cells[at] for _, cells in rows]
+
+
+def _is_heading(cells: list[str], at: int, width: int) -> bool:
+    """A title or header has no digit in its first word where the names are, and no value beside."""
+    has_values = len(cells) == width > 2 and any(number(cell) is not None for cell in cells if cell)
+    return not has_values and not re.search(r"\d", "".join(cells[at : at + 1]).partition(" ")[0])
 
 
 def _parsed(names: Sequence[str]) -> pl.DataFrame:

@@ -18,6 +18,9 @@ FORMS = {
     "old Mac, with a mark": TABLE.replace("\n", "\r").encode("utf-8-sig"),
     "wide and gzipped": gzip.compress(TABLE.replace("\n", "\r\n").encode("utf-16")),
     "xz": lzma.compress(TABLE.encode()),
+    "spaces and a title": f"Table 2\nfrom the three studies of ours\n{TABLE}".replace(
+        "\t", " "
+    ).encode(),
     "commas": TABLE.replace("\t", ", ").encode(),
     "German Excel": b"sep=;\n" + TABLE.replace("\t", ";").replace(".", ",").encode() + b";;;\n",
     "spaces and decimal commas": TABLE.replace("\t", "  ").replace(".", ",").encode(),
@@ -25,6 +28,7 @@ FORMS = {
     "R": b'"A" "B" "C"\n"A" 1 0.5 -0.25\n"B" 0.5 1 1e-01\n"C" -0.25 0.1 1\n',
     "rows in another order": b"trait,A,B,C\nC,-.25,.1,1\nA,1,.5,-.25\nB,.5,1,.1\n",
     "header only": b"A B C\n1 .5 -.25\n.5 1 .1\n-.25 .1 1\n",
+    "numbered rows": b",A,B,C\n0,1,.5,-.25\n1,.5,1,.1\n2,-.25,.1,1\n",
     "first column only": TABLE.partition("\n")[2].encode(),
     "lower triangle": b"x,A,B,C\nA,1\nB,.5,1\nC,-.25,.1,1\n",
     "upper triangle": b",A,B,C\nA,1,.5,-.25\nB,,1,.1\nC,,,1\n",
@@ -46,6 +50,11 @@ def test_correlations__are_the_same_however_saved(saved, form):
     np.testing.assert_allclose(read_correlations(saved(FORMS[form]), ["c", "A", "B"]), EXPECTED)
 
 
+def test_correlations__may_be_of_traits_with_numbers_for_names(saved):
+    table = "field,21001,30780\n21001,1,0.3\n30780,0.3,1\n"
+    assert read_correlations(saved(table), ["30780", "21001"])[0, 1] == 0.3
+
+
 def test_correlations__come_from_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in ([None, "Type 2 diabetes", "BMI"], ["Type 2 diabetes", 1, 0.3], ["BMI", 0.3, 1]):
@@ -61,6 +70,7 @@ def test_correlations__come_from_a_workbook(tmp_path):
         (TABLE.replace("C", "D"), "no row or column for 'C'"),
         (TABLE.replace("B\t0.5", "B\t0.7"), "A with B differs above and below"),
         (TABLE.replace("0.1\t1", "0.1\tone"), "line 4 has 'one' where a number"),
+        (TABLE.replace("A\t1", "A\t#DIV/0!"), "line 2 has '#DIV/0!' where a number"),
         (TABLE.replace("0.1", "NA"), "B with C is missing"),
         (TABLE.replace("0.5", "1.5"), "not between -1 and 1"),
         (TABLE.replace("0.1", "0.99"), "not positive semi-definite"),

@@ -172,11 +172,13 @@ def _blocks(listing: Path) -> Iterator[pl.DataFrame]:
         with reading(listing):
             block = _by_tabs(text, names, places)
         if block is None:
-            block = _by_any_spacing(text, places)
+            block = _by_any_spacing(text, places, len(names))
         block = block.with_row_index("line", n_read).cast(RECORD_SCHEMA)
         if any(block[name].has_nulls() for name in ("position", "allele_1", "allele_2")):
             line = block.filter(pl.any_horizontal(pl.all().is_null()))["line"][0]
-            raise damaged(listing, f"variant {line + 1:,} lacks its position or alleles")
+            raise damaged(
+                listing, f"variant {line + 1:,} lacks its position or alleles in their columns"
+            )
         n_read += block.height
         yield block
 
@@ -191,7 +193,8 @@ def _layout(listing: Path) -> tuple[int, list[str]]:
         if not set(names) >= RECORD_SCHEMA.keys() - {"line"}:
             raise damaged(listing, "its header does not name CHROM, POS, ID, REF and ALT")
         return number - 1, names
-    if len(first.split()) == len(_BIM) - 1:  # PLINK lets the centimorgans be left out.
+    # PLINK lets the centimorgans be left out.
+    if len(first.split()) == len(_BIM) - 1 and "\t\t" not in first:
         return number - 1, [name for name in _BIM if name != "centimorgans"]
     if len(first.split()) != len(_BIM):
         raise damaged(
@@ -213,9 +216,12 @@ def _by_tabs(text: bytes, names: list[str], places: dict[str, int]) -> pl.DataFr
     return None if any(column.has_nulls() for column in block) else block
 
 
-def _by_any_spacing(text: bytes, places: dict[str, int]) -> pl.DataFrame:
+def _by_any_spacing(text: bytes, places: dict[str, int], width: int) -> pl.DataFrame:
     lines = pl.read_lines(text + b"\n").filter(~pl.col("line").str.contains(r"^\s*(#|$)"))
     cells = lines.select(pl.col("line").str.extract_all(r'[^\s"]+'))
+    # A field too many would shift the alleles, unless it follows them as a .pvar's INFO does.
+    is_sound = (pl.col("line").list.len() <= width) | (width > max(places.values()) + 1)
+    cells = cells.select(pl.when(is_sound).then("line"))
     block = cells.select(
         pl.col("line").list.get(at, null_on_oob=True).alias(name) for name, at in places.items()
     )
