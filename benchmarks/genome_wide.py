@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import mrwald
 from benchmarks import genome_files, panel_files
-from benchmarks.measuring import HEADINGS, MRWALD, Run, in_turns, measure, print_table
+from benchmarks.measuring import (
+    HEADINGS,
+    MRWALD,
+    Run,
+    in_turns,
+    measure,
+    print_table,
+    released,
+    verdict,
+)
 
 ROWS = 10_000_000
 ROUNDS = 3
@@ -17,6 +26,7 @@ ROUNDS = 3
 FLOOR_ROUNDS = 7
 # Of 10 million rows, these thresholds pass 279, about 10,000 and about 100,000.
 FEW, SOME, MANY = 5e-8, 0.001, 0.01
+RELEASE = "fdecdde"
 
 _RIVALS = Path(__file__).with_name("rivals.py")
 _WITHOUT_KERNEL = (
@@ -95,6 +105,29 @@ def _beside_floor(job: Job) -> tuple[Run, tuple[str, str]]:
         commands["floor"] = [sys.executable, _RIVALS, "floor", *job.files.values()]
     run, *floor = in_turns(commands, FLOOR_ROUNDS).values()
     return run, (f"{floor[0].seconds:.2f}", f"{run.over(floor[0]):.1f}") if floor else ("", "")
+
+
+def against_release(folder: Path, rows: int = ROWS, rounds: int = FLOOR_ROUNDS) -> None:
+    """Time the job with few and with many candidates, beside the floor and the last release."""
+    files, earlier, table = genome_files.studies(folder, rows), released(RELEASE, folder), []
+    for threshold, target in ((FEW, 2.5), (MANY, 4.0)):
+        job = Job(files, threshold)
+        commands = {
+            "floor": [sys.executable, _RIVALS, "floor", *files.values()],
+            "now": job.command,
+            RELEASE: job._replace(program=tuple(earlier)).command,
+        }
+        floor, *runs = in_turns(commands, rounds).values()
+        for name, run in zip(("now", RELEASE), runs, strict=True):
+            ratio = (
+                verdict(run.over(floor), at_most=target)
+                if name == "now"
+                else f"{run.over(floor):.2f}"
+            )
+            work = f"{run.processor_seconds / floor.processor_seconds:.2f}"
+            table.append((f"p ≤ {threshold:g}", name, *run.cells, ratio, work))
+    headings = ("Over the floor", "Processor time over the floor's")
+    print_table(("Candidates", "Release", *HEADINGS, *headings), table)
 
 
 def growth(folder: Path) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import polars as pl
 
@@ -75,13 +76,14 @@ class Query:
             wanted |= pl.col("rsid").is_in(pl.Series(list(self.rsids), dtype=pl.String).implode())
         if self.positions:
             # Each site becomes one number, which is far leaner than its text.
-            codes = {name: at for at, name in enumerate({str(name) for name, _ in self.positions})}
-            count = len(codes)
-            sites = pl.Series([int(at) * count + codes[str(name)] for name, at in self.positions])
-            chromosome = pl.col("chromosome").cast(pl.String)
-            code = chromosome.replace_strict(codes, default=None, return_dtype=pl.Int64)
+            pairs = list(self.positions)
+            names = pl.Series(list(map(itemgetter(0), pairs))).cast(pl.String)
+            places = pl.Series(list(map(itemgetter(1), pairs)), dtype=pl.Int64)
+            known = pl.Enum(names.unique())
+            count = len(known.categories)
+            code = pl.col("chromosome").cast(pl.String).cast(known, strict=False).to_physical()
             site = pl.col("base_pair_location").cast(pl.Int64) * count + code
-            wanted |= site.is_in(sites.implode())
+            wanted |= site.is_in((places * count + names.cast(known).to_physical()).implode())
         for name, first, last in sorted(self.regions or ()):
             is_within = pl.col("base_pair_location").is_between(first, last)
             wanted |= (pl.col("chromosome") == name) & is_within

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from statistics import NormalDist
 from typing import Final, NamedTuple, TypeAlias
 
@@ -136,14 +137,16 @@ def position_edges(query: Query, *, before: int = 0) -> list[NDArray[np.uint64]]
 
     Each span starts `before` bases early, for a file that may count from 0.
     """
-    sites = np.fromiter((at for _, at in query.positions or ()), np.int64)
+    sites = np.fromiter(map(itemgetter(1), query.positions or ()), np.int64)
     regions = np.array([span for _, *span in query.regions or ()], np.int64).reshape(-1, 2).T
     return [_edges(first - before, last) for first, last in ((sites, sites), regions) if len(first)]
 
 
 def name_edges(names: Collection[str]) -> NDArray[np.uint64] | None:
     """Return the number in each of these names, or None if one of them has no number."""
-    digits = pl.Series(list(names), dtype=pl.String).str.extract("([0-9]+)")
+    digits = pl.Series(list(names), dtype=pl.String).str.strip_prefix("rs")
+    if not digits.str.contains("^[0-9]+$").all():  # Extracting is several times slower.
+        digits = digits.str.extract("([0-9]+)")
     if digits.has_nulls():
         return None
     numbers = digits.filter(digits.str.len_bytes() <= LONGEST_WHOLE_NUMBER).cast(pl.Int64)
@@ -160,5 +163,5 @@ def _edges(first: NDArray[np.int64], last: NDArray[np.int64]) -> NDArray[np.uint
     is_span = (last >= first) & (last >= 0)
     starts, stops = np.sort(first[is_span].clip(0)), np.sort(last[is_span]) + 1
     is_gap = starts[1:] > stops[:-1]
-    edges = (starts[:1], starts[1:][is_gap], stops[:-1][is_gap], stops[-1:])
-    return np.sort(np.concatenate(edges)).astype(np.uint64)
+    starts, stops = np.r_[starts[:1], starts[1:][is_gap]], np.r_[stops[:-1][is_gap], stops[-1:]]
+    return np.column_stack([starts, stops]).ravel().astype(np.uint64)

@@ -20,6 +20,7 @@ enum { NAME = NOVEL + 1, SITE }; /* Not criteria: they say where a line names it
 enum { WINDOW = 64, MOST_DIGITS = 16, MOST_KEYS = 64 };
 
 static const uint64_t ONES = 0x0101010101010101; /* Times a byte, it gives a word of that byte. */
+static const uint64_t SCATTER = 0x9E3779B97F4A7C15; /* 2^64 over the golden ratio. */
 static const uint64_t POWERS[] = {1,   1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7, 1e8,
                                   1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16};
 
@@ -39,8 +40,9 @@ typedef struct {
     Cell cell, error;
     double low, high;
     const uint64_t *edges; /* Where each wanted span starts and stops, in order. */
-    int64_t n_edges;
-    uint64_t *slots, mask; /* A bit for each wanted number's low bits, or hashes of seen text. */
+    const int64_t *firsts; /* How many edges lie below each multiple of 1 << shift, to `top`. */
+    uint64_t shift, top;
+    uint64_t *slots, mask; /* Two bits for each wanted number, or hashes of seen text. */
 } Criterion;
 
 typedef struct {
@@ -109,6 +111,22 @@ static inline int64_t split(Text text, char mark, const char **starts, int64_t m
     }
     starts[count] = text.end + 1;
     return count;
+}
+
+/* Split the line that starts here, and return its end. Most lines fit in a window or two. */
+static inline const char *split_line(const char *start, const char *limit, Line *line) {
+    const char **next = line->starts, **last = next + line->shape->most_cells + 1, *end = NULL;
+    *next++ = start;
+    for (const char *at = start; !end; at += WINDOW) {
+        if (at >= limit) return NULL;
+        uint64_t ends = marks(at, '\n'), found = marks(at, line->shape->separator);
+        if (ends) end = at + __builtin_ctzll(ends), found &= ends ^ (ends - 1);
+        if (next > last) continue;
+        for (; found; found &= found - 1) *next++ = at + __builtin_ctzll(found) + 1;
+    }
+    *next = end + 1;
+    line->n_cells = next - line->starts;
+    return end;
 }
 
 static inline Text piece(const Line *line, int64_t place) {
@@ -186,8 +204,11 @@ static inline Reading read_number(Text text, char decimal, double *value) {
 }
 
 static inline bool is_wanted(const Criterion *criterion, uint64_t number) {
-    if (!(criterion->slots[number >> 6 & criterion->mask] >> (number & 63) & 1)) return false;
-    int64_t low = 0, high = criterion->n_edges;
+    uint64_t bits = (uint64_t)1 << (number & 63) | (uint64_t)1 << (number * SCATTER >> 58);
+    if (bits & ~criterion->slots[number >> 6 & criterion->mask] || number >= criterion->top)
+        return false;
+    const int64_t *first = criterion->firsts + (number >> criterion->shift);
+    int64_t low = first[0], high = first[1];
     while (low < high) {
         int64_t middle = (low + high) / 2;
         if (criterion->edges[middle] <= number) low = middle + 1;
@@ -197,6 +218,7 @@ static inline bool is_wanted(const Criterion *criterion, uint64_t number) {
 }
 
 static inline bool holds_number(const Criterion *criterion, Text text) {
+    text.start += 2 * (criterion->kind == ANY_NUMBER && memcmp(text.start, "rs", 2) == 0);
     for (const char *at = text.start; at < text.end; at++) {
         if (criterion->kind == ANY_NUMBER && !is_digit(*at)) continue;
         uint64_t number;
@@ -314,6 +336,10 @@ static inline int64_t identify(const Criterion *parts, const Line *line, const L
  *
  * If NAME and SITE parts follow the criteria, the keys of all lines are listed too, and neighbours
  * with one key, such as the alleles of one site, are kept or dropped together. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+/* A second copy for processors since 2013 is a sixth faster, and the loader picks it. */
+__attribute__((flatten, target_clones("arch=x86-64-v3", "default")))
+#endif
 bool sift(const Shape *shape, Criterion *criteria, int64_t n_criteria, int64_t n_parts,
           const char *text, int64_t size, Sifted *out) {
     const char *limit = text + size, *value_starts[MOST_KEYS + WINDOW + 1];
@@ -326,8 +352,7 @@ bool sift(const Shape *shape, Criterion *criteria, int64_t n_criteria, int64_t n
     Text row = {text, NULL}, known = {NULL, NULL};
     struct { const char *start; uint32_t number; int64_t keys; uint64_t key; bool is_kept; } run = {0};
     run.key = UNKNOWN;
-    for (uint32_t number = 0; (row.end = memchr(row.start, '\n', limit - row.start)); number++) {
-        line.n_cells = split(row, shape->separator, line.starts, shape->most_cells + 1);
+    for (uint32_t number = 0; (row.end = split_line(row.start, limit, &line)); number++) {
         bool keep = is_unusual(&line, row);
         if (keyed >= 0) {
             Text format = piece(&line, shape->format_column);

@@ -18,10 +18,13 @@ from mrwald_io.sieving.criteria import Cell, Criterion, Holds, Identity, LargeZ,
 _OUTSIDE, _OR_MISSING, _LARGE_Z, _LARGE_Z_OF_RATIO, _WHOLE_NUMBER, _ANY_NUMBER, _NOVEL = range(7)
 _NAME, _SITE = 7, 8
 _SITE_BIT, _UNKNOWN = 1 << 63, (1 << 64) - 1
+_SCATTER: Final = np.uint64(0x9E3779B97F4A7C15)
 _WINDOW: Final = bytes(64)
-_MOST_MARKED: Final = 1 << 21
+_MOST_MARKED: Final = 1 << 22
+# Among more numbers, a search costs more than parsing the 1% of lines that their marks let by.
+_MOST_SEARCHED: Final = 500_000
 _SEEN_SLOTS: Final = 1 << 16
-_KEYS_IN_MEMORY: Final = 8 << 20  # In bytes; a million lines.
+_KEYS_IN_MEMORY: Final = 8 << 20  # In bytes.
 
 
 class _Cell(ctypes.Structure):
@@ -32,7 +35,8 @@ class _Criterion(ctypes.Structure):
     _fields_ = (
         *(("kind", c_int64), ("cell", _Cell), ("error", _Cell)),
         *(("low", c_double), ("high", c_double)),
-        *(("edges", c_void_p), ("n_edges", c_int64), ("slots", c_void_p), ("mask", c_uint64)),
+        *(("edges", c_void_p), ("firsts", c_void_p), ("shift", c_uint64), ("top", c_uint64)),
+        *(("slots", c_void_p), ("mask", c_uint64)),
     )
 
 
@@ -71,11 +75,14 @@ class Ledger(SpooledTemporaryFile[bytes]):
         super().__init__(_KEYS_IN_MEMORY, buffering=0)
         self.identity, self._is_whole = identity, True
         self._kept = [np.zeros(0, np.uint64)]
+        self._written: list[tuple[int, np.dtype[Any]]] = []
 
     def note(self, kept: NDArray[np.uint64], dropped: NDArray[np.uint64]) -> None:
         self._kept.append(kept.copy())
+        keys = dropped if int(dropped.max(initial=0)) >> 32 else dropped.astype(np.uint32)
+        self._written += [(keys.nbytes, keys.dtype)] if len(keys) else []
         try:
-            self._is_whole = self._is_whole and self.write(dropped.data) == dropped.nbytes
+            self._is_whole = self._is_whole and self.write(keys.data) == keys.nbytes
         except OSError:  # Without room for the keys, the file can still be read again.
             self._is_whole = False
 
@@ -84,11 +91,12 @@ class Ledger(SpooledTemporaryFile[bytes]):
         kept = np.unique(np.concatenate(self._kept))
         if not (self._is_whole and len(kept)):
             return self._is_whole
-        is_marked = np.zeros(1 << min(len(kept).bit_length() + 5, 24), np.bool_)
+        is_marked = np.zeros(1 << min(len(kept).bit_length() + 8, 22), np.bool_)
         mask = len(is_marked) - 1
         is_marked[kept.view(np.int64) & mask] = True
         self.seek(0)
-        while len(keys := np.frombuffer(self.read(1 << 19), np.uint64)):
+        for size, kind in self._written:
+            keys = np.frombuffer(self.read(size), kind).astype(np.uint64, copy=False)
             # A site that could not be read may be any other.
             low, high = sorted((int(keys.max()), int(kept[-1])))
             maybe = keys[is_marked.take(keys.view(np.int64) & mask)]
@@ -117,7 +125,7 @@ class CompiledSieve:
             shape.least_figures,
             -1 if shape.format_column is None else shape.format_column,
         )
-        self._arrays: list[NDArray[np.uint64]] = []  # Kept alive for the kernel's pointers.
+        self._arrays: list[NDArray[Any]] = []  # Kept alive for the kernel's pointers.
         parts = _parts(ledger.identity, shape) if ledger else []
         self._counts = len(criteria), len(parts)
         self._criteria = (_Criterion * sum(self._counts))(*map(self._packed, criteria), *parts)
@@ -151,11 +159,17 @@ class CompiledSieve:
         if isinstance(criterion, Holds):
             kind = _WHOLE_NUMBER if criterion.whole else _ANY_NUMBER
             edges, slots = criterion.edges, _marked(criterion.edges)
+            if len(slots) > 1 and len(edges) > 2 * _MOST_SEARCHED:
+                edges = edges[[0, -1]]
         else:
             kind, edges, slots = _NOVEL, np.zeros(0, np.uint64), np.zeros(_SEEN_SLOTS, np.uint64)
-        self._arrays += [edges := np.ascontiguousarray(edges, np.uint64), slots]
-        packed = _Criterion(kind, cell, n_edges=len(edges), mask=len(slots) - 1)
-        packed.edges, packed.slots = edges.ctypes.data, slots.ctypes.data
+        # A search through all the edges would miss the processor's cache at most steps.
+        edges, top = np.ascontiguousarray(edges, np.uint64), int(edges.max(initial=0))
+        shift = max(top.bit_length() - len(edges).bit_length() + 2, 0)
+        firsts = edges.searchsorted(np.arange((top >> shift) + 2, dtype=np.uint64) << shift)
+        self._arrays += [edges, firsts, slots]
+        packed = _Criterion(kind, cell, shift=shift, top=top, mask=len(slots) - 1)
+        packed.edges, packed.firsts, packed.slots = (a.ctypes.data for a in self._arrays[-3:])
         return packed
 
 
@@ -170,12 +184,13 @@ def _cell(cell: Cell) -> _Cell:
 
 
 def _marked(edges: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Return a bit for each wanted number's low bits, which spares most lines a search."""
+    """Return two bits for each wanted number, in one word, which spares most lines a search."""
     starts, stops = edges.astype(np.int64).reshape(-1, 2).T
     lengths = stops - starts
     if (total := int(lengths.sum())) > _MOST_MARKED:
         return ~np.zeros(1, np.uint64)
     numbers = (np.repeat(stops - lengths.cumsum(), lengths) + np.arange(total)).astype(np.uint64)
-    slots = np.zeros(1 << max(total.bit_length() - 1, 10), np.uint64)
-    np.bitwise_or.at(slots, numbers >> 6 & len(slots) - 1, np.uint64(1) << (numbers & 63))
+    slots = np.zeros(1 << max(total.bit_length() - 2, 10), np.uint64)
+    bits = np.uint64(1) << (numbers & 63) | np.uint64(1) << (numbers * _SCATTER >> 58)
+    np.bitwise_or.at(slots, numbers >> 6 & len(slots) - 1, bits)
     return slots

@@ -28,7 +28,7 @@ from mrwald_io.tables.shortcuts import (
 from mrwald_io.tables.sources.table import FAULT, Screen, Table
 
 _TRAIT, _POSITION = "trait_column", "base_pair_location"
-_MOST_HELD = 100_000
+_MOST_HELD, _LONG_QUERY = 100_000, 50_000
 _EXAMPLES = 3
 
 _RAGGED_ROWS = WarningKind(
@@ -86,8 +86,9 @@ class Scan:
         if plan.row_trait is None and len(plan.row_traits) > 1:
             raise _several_traits(plan, plan.row_traits)
         screen = self._screen()
-        # A sieve leaves too few rows for their parsing to matter.
-        is_few = self._table.is_short or (screen is not None and screen.criteria is not None)
+        # As a rule, a sieve leaves too few rows for their parsing to matter.
+        is_sifted = screen is not None and screen.criteria is not None
+        is_few = self._table.is_short or (is_sifted and not _is_long(self._query))
         numeric = {} if is_few else numeric_columns(self._table, plan, self._fields, self._as_text)
         given = []
         for batch in self._table.batches(self._read, screen, progress, numeric):
@@ -139,7 +140,11 @@ class Scan:
 
     def _screen(self) -> Screen | None:
         """Return a test that every wanted row passes, made of the rules that the rows follow."""
-        wanted = wanted_rows(self._query, self._plan)
+        query, plan, names = self._query, self._plan, self._table.sample.columns
+        sifting = None if self._table.is_short else criteria(query, plan, names)
+        # Testing so many names again would cost more than parsing the few that a sieve lets by.
+        is_sieve_enough = sifting is not None and self._table.path and _is_long(query)
+        wanted = None if is_sieve_enough else wanted_rows(query, plan)
         if _TRAIT in self._fields:
             # Rows of an unexpected trait pass, to be refused once they are known to be whole.
             same = pl.col(_TRAIT).eq_missing(self._trait)
@@ -147,10 +152,13 @@ class Scan:
                 wanted = same if wanted is None else same & wanted
             elif wanted is not None:
                 wanted |= ~same & pl.col(_TRAIT).is_not_null()
-        if wanted is None or not (fields := list(dict.fromkeys(wanted.meta.root_names()))):
+        fields = [] if wanted is None else list(dict.fromkeys(wanted.meta.root_names()))
+        if not (fields or is_sieve_enough):
             return None
 
         def passes(cells: pl.DataFrame) -> pl.Series:
+            if wanted is None:
+                return repeated("", True, pl.Boolean, cells.height)
             keys = self._plan.fields.parse(cells, fields)
             if self._plan.row_trait:
                 self._trait_seen |= (keys[_TRAIT] == self._trait).any()
@@ -158,15 +166,14 @@ class Scan:
             self._hold(cells, passing)
             return passing
 
-        names = self._table.sample.columns
         # An index would show only the traits that have rows in the wanted places.
         is_sure = self._trait_seen or not self._plan.row_trait
         return Screen(
             self._columns(fields),
             passes,
-            None if self._table.is_short else criteria(self._query, self._plan, names),
-            partial(indexed, self._query if is_sure else Query(), self._plan, names),
-            identity(self._plan, names, self._doubt) if self._query.vouch else None,
+            sifting,
+            partial(indexed, query if is_sure else Query(), plan, names),
+            identity(plan, names, self._doubt) if query.vouch else None,
         )
 
     def _rows(self, cells: pl.DataFrame) -> pl.DataFrame:
@@ -249,6 +256,10 @@ class Scan:
         for kind, finding in findings.items():
             if count := self._counts[kind.code]:
                 yield kind(f"{count:,} row(s){finding}")
+
+
+def _is_long(query: Query) -> bool:
+    return len(query.rsids or ()) + len(query.positions or ()) > _LONG_QUERY
 
 
 def _is_variant(rows: pl.DataFrame) -> pl.Series:

@@ -97,7 +97,7 @@ def criteria(query: Query, plan: Plan, names: Sequence[str]) -> list[Criterion] 
         found += [Holds(cells[field], edges) for field in sorted(fields)]
     if not (fields := roots(plan, _POSITION)) <= {_POSITION, *_NAME_FIELDS}:
         return None
-    for edges in position_edges(query, before=1):
+    for edges in position_edges(query, before=int(plan.zero_based)):
         found += [Holds(cells[field], edges, whole=field == _POSITION) for field in sorted(fields)]
     # One line of each trait shows that the trait is there, wanted or not.
     return [*found, Novel(cells["trait_column"])] if "trait_column" in cells else found

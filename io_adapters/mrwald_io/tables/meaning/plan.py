@@ -104,6 +104,7 @@ class Plan:
     row_trait: str | None
     labels: Sequence[str]
     steady_labels: Mapping[str, str]
+    zero_based: bool
     build: str | None
     effect_scale: str | None
     warnings: tuple[Notice, ...]
@@ -160,6 +161,7 @@ def make_plan(table: Table, source: Source, dialects: Sequence[Dialect], about: 
         row_trait=row_trait,
         labels=labels,
         steady_labels=steady_labels(found, labels),
+        zero_based=about.zero_based,
         build=about.build
         or hinted_build(columns, sample, table.preamble)
         or _dialect_build(dialect, source),
