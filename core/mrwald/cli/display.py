@@ -1,7 +1,6 @@
 """Print a result as a table, TSV or JSON."""
 
 import json
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,9 +8,11 @@ import polars as pl
 
 from mrwald.cli.flags import OutputFormat
 from mrwald.cli.terminal import is_terminal, print_data, print_json, print_table, print_text, say
-from mrwald.model.notice import SEVERITIES, Notice
+from mrwald.model.notice import Notice
 from mrwald.output import wording
 from mrwald.output.folder import to_tsv
+from mrwald.output.storage import in_pieces
+from mrwald.output.stored_text import tsv_blocks
 from mrwald.output.tables import general_warnings
 from mrwald.result import Result
 
@@ -20,34 +21,55 @@ _NUMERIC = ("SNPs", "estimate", "SE", "95% CI", "p", "FDR p", "odds ratio")
 
 
 def show_result(
-    result: Result, output: OutputFormat, *, verbose: bool = False, each_method: bool = False
+    result: Result,
+    output: OutputFormat,
+    *,
+    verbose: bool = False,
+    each_method: bool = False,
+    brief: bool = False,
 ) -> None:
-    """Print the estimates, and the warnings on standard error. A terminal gets a summary."""
-    if wants_summary(output, verbose):
+    """Print the estimates, and the warnings on standard error.
+
+    A terminal gets a summary. So does a pipe if `brief`, for a result that may be vast.
+    """
+    from mrwald.reporting.overview import Overview
+
+    overview = Overview(result)
+    if output == "table" and not verbose and (brief or is_terminal()):
         from mrwald.cli.summary import show_summary
 
-        show_summary(result, each_method=each_method)
+        show_summary(overview, each_method=each_method)
         say("--verbose shows every method, diagnostic and warning.")
-        return
+    else:
+        _show_in_full(result, output)
+        show_warnings(result.warnings, name_outcomes=overview.has_several_outcomes)
+    if not overview.has_estimate:
+        causes = overview.summary["status"].unique(maintain_order=True)
+        others = ", among other causes" if len(causes) > 1 else ""
+        say(f"No method gave an estimate: {causes[0].rstrip('.')}{others}.", prefix="serious")
+
+
+def _show_in_full(result: Result, output: OutputFormat) -> None:
     if output == "json":
         print_json(
             {
+                "summary": json_rows(result.summary),
                 "estimates": _records(result.estimates),
                 "diagnostics": _records(result.diagnostics),
                 "warnings": result.warnings.to_dicts(),
             }
         )
     elif output == "tsv":
-        print_data(to_tsv(result.estimates))
+        for block in tsv_blocks(in_pieces(result, "estimates")):
+            print_data(block)
     else:
         show_estimates(result.estimates)
+        if any(
+            record.get("outcome_case_share") and record["outcome_scale"] == "linear"
+            for record in result.provenance["analyses"]
+        ):
+            print_text("An odds ratio from a linear model of a disease is approximate.")
         _show_checks(result)
-    show_warnings(result.warnings, name_outcomes=result.estimates["outcome"].n_unique() > 1)
-
-
-def wants_summary(output: OutputFormat, verbose: bool) -> bool:
-    """Say whether to sum a result up. A file or a program always gets the full table."""
-    return output == "table" and not verbose and is_terminal()
 
 
 def show_frame(frame: pl.DataFrame, output: OutputFormat) -> None:
@@ -69,19 +91,15 @@ def json_rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
 
 
 def show_warnings(warnings: pl.DataFrame, *, name_outcomes: bool = False) -> None:
-    """Print each distinct warning once, the gravest first."""
-    warnings = warnings.sort(pl.col("severity").cast(pl.Enum(SEVERITIES)), maintain_order=True)
-    serious = set(warnings.filter(severity="serious")["code"])
-    seen: Counter[str] = Counter()
-    for code, scope, message in wording.grouped_warnings(warnings, name_outcomes=name_outcomes):
-        seen[code] += 1
-        if seen[code] <= _MOST_OF_A_KIND:
-            lead = "Serious: " if code in serious else ""
-            say(f"[{code}] {f'({scope}) ' if scope else ''}{lead}{message}", prefix="warning")
-    for code, count in seen.items():
-        if count > _MOST_OF_A_KIND:
-            more = f"and {count - _MOST_OF_A_KIND} more like it; --format json lists them all."
-            say(f"[{code}] {more}", prefix="warning")
+    """Print each distinct warning and note once, the gravest first."""
+    found = wording.cautions(warnings, _MOST_OF_A_KIND, name_outcomes=name_outcomes)
+    for code, severity, shown, more in found:
+        prefix = "note" if severity == "note" else "warning"
+        for scope, message in shown:
+            lead = (scope and f"({scope}) ") + "Serious: " * (severity == "serious")
+            say(f"[{code}] {lead}{message}", prefix=prefix)
+        if more:
+            say(f"[{code}] and {more:,} more like it; --format json lists them all.", prefix=prefix)
 
 
 def show_notices(notices: Iterable[Notice]) -> None:

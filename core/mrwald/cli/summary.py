@@ -7,57 +7,59 @@ from typing import Final
 import polars as pl
 
 from mrwald.cli.terminal import print_table, print_text, say
-from mrwald.model.notice import SEVERITIES
 from mrwald.output import wording
-from mrwald.output.storage import ResultTables
-from mrwald.output.wording import LEVEL
 from mrwald.reporting import phrases
-from mrwald.reporting.accounts import bearing_on_answers, count_proxies, panels, regions
+from mrwald.reporting.accounts import count_proxies, panels, regions
 from mrwald.reporting.answers import (
     across_studies,
     answer,
     assumption_checks,
     basis,
-    is_in_doubt,
     other_tests,
+    remarks,
 )
-from mrwald.reporting.scales import limits_of
-from mrwald.reporting.views import (
-    Row,
-    View,
-    by_evidence,
-    by_outcome,
-    headlines,
-    sole_analysis,
-    views_of,
-)
+from mrwald.reporting.overview import DESIGNS, Overview, Question
+from mrwald.reporting.scales import Scale, limits_of
+from mrwald.reporting.views import Row, View, headlines, sole_analysis
 
 _MOST_ROWS: Final = 20
-_MOST_TRAITS: Final = 4
 _MOST_OF_A_KIND: Final = 3
-_WORDS: Final = ("exposure", "outcome", "method", "95% CI")
+_MOST_OUTCOMES, _MOST_PAIRS = 3, 3
+"""So many columns of the grid, and so many forests, fit a small terminal."""
+_BAR_WIDTH: Final = 15
+_WORDS: Final = ("exposure", "outcome", "method", "95% CI", "design", "population", "")
 
 
-def show_summary(result: ResultTables, *, each_method: bool = False) -> None:
+def show_summary(overview: Overview, *, each_method: bool = False) -> None:
     """Print what a reader needs first, and leave the rest to --verbose."""
-    views = views_of(result)
-    leading, one_outcome = headlines(views), len(by_outcome(views)) == 1
-    sole = sole_analysis(leading)
-    if sole and len(leading) <= _MOST_TRAITS:
+    views = overview.views
+    leading = headlines(views)
+    sole = sole_analysis(leading) if overview.is_whole and not overview.has_populations else None
+    if sole and overview.is_few:
         print_text(" ".join(map(answer, leading)), bold=True)
         if sole.primary:
-            print_text(" ".join([basis(sole), *_sources(sole)]))
+            # Several traits each have a row of the table instead.
+            told = [basis(sole), *remarks(sole, with_power=not leading[1:]), *_sources(sole)]
+            print_text(" ".join(told))
     else:
-        print_text(_tally(leading), bold=True)
+        print_text(" ".join(overview.tally()), bold=True)
     print_text("")
-    if len(views) == 1:
-        _show_rows([_cells(row, {"method": row["method"]}) for row in views[0].estimates])
-    elif each_method and one_outcome and not views[0].trait:
+    if overview.has_populations:
+        _show_populations(overview)
+    elif overview.count == 1:
+        _show_rows([_cells(views[0], row, {"method": row["method"]}) for row in views[0].estimates])
+    elif overview.has_several_outcomes or not (overview.is_few or sole):
+        _show_ranked(overview)
+    elif each_method and not views[0].trait:
         _show_methods(views)
     else:
-        _show_analyses(views if one_outcome else by_evidence(leading), one_outcome)
-    _show_checks(views, sole)
-    _show_warnings(result, views, leading)
+        rows = [
+            _cells(v, v.primary, {"exposure": v.exposure}) | _beside(v) for v in views[:_MOST_ROWS]
+        ]
+        _show_rows(rows, len(views))
+    if overview.is_whole and not overview.has_populations:
+        _show_checks(views, sole)
+    _show_warnings(overview)
 
 
 def _sources(view: View) -> Iterator[str]:
@@ -69,80 +71,139 @@ def _sources(view: View) -> Iterator[str]:
         yield f"{phrases.counted(proxies, 'SNP has', 'SNPs have')} a proxy in some study."
 
 
-def _tally(leading: Sequence[View]) -> str:
-    rows = [view.primary for view in leading if view.primary]
-    is_adjusted = bool(rows) and "p_fdr" in rows[0]
-    passing = sum(row["p_fdr" if is_adjusted else "p_value"] < LEVEL for row in rows)
-    adjusted = "after adjusting for the false discovery rate" if is_adjusted else "unadjusted"
-    doubted = sum(map(is_in_doubt, leading))
-    total, passed = phrases.counted(len(rows), "estimate"), phrases.counted(passing, "has", "have")
-    ending = (
-        f"; {phrases.counted(doubted, 'carries', 'carry')} a serious warning" if doubted else ""
-    )
-    failed = len(leading) - len(rows)
-    lacking = f" {phrases.counted(failed, 'analysis', 'analyses')} gave none." if failed else ""
-    return f"Of {total}, {passed} p < {LEVEL}, {adjusted}{ending}.{lacking}"
-
-
 def _show_methods(views: Sequence[View]) -> None:
     """Whoever names methods wants to see each of them."""
     rows = [
-        _cells(row, {"exposure": view.exposure, "method": row["method"]})
+        _cells(view, row, {"exposure": view.exposure, "method": row["method"]})
         for view in views
         for row in view.estimates
     ]
-    _show_rows(rows[:_MOST_ROWS])
-    _say_if_cut(len(rows))
+    _show_rows(rows[:_MOST_ROWS], len(rows))
 
 
-def _say_if_cut(count: int) -> None:
-    if count > _MOST_ROWS:
-        print_text(f"These are the first {_MOST_ROWS} of {count:,}.")
-
-
-def _show_analyses(views: Sequence[View], one_outcome: bool) -> None:
+def _show_ranked(overview: Overview) -> None:
+    """List the hits first. A label that every row has is given once, to make room."""
+    varying = [role for role in ("exposure", "outcome") if overview.summary[role].n_unique() > 1]
+    for role in {"exposure", "outcome"} - {*varying} if varying else ():
+        print_text(f"The {role} is {overview.summary[role][0]}.")
     rows = []
-    for view in views[:_MOST_ROWS]:
-        labels = {"exposure": view.exposure} | ({} if one_outcome else {"outcome": view.outcome})
-        rows.append(_cells(view.primary, labels) | (_beside(view) if one_outcome else {}))
-    _show_rows(rows)
-    _say_if_cut(len(views))
+    for row, view in overview.leading[:_MOST_ROWS]:
+        assert view is not None
+        cells = _cells(view, view.primary, {role: row[role] for role in varying or ["exposure"]})
+        rows.append(cells | {"FDR p": wording.p_value(row["p_fdr"])})
+        rows[-1]["estimate"] += " ?" * Question(row).is_in_doubt
+    _show_rows(rows, overview.summary.height)
 
 
-def _cells(row: Row | None, labels: dict[str, str]) -> dict[str, str]:
+def _cells(view: View, row: Row | None, labels: dict[str, str]) -> dict[str, str]:
     if not row or row["beta"] is None:
         return labels | {"estimate": "none"}
     limits = limits_of(row)
-    shown = limits.in_words() if len(limits.pieces) == 1 else f"{len(limits.pieces)} intervals"
     return labels | {
         "SNPs": f"{row['n_snps']:,}",
         "estimate": wording.number(row["beta"]),
-        "95% CI": shown + (" †" if limits.is_set else ""),
+        "95% CI": limits.in_brief() + " †" * limits.is_set,
+        "H4": wording.probability(view.colocalisation if row["primary"] else None),
         "p": wording.p_value(row["p_value"]),
-        "FDR p": wording.p_value(row.get("p_fdr")),
     }
 
 
 def _beside(view: View) -> dict[str, str]:
     """What to compare the estimate to report with."""
     if view.trait:
-        cells = {"alone": wording.number((view.record["univariable"] or {}).get("beta"))}
-        row = view.strength
-        return cells | ({view.title(row["name"]): wording.number(row["statistic"])} if row else {})
-    others = [row for row in view.answers if not view.uses_target(row["method"])]
-    first = max(others, key=lambda row: view.plugin(row["method"])["priority"] or 0, default=None)
-    if not first or first["primary"]:
+        split, row = view.mediation, view.strength
+        is_bounded = split.get("proportion_ci_low") is not None
+        return {
+            "alone": wording.number((view.record["univariable"] or {}).get("beta")),
+            "indirect": wording.number(split.get("indirect")),
+            "mediated": f"{split['proportion']:.0%}" if is_bounded else "",
+        } | ({view.title(row["name"]): wording.number(row["statistic"])} if row else {})
+    first = view.conventional()
+    if not first or first["primary"] or view.uses_target(first["method"]):
         return {}
     return {f"two-sample {view.title(first['method'])}": wording.number(first["beta"])}
 
 
-def _show_rows(rows: Sequence[dict[str, str]]) -> None:
+def _show_populations(overview: Overview) -> None:
+    grid = overview.grid(_MOST_ROWS, _MOST_OUTCOMES)
+
+    def cell(exposure: str, outcome: str) -> str:
+        if not (found := grid.cells.get((exposure, outcome))):
+            return "none"
+        return f"{_with_limits(found, found.scale)} {found.marks}".strip()
+
+    initials = {outcome: found.scale.initials for (_, outcome), found in grid.cells.items()}
+    header = [f"{y} ({initials[y]})" if initials.get(y) else y for y in grid.outcomes]
+    lines = ([x, *(cell(x, y) for y in grid.outcomes)] for x in grid.exposures)
+    print_table(["exposure", *header], [lines])
+    print_text(" ".join(["Each is the meta-analysis of its populations (95% CI).", *grid.key]))
+    print_text("")
+    pairs = sorted(overview.by_pair().items(), key=lambda pair: _least_p(pair[1]))[:_MOST_PAIRS]
+    _show_rows([row for labels, questions in pairs for row in _forest(labels, questions)])
+    if len(pairs) < overview.pairs.height:
+        print_text(f"These are the {len(pairs)} strongest of {overview.pairs.height:,} pairs.")
+    for design in overview.designs.values():
+        print_text(f"Design {design.name}: {design.meaning}.", indent=2)
+
+
+def _least_p(questions: Sequence[Question]) -> float:
+    rows = [q.row for q in questions if q.is_meta and q.row["beta"] is not None]
+    found = (row["p_value"] for row in rows or [q.row for q in questions])
+    return min((p for p in found if p is not None), default=1.0)
+
+
+def _with_limits(question: Question, scale: Scale) -> str:
+    limits = question.limits
+    text = scale.aligned(limits.span[1] - limits.span[0])
+    return f"{text(question.row['beta'])} ({limits.in_brief(text)}){' †' * limits.is_set}"
+
+
+def _forest(labels: tuple[str, str], questions: Sequence[Question]) -> Iterator[dict[str, str]]:
+    """Yield a heading, and then each population's row with its interval as a bar."""
+    answered = [question.row for question in questions if question.row["beta"] is not None]
+    ends = [0, *(row["beta"] + side * 2 * row["se"] for row in answered for side in (-1, 1))]
+    low, step = min(ends), (max(ends) - min(ends)) / (_BAR_WIDTH - 1) or 1
+
+    def place(effect: float) -> int:
+        return round(min(max((effect - low) / step, 0), _BAR_WIDTH - 1))
+
+    blank = dict.fromkeys(("population", "design", "SNPs", "", "estimate (95% CI)", "p"), "")
+    yield blank | {"population": " on ".join(labels)}
+    for question in questions:
+        row, bar = question.row, [" "] * _BAR_WIDTH
+        cells = blank | {"population": f"  {row['population']}{' ?' * question.is_in_doubt}"}
+        if row["beta"] is None:
+            yield cells | {"estimate (95% CI)": "none"}
+            continue
+        for start, end in (map(place, piece) for piece in question.limits.pieces):
+            bar[start : end + 1] = "-" * (end + 1 - start)
+        bar[place(0)], bar[place(row["beta"])] = "|", "#" if question.is_meta else "o"
+        yield cells | {
+            "design": DESIGNS[row["design"]].name if row["design"] in DESIGNS else "",
+            "SNPs": f"{row['n_snps']:,}" if row["n_snps"] else "",
+            "": "".join(bar),
+            "estimate (95% CI)": _with_limits(question, question.scale),
+            "p": wording.p_value(row["p_value"]),
+        }
+        if row.get("p_difference") is not None:
+            yield blank | {"population": "  difference", "p": wording.p_value(row["p_difference"])}
+
+
+def _show_rows(rows: Sequence[dict[str, str]], total: int = 0) -> None:
     names = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
     header = [name for name in names if any(row.get(name) for row in rows)]
     lines = [[row.get(name, "") for name in header] for row in rows]
-    print_table(header, [lines], set(header) - set(_WORDS), keys=2 if "outcome" in header else 1)
-    if any(cell.endswith("†") for line in lines for cell in line):
+    keys = 2 if {"exposure", "outcome"} <= {*header} else 1
+    print_table(header, [lines], set(header) - set(_WORDS), keys=keys)
+    marks = {cell[-2:] for line in lines for cell in line}
+    if " †" in marks:
         print_text("† A confidence set, which stays valid when the instruments are weak.")
+    if " ?" in marks:
+        print_text("? In doubt, for a serious warning.")
+    if "H4" in header:
+        print_text("H4 is the probability that the two traits share a causal variant.")
+    if total > len(rows):
+        print_text(f"These are the first {len(rows)} of {total:,}.")
 
 
 def _show_checks(views: Sequence[View], sole: View | None) -> None:
@@ -153,27 +214,28 @@ def _show_checks(views: Sequence[View], sole: View | None) -> None:
         print_text(phrases.plain(line), indent=2)
 
 
-def _show_warnings(result: ResultTables, views: Sequence[View], leading: Sequence[View]) -> None:
-    """Print in full what bears on the answer, and only name what bears on other methods."""
-    warnings, many_outcomes = result.warnings, len(by_outcome(views)) > 1
-    members = {(view.exposure, view.outcome) for view in set(views) - set(leading)}
-    shown = warnings.filter(bearing_on_answers(warnings, views)).sort(
-        pl.col("severity").cast(pl.Enum(SEVERITIES)), maintain_order=True
-    )
-    if warnings.height:
+def _show_warnings(overview: Overview) -> None:
+    """Print in full what bears on the answer, and only name what bears on other estimates."""
+    if overview.result.warnings.height:
         say("")
-    for (code, severity), rows in shown.group_by("code", "severity", maintain_order=True):
-        labels = set(rows.select("exposure", "outcome").rows())
-        is_aside = severity != "serious" and labels <= members
-        unattributed = rows.with_columns(method=pl.lit(None, pl.String))
-        distinct = list(wording.grouped_warnings(unattributed, name_outcomes=many_outcomes))
-        for _, scope, message in distinct[: 1 if is_aside else _MOST_OF_A_KIND]:
-            if is_aside:
-                message = re.split(r"(?<=\.) (?=[A-Z])", message)[0]
-            say(f"[{code}] {f'({scope}) ' if scope else ''}{message}", prefix=severity)
-        if more := len(distinct[1 if is_aside else _MOST_OF_A_KIND :]):
-            say(f"  There {'is' if more == 1 else 'are'} {more} more like it.")
-    others = warnings.filter(~pl.col("code").is_in(shown["code"].implode()))["code"]
-    if others.len():
-        named = ", ".join(others.unique(maintain_order=True))
-        say(f"Notes, and warnings about other methods: {named}.")
+    bearing = overview.warnings.with_columns(method=pl.lit(None, pl.String))
+    members = {view.exposure for view in {*overview.views} - {*headlines(overview.views)}}
+    several = overview.has_several_outcomes
+    for code, severity, shown, more in wording.cautions(
+        bearing, _MOST_OF_A_KIND, name_outcomes=several
+    ):
+        # One that concerns only the members of a pool needs just its finding.
+        is_aside = (
+            severity != "serious" and {*bearing.filter(code=code)["exposure"].unique()} <= members
+        )
+        count = 1 if is_aside or severity == "note" else len(shown)
+        for scope, message in shown[:count]:
+            text = re.split(r"(?<=\.) (?=[A-Z])", message)[0] if is_aside else message
+            say(f"[{code}] {scope and f'({scope}) '}{text}", prefix=severity)
+        if rest := more + len(shown) - count:
+            say(f"  There {'is' if rest == 1 else 'are'} {rest:,} more like it.")
+    others = overview.other_warnings.join(bearing, on="code", how="anti", maintain_order="left")
+    for kind, is_note in (("Warnings", False), ("Notes", True)):
+        codes = others.filter((pl.col("severity") == "note") == is_note)["code"]
+        if named := ", ".join(codes.unique(maintain_order=True)):
+            say(f"{kind} about estimates that are not reported: {named}.")

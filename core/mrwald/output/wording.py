@@ -1,9 +1,11 @@
 """Numbers and warnings as people read them, the same in the terminal and in the report."""
 
 import math
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import polars as pl
+
+from mrwald.model.notice import SEVERITIES
 
 LEVEL = 0.05
 _SMALLEST_P = 1e-300
@@ -40,6 +42,13 @@ def p_value(value: float | None) -> str:
     return f"{value:.1e}" if value < 0.001 else f"{value:.2g}"
 
 
+def probability(value: float | None) -> str:
+    """Two decimals, which never round a posterior probability to a certainty."""
+    if value is None:
+        return ""
+    return "<0.01" if value < 0.005 else ">0.99" if value >= 0.995 else f"{value:.2f}"
+
+
 def reason_counts(exclusions: pl.DataFrame, *places: str) -> str:
     """Sum up exclusions in one line, commonest first, and apart for each value of `places`."""
     counts = exclusions.group_by("reason", *places).len()
@@ -50,15 +59,30 @@ def reason_counts(exclusions: pl.DataFrame, *places: str) -> str:
     )
 
 
-def grouped_warnings(
-    warnings: pl.DataFrame, *, name_outcomes: bool
-) -> Iterator[tuple[str, str, str]]:
-    """Yield each distinct warning once: its code, the analyses it concerns, and its message."""
-    for (code, message), rows in warnings.group_by("code", "message", maintain_order=True):
-        pairs = rows.select("exposure", "outcome").drop_nulls().unique(maintain_order=True).rows()
-        names = [f"{x} on {y}" if name_outcomes else x for x, y in pairs]
-        if len(names) > _MOST_NAMED:
-            names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
-        methods = rows["method"].drop_nulls().unique(maintain_order=True)
-        scope = "; ".join(filter(None, [", ".join(names), ", ".join(methods)]))
-        yield str(code), scope, str(message)
+class Caution(NamedTuple):
+    """The warnings with one code: some as (scope, message), and how many `more` there are."""
+
+    code: str
+    severity: str
+    shown: list[tuple[str, str]]
+    more: int
+
+
+def cautions(warnings: pl.DataFrame, most: int, *, name_outcomes: bool) -> list[Caution]:
+    """Return warnings by code, the gravest first, with each of their first few messages once."""
+    found = []
+    for (code, severity), rows in warnings.group_by("code", "severity", maintain_order=True):
+        messages = rows["message"].unique(maintain_order=True)
+        shown = [(_scope(rows.filter(message=m), name_outcomes), m) for m in messages[:most]]
+        found.append(Caution(str(code), str(severity), shown, len(messages) - len(shown)))
+    return sorted(found, key=lambda caution: SEVERITIES.index(caution.severity))
+
+
+def _scope(rows: pl.DataFrame, name_outcomes: bool) -> str:
+    """Name the analyses and the methods that one message concerns."""
+    pairs = rows.select("exposure", "outcome").drop_nulls().unique(maintain_order=True)
+    names = [f"{x} on {y}" if name_outcomes else x for x, y in pairs.head(_MOST_NAMED).rows()]
+    if pairs.height > _MOST_NAMED:
+        names.append(f"{pairs.height - _MOST_NAMED:,} more")
+    methods = rows["method"].drop_nulls().unique(maintain_order=True)
+    return "; ".join(filter(None, [", ".join(names), ", ".join(methods)]))

@@ -1,4 +1,4 @@
-"""What a result rests on, what went wrong and what was left out, at a bounded length."""
+"""What an analysis rests on, and what was left out of it."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
@@ -8,23 +8,10 @@ import numpy as np
 import polars as pl
 
 from mrwald.model.columns import ROLES, Role
-from mrwald.model.notice import SEVERITIES
 from mrwald.output import wording
 from mrwald.output.storage import ResultTables
-from mrwald.plugins.manager import PLUGIN_FAILED
 from mrwald.reporting.phrases import counted, listing
 from mrwald.reporting.views import Row, View, variant_name
-
-_MOST_OF_A_KIND = 4
-
-
-class Caution(NamedTuple):
-    """The warnings with one code: some as (scope, message), and how many `more` there are."""
-
-    code: str
-    severity: str
-    shown: list[tuple[str, str]]
-    more: int
 
 
 class Tally(NamedTuple):
@@ -39,34 +26,6 @@ class Tally(NamedTuple):
     proxies: int
 
 
-def cautions(warnings: pl.DataFrame, views: Sequence[View]) -> list[Caution]:
-    """Return warnings by code, the gravest first."""
-    name_outcomes = len({view.outcome for view in views}) > 1
-    found = []
-    for (code, severity), rows in warnings.group_by("code", "severity", maintain_order=True):
-        messages = rows["message"].unique(maintain_order=True)
-        first = rows.filter(pl.col("message").is_in(messages[:_MOST_OF_A_KIND].to_list()))
-        grouped = wording.grouped_warnings(first, name_outcomes=name_outcomes)
-        shown = [(scope, message) for _, scope, message in grouped]
-        found.append(Caution(str(code), str(severity), shown, len(messages) - len(shown)))
-    return sorted(found, key=lambda caution: SEVERITIES.index(caution.severity))
-
-
-def bearing_on_answers(warnings: pl.DataFrame, views: Sequence[View]) -> pl.Series:
-    """Mark the warnings that are on an estimate to report, or that are about no one method."""
-    on_answers = {row for view in views for row in view.warnings.iter_rows()}
-    estimators = {row["method"] for view in views for row in view.estimates}
-
-    def bears(warning: Row) -> bool:
-        affected = {warning["method"], *(warning["affects"] or "").split(",")}
-        is_general = not affected & estimators or warning["code"] == PLUGIN_FAILED.code
-        return warning["severity"] != "note" and (
-            is_general or tuple(warning.values()) in on_answers
-        )
-
-    return pl.Series(list(map(bears, warnings.to_dicts())), dtype=pl.Boolean)
-
-
 def tally(view: View) -> Tally:
     """Follow one analysis from its candidates to its instruments."""
     excluded, kept = view.rows_of(view.result.exclusions), view.record["instruments"]
@@ -79,6 +38,19 @@ def tally(view: View) -> Tally:
         unselected=wording.reason_counts(unselected),
         instruments=kept,
         proxies=count_proxies(view),
+    )
+
+
+def clumped_by_distance(view: View) -> str:
+    """Say how many SNPs went only for being near another, if any did."""
+    if "distance_clump" not in view.record.get("selectors", ()):
+        return ""
+    clumped = view.rows_of(view.result.exclusions).filter(reason="clumped")
+    if not (count := clumped["detail"].str.starts_with("within ").sum()):
+        return ""
+    return (
+        f"For want of an LD panel, clumping by distance dropped {count:,} of "
+        f"{view.record['instruments'] + clumped.height:,} SNPs; --ld-panel keeps those not in LD."
     )
 
 

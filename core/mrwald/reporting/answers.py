@@ -1,10 +1,14 @@
 """The answer of an analysis in words, and what its methods say of the assumptions behind it."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Final, NamedTuple
 
 from mrwald.model.findings import Check
+from mrwald.output import wording
+from mrwald.reporting.accounts import clumped_by_distance
+from mrwald.reporting.overlap_account import overlap_check
 from mrwald.reporting.phrases import counted, listing, p_equals
 from mrwald.reporting.scales import limits_of
 from mrwald.reporting.views import View
@@ -30,6 +34,8 @@ def assumptions(view: View) -> list[Assumption]:
             "The target exposure and the outcome come from one population. The exposure studies "
             "may come from any, but the SNPs' errors in them are independent of the target's."
         )
+    elif view.record.get("same_population"):
+        samples = "The two studies are of one population, as was stated, and share few people."
     else:
         samples = "The SNPs act on the exposure alike in the two studies, which share few people."
     through = "traits in the model" if view.trait else "exposure"
@@ -47,7 +53,7 @@ def assumptions(view: View) -> list[Assumption]:
         "samples": ("Samples", samples),
     }
     own = (check for row in (view.primary, *view.tests) for check in row["checks"])
-    found = _merged([*own, _overlap(view)])
+    found = _merged([*own, overlap_check(view)])
     return [
         Assumption(*words, [c for c in found if c.assumption == key])
         for key, words in stated.items()
@@ -100,45 +106,6 @@ def _merged(checks: Iterable[Check]) -> list[Check]:
         lines += [replace(check, evidence=evidence) for check in judged[:1]]
         lines += [check for check in leading if not check.status]
     return lines
-
-
-def is_corrected(view: View) -> bool:
-    """Say whether the estimate to report allows for any overlap, or selection in the target."""
-    can = view.primary and view.plugin(view.primary["method"])["corrects_overlap"]
-    return bool(can and view.record.get("sampling", {}).get("outcome_correlation") is not None)
-
-
-def _overlap(view: View) -> Check:
-    assert view.primary is not None
-    sampling, verdict, evidence, meaning = (
-        view.record.get("sampling", {}),
-        "No overlap was assumed.",
-        "",
-        "",
-    )
-    outcome = (
-        "The estimate corrects for that." if is_corrected(view) else "It is not corrected for."
-    )
-    if not view.uses_target(view.primary["method"]):
-        meaning = "People who are in both studies draw the estimate towards the observational one."
-    elif overlap := sampling.get("overlap"):
-        stated = listing(
-            f"{r:.2f}" + (f" for {k}" if view.record["pools"] else "") for k, r in overlap.items()
-        )
-        verdict = "Yes, as stated."
-        evidence = f"Their errors are correlated with the target exposure's at {stated}. {outcome}"
-    elif sampling.get("selected_on") == "target_exposure":
-        verdict, evidence = "The SNPs were chosen in the target cohort.", outcome
-    else:
-        meaning = (
-            "The exposure studies are taken to share nobody with the target cohort. If they do, "
-            "the interval can be far off."
-        )
-        meaning += "" if view.trait or view.is_cis else " --shared-samples corrects for that."
-    question = "Do the samples overlap?"
-    return Check(
-        assumption="samples", question=question, verdict=verdict, evidence=evidence, meaning=meaning
-    )
 
 
 def is_in_doubt(view: View) -> bool:
@@ -232,3 +199,31 @@ def basis(view: View) -> str:
     source = f", with {listing(pools, 8)} pooled" if pools else ""
     method, snps = view.title(view.primary["method"]), counted(view.primary["n_snps"], "SNP")
     return f"This is from {method} on {snps}{source}, and holds if its assumptions do."
+
+
+def remarks(view: View, *, with_power: bool = True) -> Iterator[str]:
+    """Yield what a reader should know of the estimate to report, after its basis."""
+    assert view.primary is not None
+    if share := view.scale.case_share:
+        yield (
+            f"The odds ratio is approximate: it is from a linear model with {100 * share:.2g}% "
+            f"cases, in which the risk changes by {wording.number(view.primary['beta'])}."
+        )
+    if view.primary["outliers"]:
+        outliers = view.primary["outliers"].split(",")
+        noun = "outliers" if outliers[1:] else "an outlier"
+        yield f"It rejects {listing(outliers, _MOST_NAMED)} as {noun}."
+    if with_power and (least := detectable(view)):
+        yield f"The smallest effect that it had 80% power to find is {least}."
+    yield from filter(None, [clumped_by_distance(view)])
+
+
+def detectable(view: View) -> str:
+    """Return the least effect that the estimate to report had 80% power to find, at p < 0.05."""
+    least, scale = view.summary.get("detectable_effect"), view.scale
+    if not least or not math.isfinite(least):
+        return ""
+    if not scale.multiplies:
+        return wording.number(least)
+    article = "an" if scale.multiplies == "odds" else "a"
+    return f"{article} {scale.multiplies} ratio of {scale.text(least)}, or {scale.text(-least)}"

@@ -2,11 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
+from pathlib import PurePath
 from typing import Any, Final, NamedTuple
 
-from mrwald.output.storage import ResultTables
-from mrwald.reporting.accounts import StudyFacts, count_proxies, panels, regions, variance_explained
-from mrwald.reporting.answers import is_corrected, unit_name
+from mrwald.output.summary_table import ACROSS, FEWEST_SNPS, OWN_HITS, TWO_SAMPLE, WITHIN
+from mrwald.reporting.accounts import (
+    StudyFacts,
+    count_proxies,
+    file_name,
+    panels,
+    regions,
+    variance_explained,
+)
+from mrwald.reporting.answers import per_amount
+from mrwald.reporting.overlap_account import is_corrected, is_measured
+from mrwald.reporting.overview import Overview
 from mrwald.reporting.phrases import counted, listing, typeset
 from mrwald.reporting.views import Row, View, headlines
 
@@ -16,6 +26,10 @@ _FDR = (
     "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and "
     "powerful approach to multiple testing. J R Stat Soc B 57:289-300. "
     "doi:10.1111/j.2517-6161.1995.tb02031.x"
+)
+_LDSC = (
+    "Bulik-Sullivan B, Finucane HK, Anttila V, et al. (2015). An atlas of genetic correlations "
+    "across human diseases and traits. Nat Genet 47:1236-1241. doi:10.1038/ng.3406"
 )
 _PACKAGES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "polars": "Polars"}
 
@@ -27,38 +41,43 @@ class Methods(NamedTuple):
     references: list[str]
 
 
-def plugins_used(result: ResultTables) -> list[Row]:
+def plugins_used(overview: Overview) -> list[Row]:
     """Return what the provenance says of each method that gave an answer."""
     answered = {
-        *result.estimates.filter(status="ok")["method"].unique(),
-        *result.diagnostics.filter(status="ok")["name"].unique(),
+        *overview.summary["method"].unique(),
+        *overview.part.estimates.filter(status="ok")["method"].unique(),
+        *overview.part.diagnostics.filter(status="ok")["name"].unique(),
     }
-    return [plugin for plugin in result.provenance["plugins"] if plugin["name"] in answered]
+    plugins: Sequence[Row] = overview.result.provenance["plugins"]
+    return [plugin for plugin in plugins if plugin["name"] in answered]
 
 
-def write_methods(result: ResultTables, views: Sequence[View]) -> Methods:
+def write_methods(overview: Overview) -> Methods:
     """Describe what ran, and nothing that did not."""
     references: list[str] = []
     groups: dict[str, list[View]] = {}
-    for view in views:
+    for view in overview.views:
         groups.setdefault(view.record.get("group", ""), []).append(view)
-    paragraphs = [
-        (f"{name}: " if name and len(groups) > 1 else "") + describe_selection(members)
-        for name, members in list(groups.items())[:_MOST_GROUPS]
-    ]
-    if more := max(len(groups) - _MOST_GROUPS, 0):
-        paragraphs.append(f"The settings of {counted(more, 'more group')} are in run.json.")
-    return Methods([*paragraphs, " ".join(_estimation(result, views, references))], references)
+    if overview.has_populations:
+        paragraphs = [" ".join(filter(None, _populations(overview)))]
+    else:
+        paragraphs = [
+            (f"{name}: " if name and (len(groups) > 1 or not overview.is_whole) else "")
+            + " ".join(filter(None, _selection(members, is_whole=overview.is_whole)))
+            for name, members in list(groups.items())[:_MOST_GROUPS]
+        ]
+        if len(groups) > _MOST_GROUPS or (any(groups) and not overview.is_whole):
+            paragraphs.append("The settings of any other groups are in run.json.")
+    return Methods([*paragraphs, " ".join(_estimation(overview, references))], references)
 
 
-def _estimation(
-    result: ResultTables, views: Sequence[View], references: list[str]
-) -> Iterator[str]:
+def _estimation(overview: Overview, references: list[str]) -> Iterator[str]:
     def cited(plugins: Iterable[Row]) -> str:
         return listing(p["title"] + _cite(p["citation"], references) for p in plugins)
 
-    used, record = plugins_used(result), result.provenance
+    used, record, views = plugins_used(overview), overview.result.provenance, overview.views
     reported = {view.primary["method"] for view in headlines(views) if view.primary}
+    reported |= set(overview.questions["method"].drop_nulls().unique())
     estimators = [plugin for plugin in used if plugin["kind"] == "estimator"]
     if reported:
         main = cited(plugin for plugin in estimators if plugin["name"] in reported)
@@ -66,7 +85,8 @@ def _estimation(
         yield f"The main estimate came from {main}{either}."
     if any(view.primary and view.record["pools"] for view in views):
         yield "The exposure studies were analysed both one at a time and pooled."
-    yield from _sampling(headlines(views))
+    yield from _sampling(headlines(views), references)
+    yield from _scales([view for view in headlines(views) if view.primary])
     if others := cited(plugin for plugin in estimators if plugin["name"] not in reported):
         yield f"For comparison we also used {others}."
     if diagnostics := cited(plugin for plugin in used if plugin["kind"] == "diagnostic"):
@@ -75,9 +95,7 @@ def _estimation(
     if ours:
         verb = "are mrwald's own extensions" if len(ours) > 1 else "is mrwald's own extension"
         yield f"Of these, {listing(ours)} {verb} of MR-Wald, {_UNREVIEWED}."
-    if "p_fdr" in result.estimates:
-        yield "P-values were adjusted across analyses, within each method, by the"
-        yield f"Benjamini-Hochberg procedure{_cite(_FDR, references)}."
+    yield from _testing(overview, references)
     versions = record["versions"]
     software = [f"{name} {versions[key]}" for key, name in _PACKAGES.items()]
     software += dict.fromkeys(
@@ -87,8 +105,95 @@ def _estimation(
     yield f"and the random seed {record['seed']}."
 
 
-def _sampling(views: Sequence[View]) -> Iterator[str]:
-    on_target = [v for v in views if v.primary and v.uses_target(v.primary["method"])]
+def _testing(overview: Overview, references: list[str]) -> Iterator[str]:
+    if screen := overview.result.provenance.get("screen"):
+        yield (
+            "Every pair was screened with the main estimate, and those with an adjusted "
+            f"p < {screen['fdr']:g} had the full analysis."
+        )
+    if (family := overview.questions["p_value"].count()) > 1:
+        yield (
+            f"The p-values of the {family:,} main estimates were adjusted as one family by the "
+            f"Benjamini-Hochberg procedure{_cite(_FDR, references)}."
+        )
+        if overview.has_populations:
+            yield "The meta-analyses were a second family, and the tests of difference a third."
+    if overview.summary["detectable_effect"].count():
+        yield (
+            "The smallest detectable effect, with 80% power in a two-sided test at the 5% level, "
+            "was calculated from each estimate's own precision."
+        )
+
+
+def _scales(views: Sequence[View]) -> Iterator[str]:
+    if len(amounts := {per_amount(view) for view in views}) == 1 and amounts != {"per unit"}:
+        how = ", by multiplying those per unit of log odds by ln 2"
+        is_doubling = views[0].setting("per") == "doubling"
+        yield f"Effects are given {amounts.pop()} of the exposure{how * is_doubling}."
+    if any(view.scale.case_share for view in views):
+        yield (
+            "Where a disease had been analysed by a linear model, odds ratios were approximated by "
+            "dividing the effect by m(1 \N{MINUS SIGN} m), with m the share of cases."
+        )
+
+
+def _populations(overview: Overview) -> Iterator[str]:
+    """Describe a plan in which each population with an outcome is a target."""
+    designs: Sequence[Row] = overview.result.provenance["populations"]
+    names = listing(dict.fromkeys(design["population"] for design in designs))
+    exposures, outcomes = (
+        listing(overview.summary[role].unique(maintain_order=True), _MOST_NAMED)
+        for role in ("exposure", "outcome")
+    )
+    yield (
+        f"We performed Mendelian randomization of {exposures} on {outcomes} with summary data, "
+        f"in each of these populations: {names}."
+    )
+    kinds = {design["design"] for design in designs}
+    if across := [design for design in designs if design["design"] == ACROSS]:
+        common = {design["chosen_on"] for design in across} & {
+            "the list of SNPs",
+            "the selection study",
+        }
+        yield (
+            "For MR-Wald, a population's own exposure study was the target exposure, and the other "
+            f"populations' studies were pooled as its instrument. Its SNPs came from "
+            f"{' or '.join(sorted(common)) or 'the other populations alone'}."
+        )
+    if OWN_HITS in kinds:
+        yield "MR-Wald was also fitted to a population's own hits, corrected for that choice."
+    if WITHIN in kinds:
+        yield "Each population's own exposure and outcome studies had a conventional analysis."
+    if WITHIN in kinds and kinds & {ACROSS, OWN_HITS}:
+        yield (
+            f"By a rule that does not look at the results, we report MR-Wald where it had at least "
+            f"{FEWEST_SNPS} SNPs, and otherwise the analysis with more SNPs."
+        )
+    if TWO_SAMPLE in kinds:
+        yield (
+            "A population without an exposure study had a two-sample analysis on the others' "
+            "studies, and was left out of the meta-analysis."
+        )
+    if views := overview.views:
+        threshold = views[0].setting("p_threshold") or 1
+        yield f"Candidates had p ≤ {typeset(f'{threshold:g}')}." * (threshold < 1)
+        yield from _preparation(views)
+    if "p_difference" in overview.summary:
+        yield (
+            "The populations' estimates were combined with inverse-variance weights, and tested "
+            "for a difference. Both allowed for the covariance that shared SNPs give them."
+        )
+
+
+def _sampling(views: Sequence[View], references: list[str]) -> Iterator[str]:
+    if was_measured := any(map(is_measured, views)):
+        yield (
+            "We measured the correlations between the studies' sampling errors, which shared "
+            f"participants cause, by cross-trait LD-score regression{_cite(_LDSC, references)}."
+        )
+    if any(v.record.get("sampling", {}).get("overlap") for v in views if not v.is_on_target):
+        yield "The exposure and outcome studies shared participants, which was not corrected for."
+    on_target = [view for view in views if view.is_on_target]
     stated = [view.record.get("sampling", {}) for view in on_target]
     found = {
         "overlap between the exposure studies and the target cohort": [
@@ -104,7 +209,8 @@ def _sampling(views: Sequence[View]) -> Iterator[str]:
             where = "" if all(applies) else ", where it applied"
             yield f"The main estimate was {'' if done else 'not '}corrected for {bias}{where}."
     if stated and not any(sampling.get("overlap") for sampling in stated):
-        yield "We assumed that the exposure studies shared no participants with the target cohort."
+        basis = "therefore took it" if was_measured else "assumed"
+        yield f"We {basis} that the exposure studies shared no participants with the target cohort."
 
 
 def _cite(citation: str, references: list[str]) -> str:
@@ -127,43 +233,68 @@ _PALINDROMES: Final = {
 }
 
 
-def describe_selection(views: Sequence[View]) -> str:
+def _selection(views: Sequence[View], *, is_whole: bool) -> Iterator[str]:
     """Describe analyses that ran with the same settings."""
-    return " ".join(filter(None, _sentences(views)))
-
-
-def _sentences(views: Sequence[View]) -> Iterator[str]:
-    first = views[0]
+    first, record = views[0], views[0].result.provenance
     design = "multivariable " if first.trait else "cis-" if first.is_cis else ""
     yield f"We performed {design}Mendelian randomization on summary data,"
-    if first.result.provenance["command"] == "estimate":
+    if any(study["role"] == "table" for study in record["inputs"]):
         yield "with SNPs that had been chosen and harmonised beforehand."
+        yield _left_out(first)
+        yield _ld(views)
     else:
-        studies = [text.format(s) for role, text in _ROLES.items() if (s := _labels(views, role))]
+        studies = [text.format(s) for role, text in _ROLES.items() if (s := _labels(first, role))]
         yield f"with SNP effects on {'; on '.join(studies)}." if studies else "from GWAS files."
+        if all(view.record.get("same_population") for view in views):
+            yield "The exposure and outcome studies were of one population."
         yield _candidates(views)
-        if excluded := regions(first, "excluded"):
-            yield f"We left out SNPs in {listing(excluded, _MOST_NAMED)}."
-        yield "Effects were harmonised to the same effect allele in every study."
-        yield _palindromes(views)
-        yield _proxies(views)
-        yield from _thinning(views)
-    if used := dict.fromkeys(panel for view in views for panel in panels(view)):
-        yield f"LD came from {'; from '.join(list(used)[:_MOST_NAMED])}."
-    if sizes := {
-        (view.record.get("joint", view.exposure), view.outcome): view.record["instruments"]
-        for view in views
-        if view.record["instruments"]
-    }.values():
+        yield from _preparation(views)
+    if is_whole and (
+        sizes := {
+            (view.record.get("joint", view.exposure), view.outcome): view.record["instruments"]
+            for view in views
+            if view.record["instruments"]
+        }.values()
+    ):
         fewest = f"{min(sizes):,} to " if min(sizes) < max(sizes) else ""
         each = "Each analysis" if len(sizes) > 1 else "The analysis"
         verb, noun = ("drew on", "SNP") if first.is_cis else ("used", "instrument")
         yield f"{each} {verb} {fewest}{counted(max(sizes), noun)}."
 
 
-def _labels(views: Sequence[View], role: str) -> str:
-    distinct = {(view.outcome if role == "outcome" else view.exposure): view for view in views}
-    labels = dict.fromkeys(s["label"] for view in distinct.values() for s in view.studies(role))
+def _preparation(views: Sequence[View]) -> Iterator[str]:
+    yield _left_out(views[0])
+    yield "Effects were harmonised to the same effect allele in every study."
+    yield _palindromes(views)
+    yield _proxies(views)
+    yield from _thinning(views)
+    yield _ld(views)
+
+
+def _left_out(view: View) -> str:
+    places = [f"SNPs in {region}" for region in regions(view, "excluded")]
+    named = [
+        f"the SNPs listed in {file_name(entry)}" if _is_file(entry) else entry
+        for entry in view.setting("exclude_snps") or ()
+    ]
+    return f"We left out {listing([*named, *places], _MOST_NAMED)}." if named or places else ""
+
+
+def _is_file(entry: str) -> bool:
+    """Tell a list's path from a variant's name, which has no folder or extension."""
+    return bool(PurePath(entry).suffix) or PurePath(entry).name != entry
+
+
+def _ld(views: Sequence[View]) -> str:
+    used = list(dict.fromkeys(panel for view in views for panel in panels(view)))
+    return f"LD came from {'; from '.join(used[:_MOST_NAMED])}." if used else ""
+
+
+def _labels(view: View, role: str) -> str:
+    """Name the studies that an analysis's group has in one role."""
+    group, inputs = view.record.get("group"), view.result.provenance["inputs"]
+    own = (s for s in inputs if s["role"] == role and group in s.get("groups", [group]))
+    labels = dict.fromkeys(study["label"] for study in own)
     return listing(labels) if len(labels) <= _MOST_NAMED else f"{len(labels):,} studies"
 
 
@@ -171,7 +302,7 @@ def _candidates(views: Sequence[View]) -> str:
     first = views[0]
     threshold, listed = first.setting("p_threshold") or 1, first.setting("snps")
     own = "the exposure study of any trait" if first.trait else "the exposure study"
-    study = _labels(views, "selection") or own
+    study = _labels(first, "selection") or own
     passing = f"p ≤ {typeset(f'{threshold:g}')} in {study}" if threshold < 1 else ""
     where = f" in {listing(found, _MOST_NAMED)}" if (found := regions(first)) else ""
     if first.is_cis and not listed:
@@ -235,7 +366,6 @@ def _option(view: View, selector: str, key: str) -> Any:
 _ALWAYS: Final = (
     ("2, 3", "The background, your hypothesis, and why MR suits the question."),
     ("4a-e", "Each study's setting, participants, genotyping, trait definitions and ethics."),
-    ("4b", "Any calculation of power that you made beforehand."),
     ("6c", "The covariates of each GWAS, and whether they were the same in all."),
     ("9b", "Whether the protocol was registered."),
     ("10b, c", "Summaries of the traits, and heterogeneity within any meta-analysis."),
@@ -266,7 +396,7 @@ def still_to_supply(
         if labels := dict.fromkeys(study.label or "the target exposure" for study in lacking):
             yield item, f"The {fact} of {listing(labels, _MOST_NAMED)}."
     answered = [view for view in views if view.primary]
-    if any(unit_name(view) == "unit" for view in answered):
+    if any(per_amount(view) == "per unit" for view in answered):
         yield "6a", "The unit of the exposure" + ("." if views[0].trait else " (--unit).")
     if any(not view.scale.multiplies for view in answered):
         yield "6a", "The unit of the outcome's effects."

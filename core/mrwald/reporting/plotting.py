@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Final, TypeAlias
 
@@ -12,17 +12,19 @@ from matplotlib.figure import Figure
 
 from mrwald.errors import InputError, unknown_name
 from mrwald.output.storage import ResultTables
+from mrwald.output.summary_table import ANALYSIS
 from mrwald.reporting.figures.kinds import (
+    AT_A_GLANCE,
     FigureKind,
     drawings,
-    kind_named,
     kinds_for,
     worth_drawing,
 )
 from mrwald.reporting.figures.rendering import draw_on, new_axes, render
-from mrwald.reporting.figures.style import MILLIMETRE, Choices
+from mrwald.reporting.figures.style import MILLIMETRE, Choices, Drawing
+from mrwald.reporting.overview import Overview
 from mrwald.reporting.phrases import listing
-from mrwald.reporting.views import View, by_outcome, headlines, views_of
+from mrwald.reporting.views import View, headlines
 
 Labels: TypeAlias = str | Sequence[str] | None
 
@@ -73,17 +75,21 @@ def plot(
     """
     if not isinstance(result, ResultTables):
         raise InputError("Give plot a result: what mrwald.run or mrwald.Result.load(DIR) returns.")
-    chosen = kind_named(kind, kinds_for(result))
-    choices = _choices(result, {kind: chosen}, methods, all_snps, width)
-    views = _labelled(result, exposure, outcome)
-    for role in chosen.apart:
+    known = kinds_for(result)
+    choices = _choices(result, [kind], known, methods, all_snps, width)
+    overview = Overview(result, _listed(exposure), _listed(outcome))
+    views = _detailed(overview) if kind in known else overview.views
+    for role in known[kind].apart if kind in known else ():
         labels = dict.fromkeys(repr(getattr(view, role)) for view in views)
         if len(labels) > 1:
             raise InputError(
                 f"A {kind} figure shows one {role}, but the result has {listing(labels, 12)}. "
                 f"Choose with {role}=LABEL."
             )
-    drawing = chosen.compose(views, choices)
+    if kind in known:
+        drawing = known[kind].compose(views, choices)
+    else:
+        drawing = AT_A_GLANCE[kind].compose(overview, choices)
     axes = new_axes(drawing) if ax is None else [ax] if isinstance(ax, Axes) else list(ax)
     if len(axes) != len(drawing.panels):
         raise InputError(
@@ -111,39 +117,67 @@ def write_figures(
     the analyses drawn that its report draws.
     """
     known = kinds_for(result)
-    named = {name: kind_named(name, known) for name in kinds or () if name != "all"}
-    wanted = named if kinds and "all" not in kinds else known
-    choices = _choices(result, wanted, methods, all_snps, width)
-    views = _labelled(result, exposure, outcome)
-    detailed = views if exposure or outcome else worth_drawing(views)
-    for kind in (named or {"forest": known["forest"]}).values():
-        if not any(drawings(kind, detailed if kind.apart else views, choices)):
-            kind.compose(detailed[:1], choices)  # To say why not.
-    everything = views_of(result)
+    named = [name for name in kinds or () if name != "all"]
+    overview = Overview(result, _listed(exposure), _listed(outcome))
+    suited = [name for name, kind in AT_A_GLANCE.items() if kind.suits(overview)]
+    wanted = dict.fromkeys(named if kinds and "all" not in kinds else [*suited, *known, *named])
+    is_labelled = bool(exposure or outcome)
+    if suited and not kinds and not (is_labelled or methods or all_snps or overview.is_few):
+        wanted = dict.fromkeys(suited)  # A paper on many analyses starts from these.
+    choices = _choices(result, wanted, known, methods, all_snps, width)
+    views = _detailed(overview) if wanted.keys() & known.keys() else overview.views
+    views = views if is_labelled else worth_drawing(views)
+    # Every figure is composed before any is written, so that a refusal leaves no files.
+    found: list[tuple[tuple[str, ...], Drawing]] = [
+        ((name,), AT_A_GLANCE[name].compose(overview, choices))
+        for name in wanted
+        if name not in known
+    ]
     stems = {
-        role: _stems(getattr(view, role) for view in everything) for role in ("exposure", "outcome")
+        role: _stems(
+            [
+                *result.summary[column].drop_nulls().unique(),
+                *(r[role] for r in overview.part.provenance["analyses"]),
+            ]
+        )
+        for role, column in ANALYSIS.items()
     }
-    for name, kind in wanted.items():
-        drawn = detailed if kind.apart else views
+    for name, kind in ((name, known[name]) for name in wanted if name in known):
+        drawn = views
         if not kinds and "exposure" in kind.apart:
-            drawn = list(filter(kind.is_usual, headlines(drawn)))
-        if not kind.apart and name not in named and len(by_outcome(views)) == 1:
-            continue
-        for labels, drawing in drawings(kind, drawn, choices):
-            parts = [stems[role][label] for role, label in zip(kind.apart, labels, strict=True)]
-            path = folder / ".".join([name, *parts, file_format])
-            write_file(path, render(drawing, file_format, dpi=_DPI))
-            yield path
+            drawn = list(filter(kind.is_usual, headlines(views)))
+        own = list(drawings(kind, drawn, choices))
+        if not own and name in (named or ["forest"]):
+            kind.compose(drawn[:1], choices)  # To say why not.
+        for labels, drawing in own:
+            parts = (stems[role][label] for role, label in zip(kind.apart, labels, strict=True))
+            found.append(((name, *parts), drawing))
+    for parts, drawing in found:
+        path = folder / ".".join([*parts, file_format])
+        write_file(path, render(drawing, file_format, dpi=_DPI))
+        yield path
+
+
+def _detailed(overview: Overview) -> list[View]:
+    if not overview.detailed:
+        raise InputError(
+            "Cannot draw this figure. A screen keeps the SNPs of its hits only: analyse this pair "
+            "with `mrwald run`, or draw the kinds volcano or summary."
+        )
+    return overview.detailed
 
 
 def _choices(
     result: ResultTables,
-    kinds: Mapping[str, FigureKind],
+    kinds: Collection[str],
+    known: Mapping[str, FigureKind],
     methods: Labels,
     all_snps: bool,
     width: float | None,
 ) -> Choices:
     """Check what the user chose, and that some figure will heed it."""
+    for name in (name for name in kinds if name not in {*AT_A_GLANCE, *known}):
+        raise unknown_name("kind of figure", name, [*AT_A_GLANCE, *known])
     ran = {p["name"] for p in result.provenance["plugins"] if p["kind"] == "estimator"}
     for name in _listed(methods):
         if name != "all" and name.removeprefix("+") not in ran:
@@ -154,7 +188,7 @@ def _choices(
             "journal's column is about 85, and its page 170."
         )
     for choice, given in {"methods": methods, "most_snps": all_snps}.items():
-        if given and not any(choice in kind.heeds for kind in kinds.values()):
+        if given and not any(choice in known[name].heeds for name in kinds if name in known):
             raise InputError(f"{_FLAGS[choice]} changes nothing in {listing(kinds)}. Leave it out.")
     choices = Choices(_listed(methods), width=width and width * MILLIMETRE)
     return choices._replace(most_snps=None) if all_snps else choices
@@ -162,17 +196,6 @@ def _choices(
 
 def _listed(labels: Labels) -> list[str]:
     return [labels] if isinstance(labels, str) else list(dict.fromkeys(labels or ()))
-
-
-def _labelled(result: ResultTables, exposure: Labels, outcome: Labels) -> list[View]:
-    """Return the analyses with these labels, in the order that they were given in."""
-    views = views_of(result)
-    for role, labels in (("exposure", _listed(exposure)), ("outcome", _listed(outcome))):
-        known = {getattr(view, role) for view in views}
-        for label in sorted(set(labels) - known):
-            raise unknown_name(role, label, known)
-        views = [v for label in labels for v in views if getattr(v, role) == label] or views
-    return views
 
 
 def _stems(labels: Iterable[str]) -> dict[str, str]:

@@ -11,7 +11,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from mrwald.errors import unknown_name
 from mrwald.model.columns import MEASURES, Role
 from mrwald.model.effects import Effects, Floats
 from mrwald.model.findings import OUTLIER, Check
@@ -19,6 +18,7 @@ from mrwald.model.study_keys import StudyKey, StudyKeys, trait_of
 from mrwald.output.storage import ResultTables
 from mrwald.output.warnings import warnings_on
 from mrwald.plugins.method import AT_TARGET
+from mrwald.reporting.headings import capitalised
 from mrwald.reporting.scales import Scale
 
 Row: TypeAlias = Mapping[str, Any]
@@ -175,10 +175,8 @@ class View:
         return str(self.plugin(method)["title"])
 
     def heading(self, method: str) -> str:
-        """Return its title as it starts a line. A bare name, or one such as dIVW, is left alone."""
-        title = self.title(method)
-        is_plain = title[1:2].islower() and title != method
-        return title[0].upper() + title[1:] if is_plain else title
+        """Return what it is called at the start of a line."""
+        return capitalised(self.title(method), method)
 
     @cached_property
     def tests(self) -> list[Row]:
@@ -203,12 +201,44 @@ class View:
         ]
         return max(ranked, key=lambda pair: pair[0])[1] if ranked else {}
 
+    @property
+    def colocalisation(self) -> float | None:
+        """H4, from the diagnostic whose word on it counts most."""
+        found = (row for row in self.tests if self.plugin(row["name"]).get("statistic") == "H4")
+        best = max(
+            found, key=lambda r: max((c.priority for c in r["checks"]), default=0), default=None
+        )
+        return best["statistic"] if best else None
+
+    @property
+    def mediation(self) -> Row:
+        """The details of the diagnostic that splits a trait's total effect, or nothing."""
+        return next((row["details"] for row in self.tests if "indirect" in row["details"]), {})
+
+    @cached_property
+    def summary(self) -> Row:
+        """Its row of the result's summary, or nothing if another analysis stands for it."""
+        labels = {"analysis_exposure": self.exposure, "analysis_outcome": self.outcome}
+        return next(self.result.summary.filter(**labels).iter_rows(named=True), {})
+
     @cached_property
     def warnings(self) -> pl.DataFrame:
         """Those on the estimate to report."""
         if not self.primary:
             return self.result.warnings.clear()
         return warnings_on(self.result.warnings, self.primary, self.record.get("joint"))
+
+    def flags(self, row: Row) -> str:
+        """Return the codes of the warnings on a row, without those of mere notes."""
+        return ",".join(
+            code for code in (row["warnings"] or "").split(",") if code not in self._notes
+        )
+
+    @cached_property
+    def _notes(self) -> set[str]:
+        own = self.result.warnings.filter(pl.col("outcome").fill_null(self.outcome) == self.outcome)
+        graver = own.filter(pl.col("severity") != "note")["code"]
+        return set(own["code"].unique()) - set(graver.unique())
 
     def two_sample(self, methods: Iterable[str]) -> list[str]:
         return [name for name in methods if not self.uses_target(name)]
@@ -218,21 +248,13 @@ class View:
         return "target_exposure" in self.plugin(method)["roles"]
 
 
-def views_of(
-    result: ResultTables, *, exposure: str | None = None, outcome: str | None = None
-) -> list[View]:
-    """Return the analyses, or those with the given labels."""
+def views_of(result: ResultTables) -> list[View]:
+    """Return every analysis of a small result. `Overview` picks those of a large one."""
     primary = {
         (row["exposure"], row["outcome"]): _parsed(row)
         for row in result.estimates.filter("primary").to_dicts()
     }
-    records: Sequence[Row] = result.provenance["analyses"]
-    for role, label in (("exposure", exposure), ("outcome", outcome)):
-        if label is not None:
-            known = {record[role] for record in records}
-            if label not in known:
-                raise unknown_name(role, label, known)
-            records = [record for record in records if record[role] == label]
+    records: Sequence[Row] = list(result.provenance["analyses"])
     pairs = [(record["exposure"], record["outcome"]) for record in records]
     return [View(result, *p, r, primary.get(p)) for p, r in zip(pairs, records, strict=True)]
 

@@ -12,7 +12,7 @@ from mrwald import InputError
 from mrwald_methods import checks
 
 
-@mrwald.figure("heterogeneity", title="Do the SNPs act alike in both populations?")
+@mrwald.figure("heterogeneity", title="Do the SNPs act alike in both populations?", default=False)
 def heterogeneity_figure(view: "mrwald.AnalysisView") -> Any:
     """Each SNP's effect on the exposure in the two populations, with 95% intervals. The classical
     methods assume that the points lie on the line, within their errors.
@@ -50,7 +50,7 @@ def region(view: "mrwald.AnalysisView") -> Any:
     return view.region(marks=marks)
 
 
-@mrwald.figure(title="MR-Wald's two fits")
+@mrwald.figure(title="MR-Wald's two fits", default=False)
 def wald_fits(view: "mrwald.AnalysisView") -> Any:
     """The outcome, then the target exposure, against the exposure. The estimate is the first slope
     divided by the second.

@@ -65,10 +65,10 @@ def test_four_ancestries__lead_with_the_answer_and_fit_on_a_screen(columns):
     assert "No overlap was assumed" in " ".join(lines)
 
 
-def test_weak_instruments__lead_with_the_confidence_set():
+def test_one_snp_that_differs_between_ancestries__does_not_cost_the_interval():
     opening = " ".join(on_screen(80, *real_run("AFR"))[:3])
     assert opening.startswith("There is no clear evidence of an effect")
-    assert "95% confidence set -0.00879 to 0.284" in opening
+    assert "95% CI -0.00410 to 0.0770" in opening
 
 
 def test_verbose_and_select__break_no_word_that_a_pipe_gets(tmp_path):
@@ -102,7 +102,7 @@ def test_batch__is_summed_up_in_one_sentence_and_a_table(tmp_path, monkeypatch):
     )
     lines = on_screen(80, "batch", "plan.toml", "--workers", 1)
     assert lines[0].startswith("Of 2 estimates, 2 have p < 0.05, after adjusting")
-    assert {line.split()[1] for line in lines if line.startswith("exposure ")} > {"CHD", "T2D"}
+    assert [line.split()[0] for line in lines if "e-" in line][:2] == ["CHD", "T2D"]
 
 
 def sentence(**changes):

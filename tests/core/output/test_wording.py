@@ -14,5 +14,5 @@ def test_ratio__shows_how_far_it_is_from_one(value, text):
 
 def test_warning__of_a_single_outcome_among_several_names_it():
     row = {"code": "c", "message": "m", "exposure": "EAS", "outcome": "CHD", "method": None}
-    grouped = wording.grouped_warnings(pl.DataFrame([row]), name_outcomes=True)
-    assert list(grouped) == [("c", "EAS on CHD", "m")]
+    found = wording.cautions(pl.DataFrame([row | {"severity": "note"}]), 1, name_outcomes=True)
+    assert found == [("c", "note", [("EAS on CHD", "m")], 0)]

@@ -67,9 +67,9 @@ def single():
 
 
 def weak():
-    """An exposure study that hardly predicts the target exposure."""
+    """A target exposure study too small to show the SNPs' effects."""
     noise = np.random.default_rng(3).normal(0, 0.1, 12)
-    rows = table().with_columns(beta_exposure=noise)
+    rows = table().with_columns(beta_target_exposure=noise, se_target_exposure=0.1)
     return mrwald.estimate(rows, methods=["mr_wald_iv"], diagnostics=["first_stage_f"])
 
 

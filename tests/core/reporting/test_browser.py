@@ -14,7 +14,7 @@ KINDS = {
     "weak": "95% confidence set",
     "multivariable": "with the other traits held fixed",
     "cis": "multiplies the odds of CHD by",
-    "batch": r"\d of 6 estimates",
+    "batch": "Of 6 estimates",
     "awkward": "<script>",
 }
 

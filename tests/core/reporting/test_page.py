@@ -9,7 +9,7 @@ import pytest
 
 import mrwald
 from mrwald.output import wording
-from mrwald.reporting import page as page_module
+from mrwald.reporting.figures import embedding
 from mrwald.reporting.figures.rendering import render
 from mrwald.reporting.figures.style import Drawing
 from mrwald.reporting.page import render_report
@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 @pytest.fixture
 def words(monkeypatch):
     """The page of a result without its figures, which take nearly all the time."""
-    monkeypatch.setattr(page_module, "render", lambda *_, **__: b"")
+    monkeypatch.setattr(embedding, "render", lambda *_, **__: b"")
     return lambda result: Page(render_report(result))
 
 
@@ -238,7 +238,7 @@ def many_outcomes(result, count):
     )
     records = [
         record
-        | {"outcome": y, "exposure": f"G:{record['exposure']}"}
+        | {"group": "G", "outcome": y, "exposure": f"G:{record['exposure']}"}
         | {"pools": [f"G:{label}" for label in record["pools"]]}
         for y in names["outcome"]
         for record in result.provenance["analyses"]
@@ -258,10 +258,10 @@ def test_report__of_a_batch_is_bounded_and_says_what_it_leaves_out(pooled, words
     assert len(large.figures) == len(small.figures)
     for section in ("answer", "assumptions", "tables", "studies", "variants"):
         assert len(large[section]) < 1.1 * len(small[section])
-    assert large["answer"].startswith("398 of 400 estimates with FDR-adjusted p < 0.05")
-    listed = re.findall(r"(y\d+) G:(\w+)", large["answer"])
-    assert listed == [(f"y{number}", "pooled") for number in range(399, 369, -1)]
-    assert "first 30 of 400; estimates.tsv has them all" in large["answer"]
+    assert large["answer"].startswith("Of 400 estimates, 398 have p < 0.05, after adjusting")
+    listed = re.findall(r"G (y\d+)", large["answer"])
+    assert listed == [f"y{number}" for number in range(399, 369, -1)]
+    assert "first 30 of 400; summary.tsv has them all" in large["answer"]
     assert "Number 3. (G:AFR on y3; ivw) And 396 more like it" in large["answer"]
     assert "6 of 1,200 analyses" in large["figures"]
     assert "30 of 1,200 analyses" in large["tables"]

@@ -199,14 +199,16 @@ def test_forest__keeps_its_text_apart_and_on_the_page(pooled, width):
 
 
 def test_single_snps__are_ratios_on_the_study_that_the_reported_estimate_is_per(result):
-    *snps, whole = forest_rows(mrwald.plot(result, "single_snps").axes[0])
+    (ax,) = mrwald.plot(result, "single_snps").axes
+    *snps, whole = forest_rows(ax)
     assert (whole[0][0], whole[1]) == ("MR-Wald-IV", result.estimates["beta"][0])
     assert len(snps) == TABLE.height
     for cells, x, bar in snps:
         row = TABLE.row(by_predicate=pl.col("rsid") == cells[0], named=True)
         limits = stats.norm.interval(0.95, row["beta_outcome"], row["se_outcome"])
         assert x == pytest.approx(row["beta_outcome"] / row["beta_target_exposure"])
-        assert bar == pytest.approx(sorted(np.divide(limits, row["beta_target_exposure"])))
+        ratios = np.divide(limits, row["beta_target_exposure"])
+        assert bar == pytest.approx(sorted(ratios.clip(*ax.get_xlim())))
 
 
 def test_scatter__of_several_traits_has_the_direct_effect_as_the_slope_of_its_points():

@@ -79,6 +79,8 @@ class Forest:
         A name and a note to go above it.
     is_dense
         Whether its rows are SNPs. On a narrow figure they lose their numbers, and stay close.
+    explains_one_mark
+        Whether the key is wanted even if every estimate has the same mark.
     """
 
     sections: Sequence[Section]
@@ -87,6 +89,7 @@ class Forest:
     overall: Entry | None = None
     title: tuple[str, str] | None = None
     is_dense: bool = False
+    explains_one_mark: bool = False
 
     def __call__(self, ax: Axes) -> None:
         _Layout(self, ax.figure.bbox.width / ax.figure.dpi).draw(ax)
@@ -117,7 +120,9 @@ class _Layout:
 
     def _key(self) -> Iterator[tuple[Artist, str]]:
         marks = dict.fromkeys(entry.mark for entry in self.entries)
-        for colour, marker, meaning in marks if len(marks) > 1 else ():
+        for colour, marker, meaning in (
+            marks if len(marks) > 1 or self.forest.explains_one_mark else ()
+        ):
             if meaning:
                 yield Line2D([], [], color=colour, marker=marker, ms=4, lw=1.2), meaning
         if any(entry.limits.is_set for entry in self.entries):
@@ -191,9 +196,9 @@ class _Layout:
             self._write(ax, 0, left + indent, y, name, raised=True, bold=bold, in_layout=not number)
         for (heading, _, note), top in zip(sections, self.tops, strict=True):
             if heading:
-                heading = style.short(heading, 40)
+                heading = style.short(heading, 44)
                 self._write(ax, 0, left, top, heading, bold=True, in_layout=True)
-            if note and not self.is_stacked:
+            if note:
                 self._write(ax, 1, _GAP, top, note, colour=style.GREY)
 
     def _numbers(self, ax: Axes, places: Sequence[float]) -> None:
@@ -264,7 +269,7 @@ class _Layout:
             size=self.size,
             weight="bold" if bold else "normal",
             color=colour,
-            bbox=ground if not side and self.is_stacked else None,
+            bbox=ground if not side and (self.is_stacked or y in self.tops) else None,
             in_layout=in_layout,
         )
 
@@ -301,21 +306,17 @@ def _logarithmic(ax: Axes, low: float, high: float, steps: int) -> None:
     ax.xaxis.set_minor_locator(NullLocator())
 
 
-def axis_label(scale: Scale, outcome: str, per: str) -> str:
-    """Return 'Odds ratio for CHD per SD', on two lines if it is long."""
-    what = f"{scale.name} for" if scale.multiplies else "Effect on"
-    start = f"{what} {style.short(outcome, 20)}"
-    return (
-        "\n".join(filter(None, [start, per])) if len(start + per) > 34 else f"{start} {per}".strip()
-    )
-
-
 def _label(views: Sequence[View]) -> str:
-    amounts = {per_amount(view) for view in views}
-    traits = {trait_name(view) for view in views}
+    """Return 'Odds ratio for CHD per SD of BMI', on two lines if it is long."""
+    scale, outcome = views[0].scale, style.short(views[0].outcome, 20)
+    what = f"{scale.name} for {outcome}" if scale.multiplies else f"Effect on {outcome}"
+    amounts, traits = ({name(view) for view in views} for name in (per_amount, trait_name))
+    if len(amounts) > 1:
+        return what
+    per = amounts.pop()
     if len(traits) == 1 and not (trait := traits.pop()).startswith("the exposure"):
-        amounts = {f"{amount} of {style.short(trait, 16)}" for amount in amounts}
-    return axis_label(views[0].scale, views[0].outcome, amounts.pop() if len(amounts) == 1 else "")
+        per += f" of {style.short(trait, 16)}"
+    return ("\n" if len(what + per) > 34 else " ").join([what, per])
 
 
 def _entry(view: View, row: Row) -> Entry:

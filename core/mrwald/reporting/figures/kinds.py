@@ -9,15 +9,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from mrwald.errors import InputError, PluginError, describe, unknown_name
+from mrwald.errors import InputError, PluginError, describe
 from mrwald.model.columns import Role
 from mrwald.output.storage import ResultTables
 from mrwald.plugins.figures_and_scenarios import Figure
 from mrwald.plugins.manager import PluginManager
-from mrwald.reporting.figures import forests, scatters
+from mrwald.reporting.figures import forests, overviews, scatters
 from mrwald.reporting.figures.scatters import region
 from mrwald.reporting.figures.style import Choices, Drawing, NothingToDrawError, Panel, laid_out
-from mrwald.reporting.figures.summary import summary
+from mrwald.reporting.overview import MOST_RANKED, Overview
 from mrwald.reporting.views import Row, View, featured
 
 _MOST_ANALYSES, _MOST_OUTCOMES = 6, 3
@@ -104,16 +104,44 @@ class FigureKind(NamedTuple):
     is_usual: Callable[[View], bool] = lambda view: True
 
 
-_OWN: Final[Mapping[str, FigureKind]] = {
-    "summary": FigureKind(
-        "All analyses at a glance",
+class Glance(NamedTuple):
+    """A kind of figure of a whole result. It is drawn unasked for a result that it `suits`."""
+
+    title: str
+    caption: str
+    compose: Callable[[Overview, Choices], Drawing]
+    suits: Callable[[Overview], bool]
+
+
+def _is_many(overview: Overview, count: int) -> bool:
+    return not overview.has_populations and overview.summary["beta"].count() > count
+
+
+AT_A_GLANCE: Final[Mapping[str, Glance]] = {
+    "populations": Glance(
+        "Each population, and their meta-analysis",
+        "With 95% intervals. The meta-analysis and the test of a difference allow for the SNPs "
+        "that the populations share. A meta-analysis means little where the populations differ.",
+        overviews.populations,
+        lambda overview: overview.has_populations and overview.summary["beta"].count() > 0,
+    ),
+    "volcano": Glance(
+        "Every estimate against its p-value",
+        "Each point is the estimate to report for one exposure and outcome, in that outcome's "
+        "units. The strongest hits are named.",
+        overviews.volcano,
+        lambda overview: _is_many(overview, MOST_RANKED),
+    ),
+    "summary": Glance(
+        "Exposures by outcomes",
         "Each cell is the estimate to report for one exposure and outcome. Its shade is the "
         "estimate over its standard error, which compares across outcomes in different units. An "
         "empty cell has no estimate.",
-        summary,
-        (),
-        (),
+        overviews.heat_map,
+        lambda overview: _is_many(overview, 1) and overview.summary["outcome"].n_unique() > 1,
     ),
+}
+_OWN: Final[Mapping[str, FigureKind]] = {
     "forest": FigureKind(
         "Estimates by method",
         "With 95% intervals. A diamond marks each estimate to report. If there is one overall "
@@ -183,15 +211,8 @@ def _of_plugin(figure: Figure) -> FigureKind:
         figure.description,
         compose,
         heeds=("most_snps",),
-        is_usual=lambda view: getattr(figure, "default", True),
+        is_usual=lambda view: figure.default,
     )
-
-
-def kind_named(name: str, kinds: Mapping[str, FigureKind]) -> FigureKind:
-    """Return a kind, or say which there are."""
-    if name not in kinds:
-        raise unknown_name("kind of figure", name, kinds)
-    return kinds[name]
 
 
 def worth_drawing(views: Sequence[View]) -> list[View]:

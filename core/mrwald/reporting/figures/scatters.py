@@ -119,8 +119,12 @@ def _less_other_traits(view: View, across: Role, fits: Sequence[Fit]) -> Effects
         raise NothingToDrawError(view, "No method gave an estimate from those studies.")
     outcome = _effects(view, "outcome")
     beta = outcome.beta
-    for other in views_of(view.result, outcome=view.outcome):
-        if other.record.get("joint") == view.record["joint"] and other.trait != view.trait:
+    for other in views_of(view.result):
+        is_joint = (other.record.get("joint"), other.outcome) == (
+            view.record["joint"],
+            view.outcome,
+        )
+        if is_joint and other.trait != view.trait:
             direct = next((r["beta"] for r in other.answers if r["method"] == fits[0].method), 0)
             beta = beta - direct / other.per * _effects(other, across).beta
     return Effects(beta, outcome.se)
@@ -164,36 +168,14 @@ def regression(
         ax.set(xlim=(left, right), ylim=style.padded(0, _reach(y)))
         style.frame(ax, labels[across], labels[up])
         for _, chosen in marks[:1] if is_named else ():
-            _name(ax, view.snp_names.filter(chosen).to_list(), x.beta[chosen], y.beta[chosen])
+            rejected = np.flatnonzero(chosen)
+            far = rejected[np.argsort(-np.abs(y.beta[rejected]), stable=True)][:_MOST_NAMED]
+            names = [style.short(name, 16) for name in view.snp_names.gather(far)]
+            style.name_points(ax, names, x.beta[far], y.beta[far], style.VERMILION)
         snps = counted(x.beta.size, "correlated SNP" if view.is_cis else "SNP")
         style.heading(ax, view.exposure, snps + note)
 
     return draw
-
-
-def _name(ax: Axes, names: Sequence[str], x: Floats, y: Floats) -> None:
-    """Name the points furthest from the horizontal axis, wherever the names have room."""
-    places = ax.transLimits.transform(np.column_stack([x, y]))
-    # A name takes about this share of a panel's width and height.
-    room, taken = np.array([0.28, 0.055]), list[Floats]()
-    for point in np.argsort(-np.abs(y), stable=True)[:_MOST_NAMED]:
-        for side in (1, -1):
-            centre = places[point] + [side * room[0] / 2, 0]
-            is_inside = room[0] / 2 <= centre[0] <= 1 - room[0] / 2
-            if is_inside and not any((np.abs(centre - other) < room).all() for other in taken):
-                taken.append(centre)
-                ax.annotate(
-                    style.short(names[point], 16),
-                    (x[point], y[point]),
-                    (5.5 * side, 0),
-                    textcoords="offset points",
-                    ha="left" if side > 0 else "right",
-                    va="center",
-                    size=style.FONT_SIZE - 1.5,
-                    color=style.VERMILION,
-                    in_layout=False,
-                )
-                break
 
 
 def _lines(

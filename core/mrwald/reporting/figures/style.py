@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import product
 from statistics import NormalDist
 from typing import Any, Final, NamedTuple, TypeAlias
 
@@ -11,7 +12,7 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Bbox, ScaledTranslation
 from numpy.typing import ArrayLike
 
 from mrwald.errors import InputError
@@ -191,6 +192,35 @@ def row_label(ax: Axes, row: float, text: str, *, right: bool = False, **style: 
         size=FONT_SIZE,
         color=INK,
     ).set(**style)
+
+
+def name_points(ax: Axes, names: Sequence[str], x: ArrayLike, y: ArrayLike, colour: str) -> None:
+    """Write each name beside its point, in order, unless it would cover an earlier one."""
+    size, gap, points = FONT_SIZE - 1.5, 5.5, np.column_stack([x, y])
+    # The layout is yet to come. It leaves the axes about this much of their part of the figure.
+    width, height = ax.bbox.size * 72 / ax.figure.dpi * [1, 0.8]
+    taken: list[Bbox] = []
+    for name, point in zip(names, points, strict=True):
+        across, up = ax.transLimits.transform(point) * [width, height]
+        reach = width_of(name, size) + gap
+        for side, rise in product((1, -1), (0, size, -size)):
+            box = Bbox.from_bounds(
+                across - reach * (side < 0), up + rise - size / 2, reach, size - 0.1
+            )
+            if box.x0 >= 0 and box.x1 <= width and not box.count_overlaps(taken):
+                taken.append(box)
+                ax.annotate(
+                    name,
+                    tuple(point),
+                    (gap * side, rise),
+                    textcoords="offset points",
+                    ha="left" if side > 0 else "right",
+                    va="center",
+                    size=size,
+                    color=colour,
+                    in_layout=False,
+                )
+                break
 
 
 def rings(ax: Axes, x: ArrayLike, y: ArrayLike, marker: str, colour: str) -> Artist:
