@@ -45,6 +45,8 @@ class SignedLD:
     unknown: pl.Series
     frequency: Floats
     matrix: Callable[[Mask], Floats]
+    notices: Sequence[Notice] = ()
+    absent_chromosomes: Sequence[str] = ()
 
 
 def signed_ld(table: pl.DataFrame, source: LDSource, frequency: Floats) -> SignedLD:
@@ -60,7 +62,8 @@ def signed_ld(table: pl.DataFrame, source: LDSource, frequency: Floats) -> Signe
 
 
 def _from_panel(table: pl.DataFrame, panel: LDPanel, frequency: Floats) -> SignedLD:
-    located = panel.locate(table).variants
+    matches = panel.locate(table)
+    located = matches.variants
     is_found = located["reason"].is_null().to_numpy()
     region = region_of(panel, found := located.filter(is_found))
     places = region.places(found)
@@ -86,13 +89,13 @@ def _from_panel(table: pl.DataFrame, panel: LDPanel, frequency: Floats) -> Signe
         return _read_only(r)
 
     in_panel = np.where(varies & (sign != 0), np.where(sign > 0, counted, 1 - counted), np.nan)
-    return SignedLD(pl.select(unknown).to_series(), in_panel, matrix)
+    return SignedLD(
+        pl.select(unknown).to_series(), in_panel, matrix, (), matches.absent_chromosomes
+    )
 
 
 def _from_matrix(table: pl.DataFrame, source: LDMatrix) -> SignedLD:
-    snps = source.snps.with_row_index("place").with_columns(key=pl.col("rsid").str.to_lowercase())
-    keys = table.select(key=pl.col("rsid").str.to_lowercase())
-    theirs = keys.join(snps.unique("key", keep="none"), "key", "left", maintain_order="left")
+    theirs = source.locate(table)
     whole, place = source.correlations(), theirs["place"].fill_null(0).to_numpy()
     nothing = np.full(table.height, np.nan)
     is_bare = theirs["effect_allele"].is_null()
@@ -101,10 +104,11 @@ def _from_matrix(table: pl.DataFrame, source: LDMatrix) -> SignedLD:
     unknown = (
         pl.when(is_absent)
         .then(pl.lit("not_in_ld_matrix"))
-        # An rsID alone does not say which of a site's variants is meant.
-        .when(pl.Series(sign == 0) | (is_bare & keys["key"].is_duplicated()))
+        .when(pl.Series(sign == 0) | theirs["is_ambiguous"])
         .then(pl.lit("unaligned_to_ld_matrix"))
     )
+    reasons = pl.select(unknown).to_series()
+    notices = source.about_signs(theirs.filter(reasons.is_null()))
 
     def matrix(snps: Mask) -> Floats:
         r = whole[np.ix_(place[snps], place[snps])]
@@ -112,7 +116,7 @@ def _from_matrix(table: pl.DataFrame, source: LDMatrix) -> SignedLD:
         r *= sign[snps, None]
         return _read_only(r)
 
-    return SignedLD(pl.select(unknown).to_series(), nothing, matrix)
+    return SignedLD(reasons, nothing, matrix, notices)
 
 
 def _signs(
@@ -206,7 +210,7 @@ def ld_of(
             notices += about_ancestry(f"the {served[0]}", in_study, source, found[source].frequency)
     unknown = pl.select(pl.coalesce(one.unknown for one in found.values())).to_series()
     for source, one in found.items():
-        notices += _about_gaps(table, studies, source, one.unknown)
+        notices += [*one.notices, *_about_gaps(table, studies, source, one)]
 
     is_known = unknown.is_null().to_numpy()
     matrices = {source: one.matrix(is_known) for source, one in found.items()}
@@ -262,8 +266,9 @@ def _about_difference(
 
 
 def _about_gaps(
-    table: pl.DataFrame, studies: StudyKeys, source: LDSource, unknown: pl.Series
+    table: pl.DataFrame, studies: StudyKeys, source: LDSource, found: SignedLD
 ) -> list[Notice]:
+    unknown = found.unknown
     z = pl.max_horizontal(
         (pl.col(s.column("beta")) / pl.col(s.column("se"))).abs() for s in studies.exposures
     )
@@ -277,4 +282,7 @@ def _about_gaps(
         f"{name_of(source)} does not give the LD of {n_unknown:,} of the {table.height:,} SNPs"
         f"{among} (most often: {reason})."
     )
+    if absent := ", ".join(found.absent_chromosomes):
+        cause = f"It has no variant on chromosome {absent}."
+        return [LD_UNKNOWN(f"{finding} {cause}", "Use a panel that covers the region.")]
     return [LD_UNKNOWN(finding)]

@@ -244,7 +244,9 @@ def _finding(
     ]
 
     best, evidence = pairs[0], _evidence(found, pairs, rows[0])
-    is_distinct = all(pair.chances[3] >= CONVINCING for pair in pairs) and rival < _EVENS
+    # A faint signal's pairs may favour neither H3 nor H4, and should not decide the verdict.
+    is_unshared = bool(best.chances[4] <= 1 - CONVINCING) and rival < _EVENS
+    is_distinct = is_unshared and any(pair.chances[3] >= CONVINCING for pair in pairs)
     if rival >= _EVENS > best.chances[4]:
         evidence += f" But another fit explains the z-scores as well, with H4 {in_words(rival)}."
     noises = {role: fit.noise for role, fit in found.items() if fit.noise > 1}

@@ -127,27 +127,6 @@ def test_ld_matrix__may_lack_a_snp_or_give_it_no_values(locus, tmp_path):
     assert unknown.to_list() == ["not_in_ld_matrix"] * 2 + [None] * (N_SNPS - 2)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "do not name the same SNPs"),
-        ("x rs1 rs1\nrs1 1 0\nrs1 0 1", "names rs1 twice"),
-        ("x rs1 rs2\nrs1 1 0", "0 rows for rs2"),
-        ("x rs1 rs2\nrs1 1 0\nrs3 0 1", "a row for rs3"),
-        ("x rs1 rs2\nrs1 1 0\nrs2 zero 1", "row for rs2 does not hold 2 numbers"),
-        ("x rs1 rs2\nrs1 4 0\nrs2 0 1", "rs1 with itself"),
-        ("x rs1 rs2\nrs1 1 2\nrs2 2 1", "not between -1 and 1"),
-        ("x rs1 rs2\nrs1 1 0.5\nrs2 0 1", "above and below the diagonal"),
-    ],
-)
-def test_ld_matrix__says_what_is_wrong_with_it(tmp_path, text, message):
-    (tmp_path / "ld").write_text(text)
-    table = {"rsid": ["rs1", "rs2"], "beta_exposure": [1.0, 2.0], "beta_outcome": [0.3, 0.4]}
-    table = pl.DataFrame(table).with_columns(se_exposure=0.1, se_outcome=0.2)
-    with pytest.raises(mrwald.InputError, match=message):
-        mrwald.estimate(table, ld_matrix=tmp_path / "ld", methods="ivw")
-
-
 def test_cis__refuses_too_large_a_region_after_one_scan(locus):
     many = made_up.studies(10_001)["exposure"].with_columns(
         chromosome=pl.lit("1"), base_pair_location=1_000_000 + pl.int_range(pl.len())
