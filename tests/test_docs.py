@@ -19,6 +19,7 @@ from pathlib import Path
 import pytest
 
 from mrwald.demonstration import write_inputs, write_region
+from mrwald.ld_scores.made_up import write_overlapping_studies
 from tests.shared_data import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -54,6 +55,8 @@ def test_examples__run(page, tmp_path):
     write_inputs(tmp_path / "mrwald-demo" / "inputs")
     if "target1" in script_for(page):
         write_region(tmp_path / "mrwald-demo" / "inputs" / "target1")
+    if "inputs/overlap" in script_for(page):
+        write_overlapping_studies(tmp_path / "mrwald-demo" / "inputs" / "overlap")
     (tmp_path / "page.py").write_text(script_for(page), encoding="utf-8")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(

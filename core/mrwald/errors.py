@@ -31,5 +31,7 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:
 
 def describe(error: BaseException) -> str:
     """Return an error as one line; a foreign error keeps its type, which is half its meaning."""
+    if isinstance(error, MemoryError):
+        return "the process ran out of memory"
     text = " ".join(str(error).split())
     return text if isinstance(error, MRWaldError) else f"{type(error).__name__}: {text}"

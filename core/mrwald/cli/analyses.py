@@ -8,11 +8,12 @@ import click
 
 import mrwald
 from mrwald.cli import flags
-from mrwald.cli.terminal import progress_bars, say
+from mrwald.cli.terminal import is_set, progress_bars, say
 
 if TYPE_CHECKING:
     from mrwald.result import Result
 
+UNSOUND = 3
 
 _studies = flags.together(
     flags.repeated(
@@ -54,6 +55,7 @@ _studies = flags.together(
 @flags.out
 @flags.output
 @flags.verbose
+@flags.strict
 def run(output: flags.OutputFormat, verbose: bool, **arguments: Any) -> None:
     """Estimate causal effects from GWAS files.
 
@@ -105,6 +107,7 @@ def harmonise(output: flags.OutputFormat, **arguments: Any) -> None:
 @flags.out
 @flags.output
 @flags.verbose
+@flags.strict
 def estimate(
     table: str,
     statements: Mapping[str, str],
@@ -133,6 +136,7 @@ def estimate(
 @flags.out
 @flags.output
 @flags.verbose
+@flags.strict
 def rerun(result: Path, output: flags.OutputFormat, verbose: bool, **flagged: Any) -> None:
     """Repeat the run, estimate or batch that made a saved result.
 
@@ -209,3 +213,18 @@ def _conclude(
     show_result(result, output, verbose=verbose, each_method=bool(methods))
     if out is not None:
         say(f"Saved in {out}. Open {out / 'report.html'} in a browser.")
+    end_if_unsound(result)
+
+
+def end_if_unsound(result: "Result") -> None:
+    """Under --strict, exit if a question has no estimate or any warning is serious."""
+    if not is_set("strict"):
+        return
+    faults = []
+    if lacking := result.summary["beta"].null_count():
+        faults.append(f"{lacking:,} of {result.summary.height:,} analyses have no estimate")
+    if codes := sorted(set(result.warnings.filter(severity="serious")["code"])):
+        faults.append(f"these warnings are serious: {', '.join(codes)}")
+    if faults:
+        say(f"--strict was given, and {', and '.join(faults)}.", prefix="error")
+        click.get_current_context().exit(UNSOUND)

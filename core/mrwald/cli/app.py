@@ -1,8 +1,5 @@
 """Gather the commands, and turn mrwald's errors into a message and exit status 2."""
 
-import atexit
-import gc
-import os
 from typing import Any
 
 import click
@@ -12,9 +9,11 @@ from mrwald.cli import (
     batches,
     compare,
     downloads,
+    flags,
     ldsc,
     listing,
     one_study,
+    process,
     saved,
     simulate,
 )
@@ -33,6 +32,9 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except MRWaldError as error:
             say(str(error), prefix="error")
+            ctx.exit(BAD_INPUT)
+        except MemoryError:
+            say(process.OUT_OF_MEMORY, prefix="error")
             ctx.exit(BAD_INPUT)
 
 
@@ -62,16 +64,12 @@ def app() -> None:
     """Mendelian randomization across ancestries. New here? Try: mrwald demo"""
 
 
+for _command in app.commands.values():
+    if _command is not listing.plugins:
+        flags.of_long_work(_command)
+
+
 def main() -> None:
     """Run the command in `sys.argv`."""
-    _tune_for_a_short_process()
+    process.prepare()
     app(prog_name="mrwald")
-
-
-def _tune_for_a_short_process() -> None:
-    """Save a third of a second. The process is ours here, as it never is in the library."""
-    # Imports make objects by the hundred thousand, and nearly all of them last until the end.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    # Our matrices are too small to repay the start of a thread pool.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

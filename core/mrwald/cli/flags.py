@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import click
 from click.core import ParameterSource
 
+from mrwald.cli import process
 from mrwald.errors import InputError
 from mrwald.settings.declarations import SETTINGS, taken_by
 from mrwald.settings.kinds import Command, Pairs, Setting, Switch, Text
@@ -125,4 +126,29 @@ workers = option(
 )
 output = one_of(
     "--format", "output", choices=get_args(OutputFormat), help="What to print on standard output."
+)
+
+
+def _remember(context: click.Context, flag: click.Parameter, value: bool) -> None:
+    context.meta[str(flag.name)] = value
+
+
+def _switch(name: str, help: str) -> Flag:
+    """Declare a flag that no Python function takes. `terminal.is_set` tells its value."""
+    return click.option(name, is_flag=True, expose_value=False, callback=_remember, help=help)
+
+
+strict = _switch(
+    "--strict", "Exit with status 3 if an analysis has no estimate, or on a serious warning."
+)
+of_long_work = together(
+    _switch("--quiet", "Print only results, warnings and errors."),
+    option(
+        "--threads",
+        metavar="N",
+        help="The most threads in any pool.  [default: the cores that this process may use]",
+        type=click.IntRange(min=1),
+        expose_value=False,
+        callback=lambda context, flag, count: process.limit_threads(count),
+    ),
 )

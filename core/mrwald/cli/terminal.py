@@ -1,6 +1,8 @@
 """Write to the terminal: results on standard output, everything else on standard error."""
 
+import io
 import json
+import os
 import re
 import shutil
 import sys
@@ -10,6 +12,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Literal, TextIO
 
 import click
+
+from mrwald.errors import InputError
 
 if TYPE_CHECKING:
     from mrwald.reading.inputs import Progress
@@ -36,17 +40,45 @@ def is_terminal() -> bool:
 
 def say(message: str, prefix: str | None = None) -> None:
     """Write a line to standard error, after `error` or a warning's severity."""
+    if prefix in (None, "note") and is_set("quiet"):
+        return
     lead = f"{prefix}: " if prefix else ""
     text = _wrapped(lead + printable(message), sys.stderr, 2).removeprefix(lead)
-    click.echo(
-        (click.style(lead, fg=_COLOURS[prefix], bold=True) if prefix else "") + text, err=True
-    )
+    styled = click.style(lead, fg=_COLOURS[prefix], bold=True) if prefix else ""
+    try:
+        click.echo(styled + text, err=True)
+    except OSError:  # A full log is no reason to lose the work.
+        _abandon(sys.stderr)
+
+
+def is_set(switch: str) -> bool:
+    """Say whether the command was given --quiet, say."""
+    context = click.get_current_context(silent=True)
+    return bool(context and context.meta.get(switch))
+
+
+def _write(text: str | bytes, *, end_line: bool = True) -> None:
+    try:
+        click.echo(text, nl=end_line)
+    except BrokenPipeError:
+        raise  # The reader has had enough, as `head` does, and click leaves quietly.
+    except OSError as error:
+        _abandon(sys.stdout)
+        raise InputError(
+            f"Standard output cannot be written ({error.strerror}). Send it somewhere with room. "
+            "Whatever --out saves has been saved."
+        ) from None
+
+
+def _abandon(stream: TextIO) -> None:
+    """Python would otherwise try again to flush it on leaving, and print a traceback."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def print_text(text: str, *, bold: bool = False, indent: int = 0) -> None:
     """Write a line of a result for people. Any further lines that it needs are indented."""
     text = _wrapped(printable(text), sys.stdout, indent)
-    click.echo(click.style(text, bold=True) if bold else text)
+    _write(click.style(text, bold=True) if bold else text)
 
 
 def _wrapped(text: str, stream: TextIO, indent: int) -> str:
@@ -70,7 +102,7 @@ def _wrapped(text: str, stream: TextIO, indent: int) -> str:
 
 def print_data(text: str) -> None:
     """Write a result for programs: UTF-8, whatever the locale."""
-    click.echo(text.encode("utf-8", "backslashreplace"), nl=False)
+    _write(text.encode("utf-8", "backslashreplace"), end_line=False)
 
 
 def print_json(value: object) -> None:
@@ -100,7 +132,7 @@ def print_table(
     columns = list(zip(names, *(row for section in cells for row in section), strict=True))
     room = shutil.get_terminal_size().columns if is_terminal() else _UNWRAPPED
     widths = _widths(columns, room)
-    console = Console(width=_UNWRAPPED)
+    console = Console(width=_UNWRAPPED, file=io.StringIO(), force_terminal=is_terminal())
     for number, shown in enumerate(_fitting(widths, room, keys)):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for i in shown:
@@ -113,7 +145,7 @@ def print_table(
         with console.capture() as drawn:
             console.print(table)
         lines = (line.rstrip() for line in drawn.get().splitlines())
-        click.echo(("\n" if number else "") + "\n".join(lines))
+        _write(("\n" if number else "") + "\n".join(lines))
 
 
 def _widths(columns: Sequence[Sequence[str]], room: int) -> list[int]:
@@ -145,7 +177,7 @@ def _fitting(widths: Sequence[int], room: int, keys: int) -> Iterator[list[int]]
 @contextmanager
 def progress_bars() -> Iterator["Progress | None"]:
     """Show a bar for each task under way, if standard error is a terminal."""
-    if not sys.stderr.isatty():
+    if not sys.stderr.isatty() or is_set("quiet"):
         yield None
         return
     from rich import progress

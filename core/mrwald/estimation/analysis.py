@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from mrwald.ld.sources import LDSource
-from mrwald.model.columns import OF_BINARY_TRAITS, Role
+from mrwald.model.columns import OF_BINARY_TRAITS, UNSIGNED, Role
 from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice
 from mrwald.model.study_keys import StudyKey, StudyKeys
@@ -68,6 +68,11 @@ class Analysis:
             if table.height and (column := study.column(name)) in table:
                 found[name] = found.get(name) or table[column][0]
         return found
+
+    def is_signed(self, study: StudyKey) -> bool:
+        """Say whether a study gave its effects a direction."""
+        column = study.column(UNSIGNED)
+        return column not in self.instruments or not self.instruments[column].count()
 
     @property
     def labels(self) -> list[str]:

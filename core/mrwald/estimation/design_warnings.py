@@ -89,7 +89,8 @@ def _of_one_trait(
         yield from affecting(biased, UNCORRECTED_DESIGN(finding))
 
     for method in (method for method in answered if method.name in named):
-        for column in (column for column in method.columns if not _has_values(data, column)):
+        # Frequencies are optional in every study, the minor allele's like the effect allele's.
+        for column in (c for c in method.columns if c != "maf" and not _has_values(data, c)):
             yield from affecting([method.name], column_not_found(method.name, column))
 
 

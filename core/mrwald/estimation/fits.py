@@ -272,7 +272,8 @@ def _attempts(
         if isinstance(error, InputError) and choice.options_of(method):
             raise  # The user's option is at fault, and not the plugin.
         finding = f"The {method.kind} {method.name} failed ({describe(error)}) and has no result."
-        status, notices = f"failed: {describe(error)}", [PLUGIN_FAILED(finding)]
+        remedy = "Give the job more memory." if isinstance(error, MemoryError) else None
+        status, notices = f"failed: {describe(error)}", [PLUGIN_FAILED(finding, remedy)]
     else:
         is_by_trait = isinstance(found, Mapping)
         by_label = {analysis.traits[trait]: found[trait] for trait in found} if is_by_trait else {}

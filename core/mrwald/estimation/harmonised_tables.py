@@ -20,7 +20,7 @@ from mrwald.estimation.sampling import require_stated_studies, with_carried, wit
 from mrwald.estimation.twosamplemr import from_twosamplemr
 from mrwald.harmonisation.alleles import with_replaced
 from mrwald.ld.proxies import PROXY
-from mrwald.model.columns import MEASURES, OF_BINARY_TRAITS, VARIANT, VARIANT_SCHEMA
+from mrwald.model.columns import MEASURES, OF_BINARY_TRAITS, UNSIGNED, VARIANT, VARIANT_SCHEMA
 from mrwald.model.notice import WarningKind
 from mrwald.model.source import Source
 from mrwald.model.study_keys import StudyKeys
@@ -151,7 +151,7 @@ def _analysis(
     traits = _traits(rows, studies, exposure, settings)
     wanted = [study.column(name) for study in studies for name in (*MEASURES, "case_share")]
     measures = [name for name in rows.columns if name in (*wanted, "p_selection")]
-    scales = [name for study in studies if (name := study.column("scale")) in rows]
+    scales = [name for s in studies for name in map(s.column, ("scale", UNSIGNED)) if name in rows]
     kept = [*VARIANT, *measures, *scales, *(n for n in rows.columns if n.startswith(f"{PROXY}_"))]
     numbers = with_replaced(rows, (_numbers(rows[name]) for name in measures))
     usable, exclusions = _judged(rows, numbers, studies)

@@ -92,7 +92,9 @@ def align(
     shown whether the reference is sound, a fault is laid at the right file's door.
     """
     matches = find_pairs(reference, study, placements, liftover)
-    verdicts, pairs = matches.verdicts, _uncontested(matches.pairs, matches.verdicts)
+    # Where a study has no signs, only the variants' identity is to be settled.
+    are_signed = reference.is_signed and study.is_signed
+    verdicts, pairs = matches.verdicts, _uncontested(matches.pairs, matches.verdicts, are_signed)
     their_row = np.full(reference.rows.height, -1)
     their_row[pairs.ours] = pairs.theirs
     written = rows_at(study.rows, their_row)
@@ -102,6 +104,8 @@ def align(
 
     is_swapped = pairs.alleles.sign < 0
     ours = reference.rows[_FREQUENCY].to_numpy()[pairs.ours]
+    if not are_signed:
+        ours, policy, same_trait = np.full(ours.size, np.nan), "keep", False
     snps = Frequencies(ours, study.rows[_FREQUENCY].to_numpy()[pairs.theirs]).flipped(is_swapped)
     our_sites, telling = site_keys(reference.rows)[pairs.ours], pairs.alleles.tells_strand
     sites = site_keys(written)[pairs.ours] if (our_sites == NOWHERE).all() else our_sites
@@ -125,7 +129,8 @@ def align(
     for why, where in strand.unresolved.items():
         verdicts.exclude(pairs.ours, "palindromic", why, where=where)
     snps = snps.flipped(strand.flipped)
-    _exclude_weak_matches(verdicts, pairs, written, snps, trusted=not is_wrong)
+    if are_signed:
+        _exclude_weak_matches(verdicts, pairs, written, snps, trusted=not is_wrong)
     if same_population and not is_wrong and not (n_capped and policy != "keep"):
         _exclude_opposites(verdicts, pairs.ours, snps, agreement, reference.label)
 
@@ -152,7 +157,10 @@ def align(
         agreement=agreement,
         strand=strand,
         positions=matches.build.evidence,
-        notices=[*matches.notices, *filter(None, [fault, mirrored, unsigned, stray_notice])],
+        notices=[
+            *matches.notices,
+            *filter(None, [fault, mirrored, unsigned, stray_notice] * are_signed),
+        ],
     )
 
 
@@ -178,9 +186,9 @@ def for_other_allele(rows: pl.DataFrame, where: Mask) -> pl.DataFrame:
     return with_replaced(rows, (pl.Series(k, v, nan_to_null=True) for k, v in told.items()))
 
 
-def _uncontested(pairs: Pairs, verdicts: Verdicts) -> Pairs:
+def _uncontested(pairs: Pairs, verdicts: Verdicts, are_signed: bool) -> Pairs:
     """Keep the pairs that fit, unless either of their rows has an equally good suitor."""
-    pairs = pairs.take(np.flatnonzero(pairs.fits & (pairs.alleles.sign != 0)))
+    pairs = pairs.take(np.flatnonzero(pairs.fits & ((pairs.alleles.sign != 0) | (not are_signed))))
     surest = is_surest(pairs.theirs, pairs.doubt)
     suitors = np.bincount(pairs.theirs, weights=surest)[pairs.theirs]
     contested = ~surest | (suitors > 1) | (np.bincount(pairs.ours)[pairs.ours] > 1)

@@ -162,6 +162,8 @@ def find_pairs(
     doubt = weakness + 2.0 * alleles.one_allele + 2.0 * alleles.recoded + 8.0 * by_position
     # A list of rsIDs, or a selection study without alleles, fits every allele at its site.
     fits = (alleles.sign != 0) | is_null(variants["effect_allele"])[rows]
+    if not theirs.is_signed:
+        fits |= is_null(theirs.rows["effect_allele"])[their_rows]
     doubt = np.where(fits & ~misplaced, doubt, np.inf)
     order = np.lexsort((their_rows, rows))
     surest = order[is_surest(rows, doubt)[order]]
@@ -196,7 +198,13 @@ def _sharing_an_rsid(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Indices,
     codes = {
         row * width + at for row, name in rsids_by_row(ours) for at in their_rows.get(name, ())
     }
-    return np.divmod(np.sort(np.fromiter(codes, np.int64, len(codes))), width)
+    rows, at = np.divmod(np.sort(np.fromiter(codes, np.int64, len(codes))), width)
+    if OTHER_RSIDS not in ours or not ours[OTHER_RSIDS].count() or "beta" not in theirs:
+        return rows, at
+    # A study without positions may give one result again under each of a variant's rsIDs.
+    results = theirs[at].select(*VARIANT[1:], "beta", "standard_error", row=rows)
+    is_first = results.to_struct().is_first_distinct().to_numpy()
+    return rows[is_first], at[is_first]
 
 
 def _misplaced(

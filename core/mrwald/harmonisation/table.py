@@ -16,7 +16,7 @@ from mrwald.harmonisation.builds import PANEL
 from mrwald.harmonisation.pairs import find_pairs
 from mrwald.harmonisation.sites import SITE, has_positions
 from mrwald.model.choices import Palindromes
-from mrwald.model.columns import EXTRA, OTHER_RSIDS, VARIANT
+from mrwald.model.columns import EXTRA, OTHER_RSIDS, UNSIGNED, VARIANT
 from mrwald.model.notice import Notice, with_scope
 from mrwald.model.study_keys import StudyKey
 from mrwald.reading.inputs import StudyRows
@@ -377,7 +377,9 @@ def _measures(rows: pl.DataFrame, study: StudyRows, key: StudyKey) -> list[pl.Se
         "n": rows["n"],
         _OWN_STRENGTH: strength,
     }
-    for name, value in binary_trait(study).items():
+    for name, value in (
+        binary_trait(study) | ({} if study.is_signed else {UNSIGNED: True})
+    ).items():
         columns[name] = pl.Series([value]).new_from_index(0, rows.height)
     for name in rows.columns:
         if name.startswith(EXTRA):

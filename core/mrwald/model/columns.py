@@ -45,5 +45,8 @@ EXTRA: Final = "extra:"
 MEASURES: Final = ("beta", "se", "p", "eaf", "n")
 """What a harmonised table holds for each role, as `<measure>_<role>`."""
 
+UNSIGNED: Final = "unsigned"
+"""The measure whose column marks a study that gave its effects no direction."""
+
 OF_BINARY_TRAITS: Final = ("scale", "case_share")
 """What it also holds for the study of a binary trait, the same in every row."""

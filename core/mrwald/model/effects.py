@@ -47,6 +47,9 @@ class Effects:
         `log_odds`, `log_hazard` or `linear`, where the study's effect scale is known.
     case_share
         The share of its people who are cases, where the trait is binary and that is known.
+    is_signed
+        If not, the study gave no direction of effect, and only the size of `beta` means anything.
+        Only a diagnostic that declares `needs_signs=False` is given such a study.
     lost_lead
         In the analysis of a region, the name and the size of z-score of the study's strongest SNP
         there, if that is not among these SNPs.
@@ -64,6 +67,7 @@ class Effects:
         ld: ArrayLike | None = None,
         scale: str | None = None,
         case_share: float | None = None,
+        is_signed: bool = True,
         lost_lead: Lead | None = None,
     ) -> None:
         size = np.size(beta)
@@ -78,6 +82,7 @@ class Effects:
         self.ld = None if ld is None else _correlations(ld, size)
         self.scale = scale
         self.case_share = case_share
+        self.is_signed = is_signed
         self.lost_lead = lost_lead
 
     @property

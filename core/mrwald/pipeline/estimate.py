@@ -12,7 +12,6 @@ from mrwald.estimation.arrays import as_table
 from mrwald.estimation.choice import Names
 from mrwald.estimation.harmonised_tables import analyses_in
 from mrwald.estimation.sampling import carried_switches
-from mrwald.harmonisation.sites import has_positions
 from mrwald.model.choices import Per, SelectedOn, SharedSamples
 from mrwald.model.columns import VARIANT
 from mrwald.model.source import PathLike, PathsByLabel, Source, StudyLike, as_source
@@ -158,24 +157,20 @@ def _request(source: Source, protocol: Protocol) -> dict[str, Any]:
 
 def _without_excluded(analysis: Analysis, protocol: Protocol) -> Analysis:
     """Leave out the SNPs and regions that the settings name. What is left is not clumped again."""
-    if not (scope := protocol.selection.scope.on(None)) or analysis.failure:
+    scope, table = protocol.selection.scope, analysis.instruments
+    if analysis.failure or not (scope or scope.excluded_snps):
         return analysis
-    table = analysis.instruments
-    if scope.excluded and not has_positions(table):
-        raise InputError(
-            "--exclude-region needs the SNPs' positions, and the table has none. Name the SNPs "
-            "with --exclude-snps."
-        )
-    verdicts = table.select(scope.verdicts())
+    verdicts, notes = scope.judge(table, None)
     is_kept = verdicts["reason"].is_null()
     left_out = table.select(*VARIANT, step=pl.lit("selection")).hstack(verdicts).filter(~is_kept)
     regions = {"included": [], "excluded": [], "studies": [], "build": None}
     regions |= analysis.selection.get("regions", {})
-    regions["excluded"] = [*regions["excluded"], *map(asdict, scope.excluded)]
+    regions["excluded"] = [*regions["excluded"], *map(asdict, scope.on(None).excluded)]
     return replace(
         analysis,
         instruments=table.filter(is_kept),
         exclusions=pl.concat([analysis.exclusions, left_out], how="diagonal"),
+        notices=(*analysis.notices, *notes),
         selection={**analysis.selection, "regions": regions},
         failure=None if is_kept.any() else "Every SNP was excluded. Exclude fewer.",
     )

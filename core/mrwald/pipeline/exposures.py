@@ -20,6 +20,7 @@ from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.pipeline.candidates import Candidates, read_exposures, with_targets
 from mrwald.pipeline.designs import Design
 from mrwald.pipeline.protocol import Protocol
+from mrwald.pipeline.regions import design_for, inputs_for
 from mrwald.pipeline.scans import gathering_once, local_scanner, prefetching
 from mrwald.pipeline.study_ld import ProxiesByPanel, require_ld
 from mrwald.reading.inputs import Input, Progress, StudyRows, open_input
@@ -225,6 +226,7 @@ def read_studies(
     """Return the harmonised exposures, and each outcome's rows as it is scanned."""
     require_progress(progress)
     require_ld([design], outcomes, protocol)
+    design, outcomes = design_for(design, protocol), inputs_for(outcomes, protocol)
     # A slip in the last argument should not wait for the first file to be scanned.
     opened = {study: open_input(study, protocol.plugins) for study in (*design.inputs, *outcomes)}
     scan = gathering_once(local_scanner(opened, progress), protocol.ld_scores.values())

@@ -188,9 +188,11 @@ def _lacks_target(fits: Sequence[Fit], choice: MethodChoice) -> list[Notice]:
     lacking = any(not keys.targets and not keys.are_of_one_population for keys in studies)
     if not lacking or not any("target_exposure" in method.roles for method in choice.estimators):
         return []
-    if any("target_exposure" not in method.roles for method in choice.estimators):
+    if any(one.reported for one in fits):
         return [NO_TARGET_EXPOSURE("Only the classical methods ran.")]
-    return [NO_TARGET_EXPOSURE("None of the methods that were asked for could run.")]
+    if all("target_exposure" in method.roles for method in choice.estimators):
+        return [NO_TARGET_EXPOSURE("None of the methods that were asked for could run.")]
+    return []
 
 
 def _once(inputs: Iterable[Mapping[str, Any]]) -> list[Mapping[str, Any]]:

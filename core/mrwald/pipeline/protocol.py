@@ -63,7 +63,8 @@ class Protocol:
     def files(self) -> list[Path]:
         """Every file that the settings name or the selectors declare."""
         scores = (file for scores in self.ld_scores.values() for file in scores.files)
-        named = [*_plain_files(self.settings), *self.ld.files, *scores]
+        listed = [p for name, p in self.settings.paths if name == "snps" and p.is_file()]
+        named = [*_plain_files(self.settings), *listed, *self.ld.files, *scores]
         return list(dict.fromkeys([*named, *self.selection.files]))
 
     @property

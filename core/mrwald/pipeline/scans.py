@@ -1,6 +1,5 @@
 """Scan studies for many analyses, sharing each scan among all that need the file."""
 
-import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
@@ -31,7 +30,7 @@ _MOST_AT_ONCE = 8
 
 
 def local_scanner(opened: Mapping[Input, Study], progress: Progress | None) -> Scanner:
-    """Return a scanner of opened studies that reads as many at once as there are cores."""
+    """Return a scanner of opened studies that reads as many at once as Polars has threads."""
     one_at_a_time = Lock()
 
     def scan(requests: Sequence[Request]) -> Iterator[StudyRows]:
@@ -49,7 +48,7 @@ def local_scanner(opened: Mapping[Input, Study], progress: Progress | None) -> S
             study, query = request
             return load(study, opened[study], query, report, find_repeats=False)
 
-        threads = min(len(requests), os.cpu_count() or 1, _MOST_AT_ONCE)
+        threads = min(len(requests), pl.thread_pool_size(), _MOST_AT_ONCE)
         if threads < 2:
             yield from map(scan_one, requests)
             return

@@ -104,7 +104,9 @@ def with_ld(analysis: Analysis, protocol: Protocol, choosers: Sequence[StudyKey]
     return replace(
         analysis,
         is_cis=is_region,
-        ld_sources=ld.by_study(studies) if is_region else {},
+        ld_sources=ld.by_study(studies)
+        if is_region and all(map(analysis.is_signed, studies))
+        else {},
         notices=(*notices, *with_scope("correlation", dependence)),
         selection={**analysis.selection, **({"selectors": steps} if choosers else {}), **record},
     )

@@ -254,6 +254,7 @@ def diagnostic(
     title: str = "",
     statistic: str | None = None,
     cheap: bool = False,
+    needs_signs: bool = True,
     roles: Sequence[Role] = TWO_SAMPLE,
     exposures: Exposures = "one",
     min_snps: int = 1,
@@ -270,7 +271,8 @@ def diagnostic(
 
     The parameters are those of `mrwald.estimator`, and `statistic`: a short name for its number,
     such as `H4`, or "" if the number says too little alone to have a column in the summary. A
-    `cheap` diagnostic costs no more than one fit, and so runs for every pair of a screen.
+    `cheap` diagnostic costs no more than one fit, and so runs for every pair of a screen. Without
+    `needs_signs`, --cis also gives it studies that have only p, a frequency and n.
 
     Besides `rng`, the function may take two arguments. `estimators` has every registered estimator
     by name, and as `NAME@target`, as a function of the data alone, with the options and the seed
@@ -283,6 +285,7 @@ def diagnostic(
         title=title,
         statistic=statistic,
         cheap=cheap,
+        needs_signs=needs_signs,
         roles=tuple(roles),
         exposures=exposures,
         min_snps=min_snps,

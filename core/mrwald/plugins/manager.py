@@ -132,6 +132,8 @@ class PluginManager:
             # Another package's hooks may give something else each time.
             collect = _own_offerings if package == hookspecs.PROJECT else _offerings
             offerings = collect(entry_point.load())
+        except MemoryError:
+            raise
         except (Exception, SystemExit) as error:
             finding = (
                 f"The plugin {entry_point.name!r} of {package} failed to load and is left out "

@@ -40,6 +40,7 @@ class Method(Component):
     default_on_target: OnTarget = False
     columns: tuple[str, ...] = ()
     ld: bool = False
+    needs_signs: bool = True
     region: bool = False
     multivariable: bool = False
     _two_sample_form: "Method | None" = None
@@ -106,6 +107,8 @@ class Method(Component):
         if isinstance(data, SummaryData) and not takes_exposures(self, len(data.exposures)):
             many = self.exposures == "many"
             return "needs two or more exposure studies" if many else _ONE_AT_A_TIME
+        if self.needs_signs and isinstance(data, SummaryData) and not _are_signed(data):
+            return "needs effects with their signs and alleles, which a study does not give"
         if self.ld and data.outcome.ld is None:
             return "needs the LD of the outcome's population (--cis, with a panel or a matrix)"
         if len(data) < self.min_snps:
@@ -168,6 +171,11 @@ class Method(Component):
             else cell(key, value)
             for key, value in details.items()
         }
+
+
+def _are_signed(data: SummaryData) -> bool:
+    target = data.target_exposure if "target_exposure" in data.roles else data.outcome
+    return all(study.is_signed for study in (*data.exposures.values(), target, data.outcome))
 
 
 def is_two_sample(method: Method) -> bool:

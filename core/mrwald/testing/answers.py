@@ -20,7 +20,9 @@ _NARROWEST_WITH_COPIES: Final = 0.85
 
 def ordinary_data(trial: Trial) -> None:
     """It answers for plenty of strong, valid instruments. Refusing would pass most other checks."""
-    on_each(trial.data(at_least=PLENTY), trial.insist, count=10)
+    # Methods for a region may compare the traits' signals, so the outcome must have one.
+    effect = 0.5 if trial.method.region else None
+    on_each(trial.data(at_least=PLENTY, effect=effect), trial.insist, count=10)
 
 
 def too_few_snps(trial: Trial) -> None:

@@ -28,7 +28,7 @@ def test_run__removes_the_bias_that_ivw_has_across_populations():
 
 def test_run__without_a_target_runs_the_classical_methods_and_says_so():
     result = run(target_exposure=None)
-    assert set(result.estimates["method"]) == {"ivw", "egger", "weighted_median"}
+    assert set(result.estimates["method"]) == {"ivw", "egger", "weighted_median", "weighted_mode"}
     assert (
         "--target-exposure" in result.warnings.filter(code="no_target_exposure")["message"].item()
     )
@@ -101,7 +101,7 @@ def test_snp_list__applies_no_threshold_unless_one_is_given():
 def test_selection_on_the_exposure__marks_only_the_results_that_it_biases():
     result = run(diagnostics=None)
     marked = result.estimates.filter(pl.col("warnings").str.contains("selected_on_exposure"))
-    assert set(marked["method"]) == {"ivw", "egger", "weighted_median"}
+    assert set(marked["method"]) == {"ivw", "egger", "weighted_median", "weighted_mode"}
     heterogeneity = result.diagnostics.filter(name="population_heterogeneity")
     assert "selected_on_exposure" in heterogeneity["warnings"].item()
     assert "selected_on_exposure" in made_up.codes(run(select=EXPOSURE))
@@ -115,7 +115,9 @@ def test_selection_on_the_target_population__marks_every_result(role):
 
 
 def test_weak_first_stage__marks_the_mr_wald_family_alone():
-    unrelated = TARGET.with_columns(beta=np.random.default_rng(0).normal(0, 0.1, TARGET.height))
+    unrelated = TARGET.with_columns(
+        beta=np.random.default_rng(0).normal(0, TARGET["standard_error"])
+    )
     estimates = run(target_exposure=unrelated, diagnostics=None).estimates.filter(status="ok")
     marked = estimates["warnings"].fill_null("").str.contains("weak_first_stage")
     assert marked.to_list() == estimates["method"].str.starts_with("mr_wald").to_list()

@@ -54,7 +54,7 @@ def test_exclusions_and_methods__add_up(saved, tmp_path):
 
 def test_region__cannot_be_excluded_from_a_table_without_positions():
     table = mrwald.harmonise(**STUDIES).instruments.drop("base_pair_location")
-    with pytest.raises(mrwald.InputError, match="needs the SNPs' positions"):
+    with pytest.raises(mrwald.InputError, match="has no positions"):
         mrwald.estimate(table, exclude_region="mhc")
 
 
