@@ -1,5 +1,6 @@
 """Collect a study's z-scores at the SNPs that have LD scores, in a scan made for other rows."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Final
@@ -12,6 +13,7 @@ from mrwald.model.columns import EXTRA, OTHER_RSIDS, PROBLEM
 from mrwald.model.notice import Notice
 from mrwald.model.study import Query, Study
 from mrwald.reading import inputs
+from mrwald.reading.files import blaming
 from mrwald.reading.inputs import Input, Progress, StudyRows
 from mrwald.reading.rows import POSSIBLE_RANGES, as_stated
 
@@ -71,17 +73,23 @@ def load(
     """
     if not isinstance(query, QueryWithScores):
         return inputs.load(study_input, study, query, progress, find_repeats=find_repeats)
-    gatherer = _Gatherer(study, query.ld_scores)
+    by_name = "rsid" in study.columns and all(scores.has_rsids for scores in query.ld_scores)
+    gatherer = _Gatherer(study, query.ld_scores, "rs" if by_name else "site")
     watched, plain = replace(study, scan=gatherer.scan), Query(**_criteria(query))
     rows = inputs.load(study_input, watched, plain, progress, find_repeats=find_repeats)
-    return replace(rows, z_scores=gatherer.z_scores())
+    z_scores = gatherer.z_scores()
+    if by_name and z_scores.is_empty() and "base_pair_location" in study.columns:
+        # Its names are no rsIDs, but such as 1:752566:G:A. Only that costs a scan of its own.
+        gatherer = _Gatherer(study, query.ld_scores, "site")
+        with blaming(study_input.stated):
+            deque(gatherer.scan(Query(positions=frozenset())), maxlen=0)
+        z_scores = gatherer.z_scores()
+    return replace(rows, z_scores=z_scores)
 
 
 class _Gatherer:
-    def __init__(self, study: Study, ld_scores: Sequence[LDScores]) -> None:
-        self._study, self._scores = study, ld_scores
-        by_name = "rsid" in study.columns and all(scores.has_rsids for scores in ld_scores)
-        self._key = "rs" if by_name else "site"
+    def __init__(self, study: Study, ld_scores: Sequence[LDScores], key: str) -> None:
+        self._study, self._scores, self._key = study, ld_scores, key
         keys = pl.concat(scores.ordered_by(self._key)[self._key] for scores in ld_scores)
         self._wanted = keys.sort().to_numpy()
         # A file of z-scores alone has no effects to divide.
@@ -126,7 +134,7 @@ class _Gatherer:
             names = pl.concat_str("rsid", OTHER_RSIDS, separator=",", ignore_nulls=True)
             rows = rows.with_columns(rsid=names.str.split(",")).explode("rsid")
         se, n = pl.col("standard_error"), pl.col("n")
-        z = pl.when(se.is_between(0, np.inf, "none")).then(pl.col("beta") / se)
+        z: pl.Expr = pl.when(se.is_between(0, np.inf, "none")).then(pl.col("beta") / se)
         if self._further:
             z = pl.col(f"{EXTRA}z").cast(pl.Float64, strict=False)
         found = (

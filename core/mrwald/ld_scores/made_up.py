@@ -30,7 +30,7 @@ class Genome:
 
     @classmethod
     def draw(cls, n_snps: int, mean_block: float, rng: np.random.Generator) -> "Genome":
-        block = np.cumsum(rng.random(n_snps) < 1 / mean_block)
+        block = np.cumsum(rng.random(n_snps) < 1 / mean_block).astype(np.intp)
         return cls(block, np.sqrt(rng.uniform(0.3, 0.95, n_snps)))
 
     @property

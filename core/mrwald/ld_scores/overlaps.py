@@ -155,8 +155,8 @@ class _Fits:
     target_pair: PairFit | str | None
 
     def applied(self, analysis: Analysis) -> Analysis:
-        record = {"ld_scores": self.scores.name, "overlap": {}, "outcome_correlation": None}
-        analysis = replace(analysis, measured=record)
+        record: dict[str, Any] = {"overlap": {}, "outcome_correlation": None}
+        analysis = replace(analysis, measured={"ld_scores": self.scores.name, **record})
         if self.target_pair is not None:
             analysis = self._with_outcome_correlation(analysis, self.target_pair)
         for study in analysis.studies.exposures if self.overlaps else ():
@@ -184,13 +184,14 @@ class _Fits:
             return _told(analysis, _not_measured(what, fit, is_stated=is_stated))
         found, sampling = overlap_of(fit), analysis.sampling
         use = "stated" if is_stated else "applied" if is_overlap(found) else "negligible"
-        entries = {**analysis.measured["overlap"], study.label: _entry(found, fit, use)}
+        known: Any = analysis.measured["overlap"]
+        entries = {**known, study.label: _entry(found, fit, use)}
         analysis = replace(analysis, measured={**analysis.measured, "overlap": entries})
         if is_stated:
             stated = sampling.overlap.get(study.entry, 0.0)
             # A count of people shared with the outcome only bounds the correlation of two traits.
-            is_bound = self.target_pair is None and stated_for(self.settings.shared_samples, study)
-            if is_bound and abs(found.value) <= stated:
+            people = stated_for(self.settings.shared_samples, study)
+            if people and self.target_pair is None and abs(found.value) <= stated:
                 return analysis
             return _told(analysis, *_contradictions(what, stated, found, fit))
         if use == "negligible":

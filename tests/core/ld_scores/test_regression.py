@@ -114,6 +114,13 @@ def test_answer__is_the_same_however_the_studies_are_written(overlapping):
     assert found.pairs["overlap"].item() == pytest.approx(0.707, abs=0.1)
 
 
+def test_names_that_are_no_rsids__give_way_to_positions(overlapping):
+    study = overlapping.frames["outcome"]
+    renamed = study.with_columns(rsid=pl.format("{}:{}", "chromosome", "base_pair_location"))
+    found = mrwald.ldsc([study, renamed], ld_scores=overlapping.scores).studies.drop("study")
+    assert found.row(0) == found.row(1)
+
+
 def test_snps_that_cannot_be_aligned__are_left_out(overlapping):
     first, second, _ = overlapping.frames.values()
     plain = {"effect_allele": pl.lit("A"), "other_allele": pl.lit("G")}
