@@ -11,7 +11,7 @@ from mrwald.batching.assembly import SCREEN_FDR, assembled, hits_of
 from mrwald.batching.parts import Pairs, Parts
 from mrwald.batching.plan import read_plan
 from mrwald.batching.population_roles import in_words
-from mrwald.batching.schedule import Schedule
+from mrwald.batching.schedule import Schedule, Step
 from mrwald.batching.state import State
 from mrwald.errors import InputError
 from mrwald.model.arguments import require_progress
@@ -26,13 +26,6 @@ from mrwald.settings.declarations import output_path
 
 _MOST_LINES = 12
 _SAVING = "Saving the result"
-
-
-class _Planned(str):
-    """The name of a task for `progress`, which also has the design of a plan with populations."""
-
-    __slots__ = ("design",)
-    design: list[str]
 
 
 def batch(
@@ -85,10 +78,8 @@ def batch(
     require_usable(folder)
     state, report = State(folder / "state"), progress or (lambda *_: None)
     if parsed.populations:
-        planned = _Planned("Working out the roles")
-        planned.design = in_words(parsed.populations)
-        report(planned, 1)
-    record: dict[str, Any] = {"out": str(folder)}
+        report(Step("Working out the roles", lines=in_words(parsed.populations)), 1)
+    record = {"out": str(folder), "request": parsed.request}
     with state.held():
         parts = Parts(state, Pairs(parsed))
         with open_workers(workers, scheduler, wait_for_workers, report) as pool:

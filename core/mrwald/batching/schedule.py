@@ -19,17 +19,19 @@ from mrwald.batching.groups import Group
 from mrwald.batching.parts import Codes, Keys, Parts
 from mrwald.batching.plan import Plan
 from mrwald.batching.state import Entry, State
+from mrwald.ld_scores.gathering import with_scores
 from mrwald.model.study import Query
 from mrwald.parallel.workers import Workers
 from mrwald.pipeline.candidates import Candidates, read_candidates
-from mrwald.pipeline.scans import Request, identity, merge
+from mrwald.pipeline.scans import Request, gathering_once, identity, merge
 from mrwald.reading.inputs import Progress, StudyRows
 
 T = TypeVar("T")
 J = TypeVar("J")
 
-# The groups whose candidates are held at once. A region has a hundred times the SNPs of a trait.
-_GROUPS_AT_ONCE, _REGIONS_AT_ONCE = 512, 64
+# The groups whose candidates are held at once. A region has a hundred times the SNPs of a trait,
+# and with LD scores each study has a million z-scores.
+_GROUPS_AT_ONCE, _REGIONS_AT_ONCE, _GENOMES_AT_ONCE = 512, 64, 8
 # A block shares the cost of meeting an outcome, and is small enough to keep its regions' LD.
 _BLOCK_GROUPS, _BLOCK_SNPS = 64, 8_000
 # A tile is some seconds of work and some tens of megabytes, which is all that a kill can lose.
@@ -39,11 +41,16 @@ _TILES_FOR_A_WORKER, _FEWEST_TILES = 4, 8
 _SHARE: Final = "rows/"
 
 
-class Counted(str):
-    """The name of a task for `progress`, which also knows how many analyses the task has."""
+class Step(str):
+    """The name of a task for `progress`, with how many analyses it has and any lines to show."""
 
-    __slots__ = ("analyses",)
     analyses: int
+    lines: Sequence[str]
+
+    def __new__(cls, name: str, analyses: int = 0, lines: Sequence[str] = ()) -> "Step":
+        step = super().__new__(cls, name)
+        step.analyses, step.lines = analyses, lines
+        return step
 
 
 @dataclass(frozen=True)
@@ -80,6 +87,9 @@ class Schedule:
 
     def __post_init__(self) -> None:
         self._fingerprints, self._pairs = Fingerprints(self.plan.plugins), self.parts.pairs
+        by_label = (group.protocol.ld_scores for group in self.plan.groups)
+        self._ld_scores = list(dict.fromkeys(one for own in by_label for one in own.values()))
+        self._analyse = tasks.Analyser()
         groups, seen = [], Counter[str]()
         for key in map(self._fingerprints.of_group, self.plan.groups):
             # One group may be listed several times, each for other outcomes.
@@ -96,8 +106,8 @@ class Schedule:
         if not missing.size:
             return missing
         self._scan_outcomes(np.unique(self._pairs.places(missing)[1]).tolist())
-        task, done = Counted(name), self._pairs.analyses(wanted) - self._pairs.analyses(missing)
-        task.analyses = self._pairs.analyses(wanted)
+        task = Step(name, self._pairs.analyses(wanted))
+        done = task.analyses - self._pairs.analyses(missing)
         self.progress(task, done / task.analyses)
         for codes, part in self._analysed(missing, keys, screen):
             self.parts.add(part, keys)
@@ -112,8 +122,8 @@ class Schedule:
             if jobs := [job for job in jobs if job.codes.size]:
                 found = self._candidates([g for block in blocks for g in block.groups])
                 tiles = self._cut(self._prepared(jobs, found, keys), missing.size)
-                for job, part in self._persistently(tasks.analyse, tile, tiles, self._halves):
-                    yield job.codes, part or tasks.analyse(tile(job, is_lost=True))
+                for job, part in self._persistently(self._analyse, tile, tiles, self._halves):
+                    yield job.codes, part or self._analyse(tile(job, is_lost=True))
 
     @cached_property
     def _blocks(self) -> list[list[_Block]]:
@@ -143,7 +153,7 @@ class Schedule:
             self._held = {}
             asked = {g: self.plan.groups[g] for g in sorted(groups)}
             sound = [(one.design, one.protocol) for one in asked.values() if not one.failure]
-            found = iter(read_candidates(sound, self._scan))
+            found = iter(read_candidates(sound, gathering_once(self._scan, self._ld_scores)))
             self._held = {
                 g: tasks.without_candidates(one, one.failure) if one.failure else next(found)
                 for g, one in asked.items()
@@ -186,7 +196,7 @@ class Schedule:
     def _scan_for(self, blocks: Sequence[_Block], outcomes: Sequence[int]) -> Iterator[int]:
         """Save these blocks' shares of each outcome, and yield the outcome when that is done."""
         shares = {block.share: block.query for block in blocks}
-        query = merge(list(shares.values()))
+        query = with_scores(merge(list(shares.values())), self._ld_scores)
         asked, missing = digest(query, shares), []
         for o in outcomes:
             self._scanned[o] = self._fingerprints.of_rows(self.plan.outcomes[o], asked)
@@ -207,7 +217,7 @@ class Schedule:
         self, jobs: Sequence[_Job], found: Mapping[int, Candidates], keys: Keys
     ) -> deque[_Job]:
         def groups_of(job: _Job) -> list[int]:
-            return np.unique(self._pairs.places(job.codes)[0]).tolist()
+            return sorted(set(self._pairs.places(job.codes)[0].tolist()))
 
         def candidates(job: _Job) -> dict[str, Candidates]:
             return {keys.groups[g]: found[g] for g in groups_of(job)}
@@ -228,7 +238,8 @@ class Schedule:
         while jobs:
             job = jobs.popleft()
             fitting = _TILE_SNPS * len(job.block.groups) // max(job.block.snps, 1)
-            size = max(1, min(fair, fitting, _TILE_PAIRS))
+            most = _GENOMES_AT_ONCE if self._ld_scores else _TILE_PAIRS
+            size = max(1, min(fair, fitting, most))
             groups, outcomes = self._pairs.places(job.codes)
             in_turn = job.codes[np.lexsort((groups, outcomes))]
             # Whole outcomes, where a tile has room for more than one.
@@ -307,6 +318,7 @@ def _read_together(groups: Sequence[Group]) -> Iterator[range]:
     for place, group in enumerate(groups):
         reach = max(reach, *map(last_use.__getitem__, files[place]))
         most = _REGIONS_AT_ONCE if group.protocol.settings.cis else _GROUPS_AT_ONCE
+        most = _GENOMES_AT_ONCE if group.protocol.ld_scores else most
         if reach == place and (place + 1 - first >= most or place + 1 == len(groups)):
             yield range(first, place + 1)
             first = place + 1

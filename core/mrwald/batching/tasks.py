@@ -1,13 +1,16 @@
 """What a worker does. It needs to read the input files, and writes nothing."""
 
+import uuid
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, TypeVar
 
 from mrwald.batching.groups import Group
 from mrwald.batching.parts import Finished, as_part
 from mrwald.batching.state import Entry
 from mrwald.errors import InputError, MRWaldError
+from mrwald.ld.sources import LDSource
+from mrwald.ld_scores.gathering import load
 from mrwald.model.study import Query
 from mrwald.output.record import with_checksum
 from mrwald.parallel.local import Parcel
@@ -17,7 +20,7 @@ from mrwald.pipeline.outcomes import PreparedGroup, analyse_groups
 from mrwald.pipeline.scans import Request, share_out
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.software import Software
-from mrwald.reading.inputs import Input, StudyRows, load, open_input
+from mrwald.reading.inputs import Input, StudyRows, open_input
 
 T = TypeVar("T")
 Prepared: TypeAlias = Parcel[Mapping[str, PreparedGroup]]
@@ -110,13 +113,22 @@ class Tile:
     screen: bool
 
 
-def analyse(tile: Tile) -> Entry:
-    """Return the part that holds a tile's analyses."""
+@dataclass(frozen=True)
+class Analyser:
+    """Turns tiles into parts. A worker keeps it, and so indexes an LD panel once for all tiles."""
 
-    def finished(key: str) -> Finished:
-        groups = {group: tile.groups.content[group] for group in tile.pairs[key]}
-        outcome = tile.outcomes[key].study()
-        result = analyse_groups(list(groups.values()), outcome, screen=tile.screen)
-        return Finished(groups, key, outcome.label, outcome.provenance, result)
+    _opened: dict[object, LDSource] = field(default_factory=dict)
+    # A cluster's workers outlive a batch, and a panel may have changed by the next.
+    _batch: uuid.UUID = field(default_factory=uuid.uuid4)
 
-    return as_part(list(map(finished, tile.pairs)), screen=tile.screen)
+    def __call__(self, tile: Tile) -> Entry:
+        for group in tile.groups.content.values():
+            group.exposures[0].protocol.ld.share(self._opened)
+
+        def finished(key: str) -> Finished:
+            groups = {group: tile.groups.content[group] for group in tile.pairs[key]}
+            outcome = tile.outcomes[key].study()
+            result = analyse_groups(list(groups.values()), outcome, screen=tile.screen)
+            return Finished(groups, key, outcome.label, outcome.provenance, result)
+
+        return as_part(list(map(finished, tile.pairs)), screen=tile.screen)

@@ -94,7 +94,7 @@ class _Commentary:
         self._task, self._started, self._first, self._next = "", 0.0, 0.0, 0.0
 
     def __call__(self, task: str, fraction: float) -> None:
-        for line in getattr(task, "design", ()):
+        for line in getattr(task, "lines", ()):
             say(line)
         if task == WAITING:
             self._say_once("The Dask scheduler has no workers. Waiting for one to join.")

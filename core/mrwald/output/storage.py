@@ -8,7 +8,6 @@ from typing import Any, Self, TypeAlias
 
 import polars as pl
 
-from mrwald.output import tables
 from mrwald.output.summary_table import ANALYSIS, summary_of
 from mrwald.output.tables import SCHEMAS
 from mrwald.plugins.manager import PluginManager
@@ -116,7 +115,7 @@ class _Table:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ResultTables(tables.ResultTables):
+class ResultTables:
     """What a report is made from. `mrwald.Result` describes each part."""
 
     estimates: _Table = _Table()

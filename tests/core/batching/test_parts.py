@@ -8,6 +8,7 @@ from polars.testing import assert_frame_equal
 
 import mrwald
 from mrwald.batching import tasks
+from mrwald.batching.schedule import Step
 from mrwald.cli import batches
 
 TABLES = ("summary", "estimates", "diagnostics", "instruments", "exclusions", "warnings")
@@ -116,10 +117,7 @@ def test_state__removed_while_the_batch_runs_is_a_clear_error(screen):
 
 
 def test_log__says_how_many_analyses_are_done_and_the_time_left(monkeypatch, capsys):
-    from mrwald.batching.schedule import Counted
-
-    task, comment = Counted("Analysing"), batches._Commentary(None)
-    task.analyses = 4000
+    task, comment = Step("Analysing", 4000), batches._Commentary(None)
     for now, fraction in ((0, 0.5), (60, 0.6), (61, 0.61), (100, 1)):
         monkeypatch.setattr(batches, "monotonic", lambda now=now: now)
         comment(task, fraction)
