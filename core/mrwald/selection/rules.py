@@ -8,6 +8,7 @@ from typing import Final, TypeAlias
 import polars as pl
 
 from mrwald.errors import InputError, MRWaldError, PluginError, describe, unknown_name
+from mrwald.harmonisation.sites import SITE
 from mrwald.ld.panels.panel import LDPanel, panel_name
 from mrwald.model.choices import CLUMP_R2, EVERY_STUDY, GENOME_WIDE
 from mrwald.model.columns import VARIANT
@@ -17,7 +18,7 @@ from mrwald.plugins.component import settle_options
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.selectors import Selector
 from mrwald.selection.scope import Scope
-from mrwald.selection.snp_lists import read_snp_list
+from mrwald.selection.snp_lists import listed_variants, read_snp_list
 from mrwald.settings.declarations import Settings
 
 Step: TypeAlias = tuple[Selector, Mapping[str, object]]
@@ -170,7 +171,8 @@ def _require_probability(threshold: object) -> None:
 def _query(rsids: object, scope: Scope, threshold: float | None) -> Query:
     """The narrowest rule that readers can apply as they stream."""
     if isinstance(rsids, tuple):
-        return Query(rsids=frozenset(rsids))
+        sites = listed_variants(rsids)[SITE].drop_nulls().iter_rows()
+        return Query(rsids=frozenset(rsids), positions=frozenset(sites) or None)
     if scope.included:
         return Query(regions=frozenset(region.span for region in scope.included))
     return Query(max_p=threshold)

@@ -10,15 +10,14 @@ import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.harmonisation.builds import PANEL, share_a_build
-from mrwald.harmonisation.sites import SITE, has_positions
+from mrwald.harmonisation.sites import has_positions
 from mrwald.model.notice import Notice, WarningKind
-from mrwald.model.variant_names import parse_variant_names
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.screening import verdict
 from mrwald.selection.genes import gene_region
 from mrwald.selection.regions import MHC, Region, containing, parse_region
-from mrwald.selection.snp_lists import read_snp_list
+from mrwald.selection.snp_lists import read_snp_list, rows_named
 from mrwald.settings.declarations import Settings
 
 REGION_BUILD_ASSUMED: Final = WarningKind(
@@ -128,7 +127,7 @@ class Scope:
         detail = pl.repeat(None, table.height, dtype=pl.String, eager=True).alias("detail")
         notices = []
         for source, names in self.excluded_snps.items():
-            pairs = _named(table, names)
+            pairs = rows_named(table, names)
             why = f"{Path(source).name} lists it" if source else "--exclude-snps names it"
             detail = detail.scatter(pairs["row"].unique().sort(), why)
             if idle := sorted(set(names) - set(pairs["name"])):
@@ -160,22 +159,6 @@ class Scope:
             if (region.build or region.name) and not _is_on(region, study, others)
         ]
         return [_assumed(*unsure[0])] if unsure else []
-
-
-def _named(table: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
-    """Return each `row` with the `name` that means it: its ID, or its position and any alleles."""
-    listed = pl.DataFrame({"name": names})
-    listed = listed.hstack(parse_variant_names(listed["name"]).drop("rsid"))
-    ours = table.select("rsid", *SITE, "effect_allele", "other_allele").with_row_index("row")
-    first, second = pl.col("first_allele"), pl.col("second_allele")
-    fits = (
-        pl.any_horizontal(pl.col("effect_allele", "other_allele") == allele).fill_null(True)
-        for allele in (first, second)
-    )
-    by_id = ours.join(listed, left_on="rsid", right_on="name", coalesce=False)
-    return pl.concat(
-        pairs["row", "name"] for pairs in (by_id, ours.join(listed, SITE).filter(*fits))
-    )
 
 
 def _unmatched(names: Sequence[str], source: str) -> Notice:

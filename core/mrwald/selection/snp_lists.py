@@ -10,6 +10,9 @@ from typing import Final
 import polars as pl
 
 from mrwald.errors import InputError
+from mrwald.harmonisation.alleles import ALLELES
+from mrwald.harmonisation.sites import SITE
+from mrwald.model.columns import VARIANT
 from mrwald.model.source import Source
 from mrwald.model.study import Query
 from mrwald.model.variant_names import parse_variant_names
@@ -28,16 +31,42 @@ def read_snp_list(
 ) -> tuple[str, ...]:
     """Return the distinct names in a collection, a list, a table's column, or a study.
 
-    A name that holds an rsID, such as `rs1:123:A:G`, becomes that. Any other is kept as it is, so
-    that what cannot be read is reported as not found.
+    A name that holds an rsID, such as `rs1:123:A:G`, becomes that, and one by position becomes
+    `1:123` or `1:123:A:G`. Any other is kept as it is, so that it is reported if it is not found.
     """
     is_path = isinstance(snps, str | os.PathLike)
     given = _in_file(Source(snps), plugins) if is_path else [str(name) for name in snps]  # type: ignore[union-attr]
     names = pl.Series("name", given, pl.String).str.strip_chars().replace("", None).drop_nulls()
     if names.is_empty():
         raise InputError(f"{snps if is_path else 'snps'}: it lists no SNP. {_FORM}")
-    rsids = parse_variant_names(names)["rsid"].fill_null(names)
-    return tuple(rsids.str.split(",").explode().unique().sort())
+    site = pl.concat_str(SITE, separator=":")
+    spelt = pl.concat_str(site, "first_allele", "second_allele", separator=":")
+    standard = parse_variant_names(names).select(pl.coalesce("rsid", spelt, site, names))
+    return tuple(standard.to_series().str.split(",").explode().unique().sort())
+
+
+def listed_variants(names: Iterable[str]) -> pl.DataFrame:
+    """Return a list's `name` column under a study's columns too. A position has no `rsid`."""
+    listed = pl.Series("name", sorted(names), pl.String)
+    return parse_variant_names(listed).select(
+        listed,
+        pl.when(pl.col("chromosome").is_null()).then(listed).alias("rsid"),
+        *SITE,
+        effect_allele=pl.when(pl.col("chromosome").is_not_null()).then("second_allele"),
+        other_allele=pl.when(pl.col("chromosome").is_not_null()).then("first_allele"),
+    )
+
+
+def rows_named(table: pl.DataFrame, names: Iterable[str]) -> pl.DataFrame:
+    """Return each `row` with the `name` that means it: its ID, or its position and any alleles."""
+    listed, ours = listed_variants(names), table.select(VARIANT).with_row_index("row")
+    fits = (
+        pl.any_horizontal(pl.col(ALLELES) == pl.col(f"{allele}_right")).fill_null(True)
+        for allele in ALLELES
+    )
+    by_id = ours.join(listed, left_on="rsid", right_on="name", coalesce=False)
+    by_site = ours.join(listed, SITE).filter(*fits)
+    return pl.concat(pairs["row", "name"] for pairs in (by_id, by_site))
 
 
 def _in_file(source: Source, plugins: PluginManager) -> Sequence[str]:

@@ -33,10 +33,13 @@ def p_value(
 def snp_list(
     candidates: pl.DataFrame,
     *,
-    rsids: Annotated[Sequence[str], mrwald.Option("The variants to keep, in any letter case")],
+    rsids: Annotated[Sequence[str], mrwald.Option("The variants to keep, as rs1 or 1:123:A:G")],
 ) -> mrwald.Selection:
     """Keep the variants on a list."""
     wanted = pl.Series([rsid.strip().lower() for rsid in rsids], dtype=pl.String)
-    listed = pl.col("rsid").str.to_lowercase().is_in(wanted.implode())
+    site, alleles = ["chromosome", "base_pair_location"], ["effect_allele", "other_allele"]
+    spellings = (["rsid"], site, site + alleles, site + alleles[::-1])
+    names = (pl.concat_str(parts, separator=":").str.to_lowercase() for parts in spellings)
+    listed = pl.any_horizontal(name.is_in(wanted.implode()) for name in names)
     reason = pl.when(listed).then(None).otherwise(pl.lit("not_in_snp_list"))
     return mrwald.Selection(candidates.with_columns(reason=reason)["reason"])

@@ -1,5 +1,6 @@
 import gzip
 
+import polars as pl
 import pytest
 
 import mrwald
@@ -50,3 +51,26 @@ def test_snp_list__says_what_is_wrong(tmp_path, plugins, text, message):
     (path := tmp_path / "snps").write_text(text)
     with pytest.raises(mrwald.InputError, match=message):
         read_snp_list(path, plugins)
+
+
+@pytest.mark.parametrize("by_rsid", [[], ["rs4"], ["rs4", "rs5", "rs6", "rs7"]])
+@pytest.mark.parametrize("has_rsids", [True, False])
+def test_snp_list__may_name_snps_by_position(by_rsid, has_rsids):
+    studies = made_up.studies(8)
+    first, second, third = studies["exposure"][:3].iter_rows(named=True)
+    snps = [
+        "chr{chromosome}:{base_pair_location}".format(**first),
+        "{chromosome}_{base_pair_location}_{effect_allele}_{other_allele}".format(**second),
+        "{chromosome}:{base_pair_location}:A:ATT".format(**third),
+        *by_rsid,
+    ]
+    expected = studies["exposure"].filter(pl.col("rsid").is_in(["rs1", "rs2", *by_rsid]))
+    if not has_rsids:
+        studies["outcome"] = studies["outcome"].drop("rsid")
+    settings = {"snps": snps, "no_clump": True}
+    for found in (
+        mrwald.harmonise(**studies, **settings),
+        mrwald.select(studies["exposure"], **settings),
+    ):
+        assert sorted(found.instruments["rsid"]) == expected["rsid"].to_list()
+        assert not found.exclusions.is_empty()
