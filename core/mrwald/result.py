@@ -114,7 +114,8 @@ class Result(ResultTables):
 
     def __repr__(self) -> str:
         shown = self.summary.select(self.summary.columns[: self.summary.columns.index("p_fdr") + 1])
-        return f"mrwald.Result with {self.warnings.height} warning(s)\n{shown}"
+        count = (self.warnings["severity"] != "note").sum()
+        return f"mrwald.Result with {count} warning(s)\n{shown}"
 
     def _repr_html_(self) -> str:
         from mrwald.reporting.page import render_table

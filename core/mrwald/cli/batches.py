@@ -10,14 +10,13 @@ from time import monotonic
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 import mrwald
 from mrwald.cli import flags
-from mrwald.cli.terminal import is_terminal, progress_bars, say
+from mrwald.cli.analyses import end_if_unsound
+from mrwald.cli.terminal import progress_bars, say
 from mrwald.parallel.cluster import WAIT_SECONDS, WAITING
 
-_MOST_SHOWN = 20
 _QUIET_SECONDS = 10
 
 
@@ -41,6 +40,7 @@ _QUIET_SECONDS = 10
 @flags.statements
 @flags.output
 @flags.verbose
+@flags.strict
 def batch(
     plan: Path,
     statements: Mapping[str, object],
@@ -59,21 +59,13 @@ def batch(
       outcome = "biobank/*.tsv.gz"
       ld_panel = "1kg-EUR"
     """
-    from mrwald.cli.display import show_estimates, show_result, show_warnings
+    from mrwald.cli.display import show_result
     from mrwald.reporting.phrases import counted
 
-    source_of = click.get_current_context().get_parameter_source
-    typed = {k: v for k, v in flagged.items() if source_of(k) is not ParameterSource.DEFAULT}
+    typed = flags.typed(flagged)
     with progress_bars() as bars, _without_logs_of_dask(typed.get("scheduler")):
         result = mrwald.batch(plan, progress=_Commentary(bars), set=statements, **typed)
-    if output == "table" and not verbose and not is_terminal():
-        answers = result.estimates.filter("primary").sort("p_value", maintain_order=True)
-        if answers.height:
-            say(f"The smallest p-values, {min(answers.height, _MOST_SHOWN)} of {answers.height}:\n")
-            show_estimates(answers.head(_MOST_SHOWN))
-        show_warnings(result.warnings, name_outcomes=True)
-    else:
-        show_result(result, output, verbose=verbose)
+    show_result(result, output, verbose=verbose, brief=True)
     record, folder = result.provenance, Path(result.provenance["out"])
     with suppress(ValueError):
         folder = folder.relative_to(Path.cwd())
@@ -84,6 +76,7 @@ def batch(
     if screen := record.get("screen"):
         say(f"{screen['in_full']:,} were done in full, for a p_fdr under {screen['fdr']:g}.")
     say(f"The estimates to report are in {folder / 'summary.tsv'}; see {folder / 'report.html'}.")
+    end_if_unsound(result)
 
 
 class _Commentary:

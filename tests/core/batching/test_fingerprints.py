@@ -42,14 +42,23 @@ CASES = {
             "seed": 2,
             "trait": "protein",
             "unit": "SD",
+            "per": 2,
+            "exclude_snps": "rs9100000001",
+            "ld_scores": "a.l2.ldscore",
         },
         ["protein_eur.tsv", "protein_afr.tsv", "chd_afr.tsv", "chd_afr.tsv-meta.yaml"],
     ),
     "traits": ({**STUDIES, "methods": None}, {"multivariable": True}, []),
+    "correlated traits": (
+        {**STUDIES, "methods": "mv_ivw", "multivariable": True, "trait_correlations": "r.tsv"},
+        {"trait_correlations": None},
+        ["r.tsv"],
+    ),
+    "scores": ({**TARGETED, "ld_scores": "a.l2.ldscore"}, {}, ["a.l2.ldscore"]),
     "list": (
-        {**TARGETED, "snps": "snps.txt", "chain": "a.chain"},
+        {**TARGETED, "snps": "snps.txt", "exclude_snps": "out.txt", "chain": "a.chain"},
         {"snps": ["rs9100000001"], "selected_on": "independent", "chain": "b.chain"},
-        ["a.chain"],
+        ["out.txt", "a.chain"],
     ),
     "gene": (
         {**TARGETED, "gene": "TARGET1", "annotation": "genes.gtf", "ld_panel": "EUR.bed"},
@@ -105,6 +114,10 @@ def write_files():
     write_region(Path(), n_snps=20)
     rsids = pl.read_csv("chd_afr.tsv", separator="\t")["rsid"]
     Path("snps.txt").write_text("\n".join(rsids))
+    Path("out.txt").write_text(rsids[0])
+    Path("r.tsv").write_text("\ta\tb\na\t1\t0.1\nb\t0.1\t1\n")
+    scores = (f"1\t{rsid}\t{n + 1}\t{n + 1}\n" for n, rsid in enumerate(rsids))
+    Path("a.l2.ldscore").write_text("CHR\tSNP\tBP\tL2\n" + "".join(scores))
     genes = Path("genes.gtf").read_text()
     genes += genes.splitlines()[-1].replace("TARGET1", "TARGET2").replace("UP_1", "UP_2")
     matrix = pl.DataFrame(np.eye(len(rsids)), list(rsids)).insert_column(0, rsids)
