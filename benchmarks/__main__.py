@@ -6,7 +6,18 @@ import sys
 import venv
 from pathlib import Path
 
-from benchmarks import clumping, converting, estimators, genome_wide, phenome, real_batch, region
+from benchmarks import (
+    clumping,
+    converting,
+    embedding,
+    estimators,
+    genome_wide,
+    phenome,
+    real_batch,
+    region,
+    screen,
+    screen_at_scale,
+)
 
 PEERS = ("genal-python==1.7.0", "pytwosamplemr==0.1.0")
 PARTS = {
@@ -15,6 +26,10 @@ PARTS = {
     "convert": converting.run,
     "real-batch": real_batch.run,
     "phenome": phenome.run,
+    "screen": lambda folder: screen.run(folder, peers_python(folder)),
+    "screen-at-scale": screen_at_scale.killed_and_resumed,
+    "proteins": screen_at_scale.proteins,
+    "embedding": embedding.run,
     "clumping": clumping.run,
     "region": region.run,
     "estimators": lambda folder: estimators.run(peers_python(folder)),

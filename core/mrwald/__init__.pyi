@@ -61,6 +61,7 @@ from .reading.side_files import read_correlations as read_correlations
 from .replay import rerun as rerun
 from .reporting.figures.kinds import AnalysisView as AnalysisView
 from .reporting.plotting import plot as plot
+from .reporting.workbook import export as export
 from .result import Result as Result
 from .simulation.simulating import simulate as simulate
 from .version import __version__ as __version__

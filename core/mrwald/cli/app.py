@@ -54,6 +54,7 @@ class _Commands(click.Group):
         compare.compare,
         simulate.simulate,
         saved.plot,
+        saved.export,
         listing.plugins,
         analyses.demo,
     ],

@@ -1,15 +1,13 @@
 """The five tables of a result."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, Final
+from typing import Final
 
 import polars as pl
 
 from mrwald.model.columns import MEASURES, ROLES, VARIANT_SCHEMA
 from mrwald.model.notice import Notice
 from mrwald.output.warnings import general_row, said_once
-from mrwald.plugins.manager import PluginManager
 
 _TEXT, _NUMBER = pl.String(), pl.Float64()
 _LABELS = {"exposure": _TEXT, "outcome": _TEXT}
@@ -92,17 +90,3 @@ def in_genome_order(variants: pl.DataFrame, within: pl.Series | None = None) -> 
     keys = ["chromosome", "base_pair_location", "rsid", "effect_allele", "other_allele"]
     first = () if within is None else (pl.lit(within),)
     return variants.sort(*first, number, *keys, nulls_last=True, maintain_order=True)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ResultTables:
-    """What a report is made from. `mrwald.Result` describes each part."""
-
-    estimates: pl.DataFrame
-    diagnostics: pl.DataFrame
-    instruments: pl.DataFrame
-    exclusions: pl.DataFrame
-    warnings: pl.DataFrame
-    provenance: Mapping[str, Any]
-    _plugins: PluginManager | None = None
-    """Those of its run, which draw their own figures. A saved result takes the installed ones."""

@@ -19,6 +19,7 @@ from mrwald.pipeline.study_ld import ProxiesByPanel, proxies_of
 from mrwald.reading.inputs import Input, StudyRows
 from mrwald.reading.rows import standardise
 from mrwald.reading.screening import screen
+from mrwald.selection.snp_lists import listed_variants
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def _choosers(design: Design, protocol: Protocol) -> Sequence[Input]:
 def _chosen(design: Design, protocol: Protocol, studies: Sequence[StudyRows]) -> Candidates:
     labels = [exposure.label for exposure in design.exposures]
     if rsids := protocol.selection.query.rsids:
-        rows = standardise(pl.DataFrame({"rsid": sorted(rsids)}))
+        rows = standardise(listed_variants(rsids))
         studies = [StudyRows("the SNP list", screen(rows, needs_effects=False))]
     elif not design.selection:
         own = dict(zip(labels, studies, strict=True))

@@ -30,6 +30,7 @@ from mrwald.pipeline.scans import local_scanner
 from mrwald.pipeline.study_ld import about_dependence
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Progress, has_effects, load, open_input
+from mrwald.selection.snp_lists import rows_named
 from mrwald.settings.declarations import Settings, describes_settings, settings_among
 
 
@@ -97,7 +98,8 @@ def select(
     kept, thinned, notices = protocol.selection.apply(rows.select(*STUDY_SCHEMA, *further), panel)
     z = (pl.col("beta") / pl.col("standard_error")).fill_null(1)
     notices += [*region_notices, *about_dependence(kept, z, panel, panel, protocol)]
-    absent = sorted((query.rsids or frozenset()) - set(loaded.rows["rsid"]))
+    listed = query.rsids or frozenset()
+    absent = sorted(listed - set(rows_named(loaded.rows, listed)["name"]))
     exclusions = [
         loaded.rows.filter(~usable).select(*VARIANT, "reason", "detail"),
         pl.DataFrame({"rsid": absent}, {"rsid": pl.String}).with_columns(
