@@ -105,7 +105,7 @@ def _raising(data: SummaryData) -> Floats:
     cheap=True,
     roles=_ROLES,
     exposures="any",
-    min_snps=5,
+    min_snps=8,  # With fewer, it warns too often of nothing.
     citation=citations.EXTENSION,
 )
 def residual_skew(data: SummaryData, estimators: Estimators, reported: str | None) -> Statistic:

@@ -26,7 +26,7 @@ from mrwald_methods.numerics.tails import normal_p, two_sided_p
 
 # Files round their effects to a few digits, so exact dependence shows only to about this.
 _COLLINEAR: Final = 1e-7
-_GENOME_WIDE: Final = 5e-8
+GENOME_WIDE: Final = 5e-8
 
 TRAIT_LACKS_SNPS = WarningKind(
     "trait_lacks_snps",
@@ -81,7 +81,7 @@ def in_every_trait(data: MultivariableData) -> NDArray[np.bool_]:
 
 def own_instruments(trait: SummaryData) -> NDArray[np.bool_]:
     """Return which SNPs pass the threshold for this trait, and were not brought in by another."""
-    threshold = trait.sampling.p_threshold or _GENOME_WIDE
+    threshold = trait.sampling.p_threshold or GENOME_WIDE
     p_values = [two_sided_p(study.beta / study.se, None) for study in trait.exposures.values()]
     return np.asarray(np.fmin.reduce(p_values) <= threshold)
 
