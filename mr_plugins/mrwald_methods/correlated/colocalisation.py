@@ -75,6 +75,7 @@ TRAIT_SD_ASSUMED: Final = WarningKind(
     statistic="H4",
     region=True,
     cheap=True,
+    needs_signs=False,
     columns=("maf",),
     min_snps=2,
     citation="Giambartolomei C, Vukcevic D, Schadt EE, Franke L, Hingorani AD, Wallace C, Plagnol "

@@ -260,3 +260,16 @@ def test_ld_consistency__allows_for_sample_size():
 
 def test_ld_consistency__is_quiet_with_several_signals_and_a_small_panel():
     assert not any(ld_consistency(region(seed)).warnings for seed in range(30))
+
+
+@pytest.mark.parametrize("threshold", [5e-8, None], ids=["region", "list"])
+def test_estimators__do_not_jump_as_the_ld_becomes_invertible(threshold):
+    data = region()
+    twins = np.flatnonzero(data.exposure.p < 5e-8).repeat(2)
+    data = rebuilt(data.take(twins), sampling=Sampling(p_threshold=threshold))
+    whole, found = ivw_correlated(data), []
+    for shrinkage in (0.005, 0.01, 0.02, 0.04):
+        ld = (1 - shrinkage) * data.outcome.ld + shrinkage * np.eye(len(data))
+        found.append(ivw_correlated(rebuilt(data, outcome=altered(data.outcome, ld=ld))))
+    assert all(one.n_snps < len(data) / 2 for one in found)
+    assert all(abs(one.beta - whole.beta) < whole.se / 2 for one in found)

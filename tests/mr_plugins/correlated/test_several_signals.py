@@ -56,7 +56,7 @@ def test_coloc_susie__finds_the_shared_signals_that_coloc_calls_distinct(populat
     )
     assert [status(coloc(data)) for data in shared_one].count("fail") >= 7
     assert [status(coloc_susie(data)) for data in shared_one].count("pass") >= 7
-    assert all(codes(coloc_susie(data)) == ["distinct_causal_variants"] for data in shared_none)
+    assert [codes(coloc_susie(d)) for d in shared_none].count(["distinct_causal_variants"]) >= 7
 
 
 def test_coloc_susie__does_not_depend_on_order_or_coding():

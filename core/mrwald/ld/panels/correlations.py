@@ -56,7 +56,7 @@ def _sums(first: NDArray[Any], second: NDArray[Any]) -> Floats:
     return np.asarray(first @ second.T, dtype=np.float64)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PanelRegion:
     """Some of a panel's variants, as `line` and `panel_chromosome` in the order of their lines."""
 

@@ -1,0 +1,59 @@
+"""A panel's signed LD, and its memory of regions."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+from mrwald import LDPanel
+from mrwald.ld.panels import correlations as module
+from mrwald.ld.panels.correlations import correlations
+from mrwald.ld.panels.panel import region_of
+from tests.core.ld.locus import N_SNPS
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_correlations__are_those_of_the_people_called_at_both_snps(missing):
+    rng = np.random.default_rng(0)
+    copies = rng.choice([1, 2], 80) * (rng.random((300, 80)) >= missing)
+    alleles = rng.binomial(copies, 0.3)
+    alleles[7] = 0
+    with np.errstate(invalid="ignore"):
+        wanted = pd.DataFrame((alleles / copies).T).corr().fillna(0).to_numpy(copy=True)
+    wanted[7, 7] = 1
+    alleles, copies = alleles.astype(np.uint8), copies.astype(np.uint8)
+    found = correlations(alleles, copies)
+    np.testing.assert_allclose(found, wanted, atol=1e-12)
+    some = rng.permutation(300)[:40]
+    assert np.array_equal(correlations(alleles[some], copies[some]), found[np.ix_(some, some)])
+
+
+def located(locus, panel, snps):
+    return panel.locate(locus.variants[snps]).variants
+
+
+def test_region_of__is_read_once_for_outcomes_that_lack_different_snps(locus):
+    panel = LDPanel(locus.folder / "AFR")
+    region_of(panel, located(locus, panel, slice(3, None)))
+    grown = region_of(panel, located(locus, panel, slice(None, -3)))
+    some = located(locus, panel, [50, 1, 59, 20])
+    assert region_of(panel, some) is grown
+    assert grown.variants.height == N_SNPS
+    wanted = np.corrcoef(locus.counts["AFR"][[50, 1, 59, 20]])
+    np.testing.assert_allclose(grown.correlations(grown.places(some)), wanted, atol=1e-12)
+    assert len(pickle.dumps(panel._regions)) < 200
+
+
+def test_region_of__forgets_the_oldest_region_first(locus, monkeypatch):
+    panel = LDPanel(locus.folder / "AFR")
+    parts = [located(locus, panel, slice(start, start + 20)) for start in (0, 20, 40)]
+    first = region_of(panel, parts[0])
+    monkeypatch.setattr(module, "_MOST_BYTES_KEPT", 2.5 * first.bytes)
+    second, third = (region_of(panel, part) for part in parts[1:])
+    assert (region_of(panel, parts[2]), region_of(panel, parts[1])) == (third, second)
+    assert region_of(panel, parts[0]) is not first
+    whole = region_of(panel, everything := pl.concat(parts))
+    assert region_of(panel, everything) is not whole
+    assert np.array_equal(whole.correlations(np.arange(20)), first.correlations(np.arange(20)))
