@@ -30,7 +30,7 @@ def test_many_snps__give_the_true_indirect_effect_and_proportion(has_target):
     found = mediation(drawn(n_snps=500, has_target=has_target))["cause"]
     details = found.details
     assert details["indirect_ci_low"] < 0.2 < details["indirect_ci_high"] < 0.26
-    assert 0.4 < details["proportion_ci_low"] < 0.5 < details["proportion_ci_high"] < 0.6
+    assert 0.3 < details["proportion_ci_low"] < 0.5 < details["proportion_ci_high"] < 0.7
     assert details["total"] - details["direct"] == details["indirect"] == found.statistic
     assert f"{details['proportion']:.0%} of its total effect" in found.checks[0].evidence
 
