@@ -103,7 +103,7 @@ def _by_ld(
         kind = CORRELATED_INSTRUMENTS if factor >= _SERIOUS_FACTOR else LOOSE_CLUMPING
         size = f"The true standard error of an IVW estimate is up to {factor:.2f} times its own."
         return [kind(f"{measured} {size}")]
-    if clump_r2 is not None and clump_r2 > STRICT_R2:
+    if clump_r2 is not None and min(clump_r2, np.max(r**2)) > STRICT_R2:
         return [LOOSE_CLUMPING(f"Clumping allowed an r² of {clump_r2:g}. {measured}")]
     return []
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Final, TypeAlias
 
 import polars as pl
@@ -17,6 +18,8 @@ STRENGTH: Final = ("neg_log_10_p_value", "understated")
 
 _LONGER_THAN_ANY_CHROMOSOME: Final = 2**40
 _MOST_NAMED: Final = 5
+# Real data nearly always lose a few hits. A quarter as many as are kept cost a tenth of precision.
+_NOTABLE_LOSS: Final = 0.25
 
 
 def reach(kb: float) -> int:
@@ -80,6 +83,13 @@ def naming(ranked: pl.DataFrame) -> str:
     return f"{names} and {rest:,} more" if rest > 0 else names
 
 
+def weighed(notice: mrwald.Notice, lost: pl.DataFrame, verdicts: pl.DataFrame) -> mrwald.Notice:
+    """Make a note of a warning about lost candidates, if they are few and not the strongest."""
+    is_few = lost.height < _NOTABLE_LOSS * verdicts["reason"].null_count()
+    is_slight = is_few and lost["row"][0] != verdicts["row"][0]
+    return replace(notice, severity="note") if is_slight else notice
+
+
 INDEPENDENCE_ASSUMED = mrwald.WarningKind(
     "independence_assumed",
     severity="warning",
@@ -89,7 +99,8 @@ INDEPENDENCE_ASSUMED = mrwald.WarningKind(
 NO_POSITION = mrwald.WarningKind(
     "no_position",
     severity="warning",
-    meaning="Some candidates have no position to clump them by, and were left out.",
+    meaning="Some candidates have no position to clump them by, and were left out. It is only a "
+    "note if they are few, and the strongest of all is not among them.",
     remedy="Use --ld-panel to place them by rsID, or --no-clump if all the variants are known to "
     "be independent.",
 )
@@ -110,7 +121,7 @@ def distance_clump(candidates: pl.DataFrame, *, kb: Kilobases = 10000) -> mrwald
         .then(pl.lit("clumped")),
         detail=pl.format(f"within {kb:g} kb of {{}}", lead),
     )
-    return in_given_order(verdicts, _about_unplaced(ranked.filter(unplaced)))
+    return in_given_order(verdicts, _about_unplaced(verdicts))
 
 
 def _one_per_rsid(ranked: pl.DataFrame) -> mrwald.Selection:
@@ -126,8 +137,8 @@ def _one_per_rsid(ranked: pl.DataFrame) -> mrwald.Selection:
     return in_given_order(verdicts, [notice] if verdicts["reason"].null_count() > 1 else [])
 
 
-def _about_unplaced(unplaced: pl.DataFrame) -> list[mrwald.Notice]:
-    if unplaced.is_empty():
+def _about_unplaced(verdicts: pl.DataFrame) -> list[mrwald.Notice]:
+    if (unplaced := verdicts.filter(reason="no_position")).is_empty():
         return []
     finding = "Left out for lack of a position, since they may lie beside another instrument"
-    return [NO_POSITION(f"{finding}: {naming(unplaced)}.")]
+    return [weighed(NO_POSITION(f"{finding}: {naming(unplaced)}."), unplaced, verdicts)]

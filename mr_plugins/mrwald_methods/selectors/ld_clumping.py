@@ -18,7 +18,8 @@ _KEEP_THEM = "To keep them, and clump them by distance, add `--option ld_clump.k
 TOP_HIT_NOT_IN_LD_PANEL = mrwald.WarningKind(
     "top_hit_not_in_ld_panel",
     severity="warning",
-    meaning="The strongest SNP of a locus was left out, because the LD panel cannot give its LD.",
+    meaning="The strongest SNP of a locus was left out, because the LD panel cannot give its LD. "
+    "It is only a note if such loci are few, and the strongest of all is not among them.",
     remedy=f"A denser panel, of the study's ancestry, may have them. {_KEEP_THEM}",
 )
 _UNJUDGED = (pl.col("reason") != "clumped").fill_null(False)
@@ -158,7 +159,7 @@ def _about_lost_hits(
         finding += f" The panel has no variant on chromosome {', '.join(absent)}."
     if is_off_panel.all():
         remedy = f"Use a panel that covers them. {_KEEP_THEM}"
-    return [TOP_HIT_NOT_IN_LD_PANEL(finding, remedy)]
+    return [clumping.weighed(TOP_HIT_NOT_IN_LD_PANEL(finding, remedy), lost, verdicts)]
 
 
 Integers: TypeAlias = NDArray[np.int64]

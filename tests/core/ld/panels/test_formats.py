@@ -257,3 +257,14 @@ def test_panel__without_x_is_not_blamed_on_its_build_or_density(tmp_path, write,
     (warning,) = selection.warnings
     assert "no variant on chromosome X" in warning.message
     assert not re.search("build|denser", warning.message)
+
+
+@pytest.mark.parametrize(
+    ("lost", "severity"), [([1], "note"), ([0], "warning"), (range(1, 20), "warning")]
+)
+def test_panel__that_lacks_a_lesser_hit_brings_only_a_note(tmp_path, lost, severity):
+    study = STUDY.with_columns(neg_log_10_p_value=100.0 - pl.int_range(pl.len()))
+    held = [at for at in range(len(VARIANTS)) if at not in lost]
+    path = write_panel(tmp_path / "p", [VARIANTS[at] for at in held], GENOTYPES[held])
+    (notice,) = ld_clump(study, panel=path, kb=1).warnings
+    assert notice.severity == severity
