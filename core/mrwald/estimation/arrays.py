@@ -25,7 +25,9 @@ from mrwald.model.summary_data import Sampling, SummaryData
 def in_canonical_order(table: pl.DataFrame, studies: StudyKeys | None = None) -> pl.DataFrame:
     """Sort SNPs by their numbers, so that no resample depends on row order, ids or coding."""
     studies = studies or StudyKeys.in_table(table.columns)
-    names = [study.column(measure) for study in studies for measure in ("beta", "se")]
+    # The target pair comes first, so that analyses which share it have it in one order.
+    in_turn = dict.fromkeys([*(studies.target_pair[::-1] if studies.targets else ()), *studies])
+    names = [study.column(measure) for study in in_turn for measure in ("beta", "se")]
     # Single precision, so that the last bit of a logarithm does not reorder tied values.
     with np.errstate(over="ignore"):
         sizes = [np.abs(table[name].to_numpy()).astype(np.float32) for name in names]

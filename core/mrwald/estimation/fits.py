@@ -1,9 +1,9 @@
 """Run every chosen method on one analysis. No method's failure stops another."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 import polars as pl
@@ -22,11 +22,13 @@ from mrwald.model.summary_data import MultivariableData, SummaryData
 from mrwald.plugins.component import asks_for
 from mrwald.plugins.estimators import Diagnostic, Estimator
 from mrwald.plugins.manager import PLUGIN_FAILED
-from mrwald.plugins.method import Data, Method, has_roles, takes_exposures
+from mrwald.plugins.method import AT_TARGET, Data, Method, has_roles, takes_exposures
 
 M = TypeVar("M", bound=Method)
 F = TypeVar("F", Estimate, Statistic)
 OK = "ok"
+Shared: TypeAlias = dict[Hashable, dict[str, object]]
+"""The `@target` fits of one design, which many of its exposure studies have in common."""
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,13 @@ class Fit:
 def fit_all(analyses: Sequence[Analysis], choice: MethodChoice) -> list[Fit]:
     """Fit the analyses of one design against one outcome."""
     has_pooled = any(analysis.is_pooled for analysis in analyses)
-    return [fit(analysis, choice, has_pooled=has_pooled) for analysis in analyses]
+    shared: Shared | None = {} if len(analyses) > 1 else None
+    return [fit(analysis, choice, has_pooled=has_pooled, shared=shared) for analysis in analyses]
 
 
-def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
+def fit(
+    analysis: Analysis, choice: MethodChoice, *, has_pooled: bool, shared: Shared | None = None
+) -> Fit:
     """Estimate and diagnose. `has_pooled` says that many-exposure methods run elsewhere."""
     if failure := analysis.failure:
         estimators = _belonging(choice.estimators, analysis, 0, choice, has_pooled)
@@ -84,7 +89,7 @@ def fit(analysis: Analysis, choice: MethodChoice, *, has_pooled: bool) -> Fit:
         else traits[""]
     )
     with_ld = linked(instruments, analysis, columns)
-    found = attempt_all(data, analysis, choice, with_ld, has_pooled=has_pooled)
+    found = attempt_all(data, analysis, choice, with_ld, has_pooled=has_pooled, shared=shared)
     attempts: list[Attempt[Any, Any]] = [*found.estimates, *found.diagnostics]
     answered = list(dict.fromkeys(attempt.method for attempt in attempts if attempt.finding))
     wanted = {*choice.named, *([found.reported.name] if found.reported else [])}
@@ -115,6 +120,7 @@ def attempt_all(
     with_ld: Linked | None = None,
     *,
     has_pooled: bool,
+    shared: Shared | None = None,
 ) -> Fit:
     """Run the methods on arrays, which a table or a simulation may have given."""
 
@@ -129,7 +135,11 @@ def attempt_all(
         return _attempts(method, found, analysis, choice)
 
     every = {**choice.registered, **{method.name: method for method in choice.estimators}}
-    bound = {name: bound_to(method, choice, seen_by(method)) for name, method in every.items()}
+    on_pair = {} if shared is None or with_ld else shared.setdefault(_target_pair_key(data), {})
+    bound = {
+        name: bound_to(method, choice, seen_by(method), on_pair if AT_TARGET in name else None)
+        for name, method in every.items()
+    }
     estimates: list[Attempt[Estimator, Estimate]] = []
     for estimator in _belonging(choice.estimators, analysis, len(data), choice, has_pooled):
         estimates += attempts_of(estimator, bound[estimator.name])
@@ -225,19 +235,30 @@ def _belonging(
     return list(filter(belongs, methods))
 
 
-def bound_to(method: Estimator, choice: MethodChoice, whole: Data) -> Callable[[Any], Any]:
-    """Return the estimator as a function of data. Diagnostics reuse its fit of the whole."""
-    remembered: list[object] = []
+def bound_to(
+    method: Estimator, choice: MethodChoice, whole: Data, fits: dict[str, object] | None = None
+) -> Callable[[Any], Any]:
+    """Return the estimator as a function of data. Its fit of the whole is kept in `fits`."""
+    remembered = {} if fits is None else fits
 
     def estimate(data: Any) -> object:
-        if data is whole and remembered:
-            return remembered[0]
+        if data is whole and method.name in remembered:
+            return remembered[method.name]
         found = method(data, seed=choice.seed, **choice.options_of(method))
         if data is whole:
-            remembered.append(found)
+            remembered[method.name] = found
         return found
 
     return estimate
+
+
+def _target_pair_key(data: Data) -> Hashable:
+    """Return what is equal for two analyses of a design where their `@target` fits are."""
+    if isinstance(data, MultivariableData) or "target_exposure" not in data.roles:
+        return object()
+    pair = data.target_pair()
+    arrays = (pair.exposure.beta, pair.outcome.beta, pair.p_selection, pair.variants.position)
+    return *(values.tobytes() for values in arrays), *pair.variants.rsid, repr(pair.sampling)
 
 
 def _about_reported(data: Data, found: Fit, choice: MethodChoice) -> Iterator[ScopedNotice]:

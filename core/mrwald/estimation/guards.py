@@ -83,8 +83,8 @@ TARGET_PAIR_DIFFERS: Final = WarningKind(
 EXPOSURE_WITHOUT_SNPS: Final = WarningKind(
     "exposure_without_snps",
     severity="serious",
-    meaning="An exposure study has none of the instruments of a joint analysis, so the estimate "
-    "rests on the other studies alone.",
+    meaning="An exposure study has none of the SNPs that the others brought to a joint analysis, "
+    "so the estimate rests on only some of the studies.",
     remedy="That study's own exclusions and warnings say why.",
 )
 

@@ -36,7 +36,7 @@ DIFFERENT_BUILDS: Final = WarningKind(
     "different_builds",
     severity="warning",
     meaning="Two studies give positions on different genome builds, and no chain file reconciles "
-    "them. Only variants that have an rsID in both can be matched.",
+    "them. Only variants that have an rsID in both can be matched. Where all do, this is a note.",
     remedy=chain_advice(),
 )
 BUILD_ASSUMED: Final = WarningKind(
@@ -182,8 +182,13 @@ def _refusal(
     if tried or (ours.build and ours.build == theirs.build):
         remedy = _CHECK_POSITIONS
     # A panel only offers its positions. Nobody said that they were on the study's build.
-    notices = () if ours.label == PANEL else (DIFFERENT_BUILDS(finding, remedy),)
-    return CommonBuild(None, evidence, notices)
+    if ours.label == PANEL:
+        return CommonBuild(None, evidence)
+    notice = DIFFERENT_BUILDS(finding, remedy)
+    is_harmless = not ours.rows["rsid"].has_nulls() and not unnamed and remedy != _CHECK_POSITIONS
+    return CommonBuild(
+        None, evidence, (replace(notice, severity="note") if is_harmless else notice,)
+    )
 
 
 def _judge_by_alleles(ours: StudyRows, theirs: StudyRows, liftover: Liftover) -> CommonBuild:

@@ -23,8 +23,8 @@ _BY_REASON: Final = {
     "palindromic": "Most are A/T or C/G SNPs whose strand is not certain. If the studies report "
     "the same strand, add `--palindromes keep`. If they are of one ancestry and give allele "
     "frequencies, add `--palindromes frequency`.",
-    "not_found": "Check with `mrwald inspect` that {study} covers these variants, and that the "
-    "studies share rsIDs, or positions on one build.",
+    "not_found": "{study} shares no instrument with the study that chose them. Check that it is a "
+    "full GWAS, and with `mrwald inspect` that the two share rsIDs, or positions on one build.",
     "not_lifted": "The chain file has no place for most of them. Check each study's genome "
     "build, or use studies that have rsIDs.",
     "position_mismatch": f"{{study}} puts most of these rsIDs somewhere else. {_INSPECT}",
@@ -35,8 +35,7 @@ _BY_REASON: Final = {
     "Check which allele its effects and its frequencies refer to.",
     "conflicting_duplicates": "{study} gives several effects for most of these variants. If it "
     "holds several traits, name their column with `--set LABEL.trait_column=COLUMN`.",
-    "in_no_exposure": "No exposure study has a usable row for most of them. Analyse one exposure "
-    "at a time to see why.",
+    "in_no_exposure": "No exposure study has a usable row for most of them ({detail}).",
 }
 _UNUSABLE: Final = f"The commonest cause in {{study}} is this: {{detail}}. {_INSPECT}"
 _SELECTED_OUT: Final = "Most were removed in choosing instruments ({detail}). Relax that rule."
@@ -182,7 +181,7 @@ OTHER_ALLELE: Final = WarningKind(
 )
 MINOR_ALLELE: Final = WarningKind(
     "frequency_of_minor_allele",
-    severity="warning",
+    severity="note",
     meaning="A study's frequencies never exceed 0.5, although another study shows that some of "
     "its effect alleles are the major ones. The column is not used to align anything.",
     remedy="If the file has the effect allele's frequency too, name that column with "

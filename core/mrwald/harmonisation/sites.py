@@ -39,9 +39,10 @@ def has_positions(rows: pl.DataFrame) -> bool:
 
 def supplies(study: StudyRows, column: str) -> bool:
     """Say whether a study has a column, even if a look-up found none of its rows."""
-    if study.rows.is_empty():
+    rows = study.rows
+    if all(rows[name].null_count() == rows.height for name in ("rsid", *SITE) if name in rows):
         return column in study.provenance.get("columns", ())
-    return study.rows[column].null_count() < study.rows.height
+    return rows[column].null_count() < rows.height
 
 
 def independent_shares(keys: Indices, frequency: Floats) -> Floats:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mrwald.estimation.fits import Attempt, Fit
 from mrwald.estimation.sampling import carried_columns
+from mrwald.harmonisation.alleles import with_replaced
 from mrwald.model.findings import OUTLIER, Detail, Estimate, Statistic
 from mrwald.model.notice import Notice
 from mrwald.output.tables import (
@@ -77,7 +78,7 @@ def _labelled(name: str, parts: Sequence[tuple[Row, pl.DataFrame]]) -> pl.DataFr
         return pl.DataFrame(schema=SCHEMAS[name])
     place = np.repeat(np.arange(len(parts)), [rows.height for _, rows in parts])
     labels = pl.DataFrame([labels for labels, _ in parts])[place]
-    table = stacked(name, (rows for _, rows in parts)).with_columns(labels)
+    table = with_replaced(stacked(name, (rows for _, rows in parts)), labels)
     return in_genome_order(table, within=pl.Series(place))
 
 

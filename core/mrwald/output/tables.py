@@ -74,8 +74,13 @@ def stacked(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
             stacks[-1].vstack(rows, in_place=True)
         else:
             stacks.append(rows.clone())
-    if len(stacks) == 1 and list(stacks[0].schema.items())[: len(schema)] == list(schema.items()):
-        return stacks[0].rechunk()
+    if len(stacks) == 1:
+        (rows,), fixed = stacks, dict[str, pl.Series]()
+        own = {column.name: column for column in rows.rechunk()}
+        for key, dtype in schema.items():
+            fixed[key] = own.pop(key) if key in own else pl.Series(key, [None] * rows.height, dtype)
+        if all(column.dtype == schema[key] for key, column in fixed.items()):
+            return pl.DataFrame([*fixed.values(), *own.values()])
     return pl.concat([pl.DataFrame(schema=schema), *stacks], how="diagonal_relaxed", rechunk=True)
 
 

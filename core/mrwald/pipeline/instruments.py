@@ -1,6 +1,6 @@
 """From an exposure and an outcome to the instruments of their analysis."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +9,14 @@ import polars as pl
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.arrays import summary_data, with_extra_columns
-from mrwald.estimation.guards import traits_share_a_study, was_selected_on
+from mrwald.estimation.guards import EXPOSURE_WITHOUT_SNPS, traits_share_a_study, was_selected_on
 from mrwald.estimation.sampling import with_stated_overlap
 from mrwald.harmonisation.faults import advice
 from mrwald.harmonisation.table import EXCLUSION, STRENGTH
 from mrwald.ld.proxies import about_shared_proxies, with_proxy_columns
 from mrwald.model.columns import ROLES, VARIANT
 from mrwald.model.notice import Notice, WarningKind, with_scope
+from mrwald.model.study import Query
 from mrwald.model.study_keys import StudyKeys
 from mrwald.model.summary_data import Sampling
 from mrwald.output.wording import reason_counts
@@ -48,6 +49,8 @@ _STANDARD_NAMES = {
 _ROW = "_row"
 # A phenome's outcomes come from a few biobanks, each with its own list of variants.
 _MOST_REMEMBERED = 8
+# A full GWAS may lack a SNP or two of another trait's by chance.
+_TOO_MANY_FOR_CHANCE = 3
 
 
 def choose_instruments(exposure: Exposure, outcome: StudyRows) -> Analysis:
@@ -82,6 +85,7 @@ def choose_instruments(exposure: Exposure, outcome: StudyRows) -> Analysis:
         *exposure.notices,
         *harmonised.notices,
         *choice.notices,
+        *_about_hits_only(exposure, exclusions),
         *(about_shared_proxies(instruments) if exposure.proxies else ()),
     ]
     analysis = replace(
@@ -142,6 +146,24 @@ def _choice_among(
             exposure.choices.clear()
         exposure.choices[key] = choice
     return choice
+
+
+def _about_hits_only(exposure: Exposure, exclusions: pl.DataFrame) -> Iterator[Notice]:
+    """Name each trait whose file has its own hits alone, and so cost the others theirs."""
+    threshold = exposure.protocol.selection.threshold
+    if not (exposure.traits and threshold and "in_no_exposure" in exclusions["reason"]):
+        return
+    lost = exclusions.filter(reason="in_no_exposure")["detail"]
+    for key, study in exposure.studies.items():
+        count = (lost == f"{study.label}: not_found").sum()
+        if count >= _TOO_MANY_FOR_CHANCE and study.matching(Query(max_p=threshold)).rows.equals(
+            study.rows
+        ):
+            yield EXPOSURE_WITHOUT_SNPS(
+                f"The file of {key.label} has only its own hits, and lacks {count:,} of the other "
+                "traits' SNPs, which were left out.",
+                "Every trait needs its full GWAS.",
+            )
 
 
 def _with_step(unusable: pl.DataFrame) -> pl.DataFrame:

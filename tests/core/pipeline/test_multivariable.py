@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -199,3 +200,16 @@ def test_exposure_with_every_sign_reversed__is_a_serious_warning(trait):
         "opposite_effects"
         in faulty.estimates.filter(method="mv_ivw", exposure=trait)["warnings"][0]
     )
+
+
+def test_trait_whose_file_has_only_its_hits__is_named():
+    studies = made_up.studies()
+    study, half = studies["exposure"], studies["exposure"].height // 2
+    whole = study.with_columns(pl.col("beta") * (pl.int_range(pl.len()) < half) + 1e-4)
+    run = {"outcome": studies["outcome"], "multivariable": True, "methods": "mv_ivw"}
+    whole = whole.drop("p_value", strict=False)
+    result = mrwald.run(exposure={"A": whole, "B": study[half:]}, **run)
+    message = result.warnings.filter(code="exposure_without_snps")["message"].item()
+    assert message.startswith("The file of B has only its own hits")
+    with pytest.raises(mrwald.InputError, match=r"(?s)file of A .*file of B .*its full GWAS"):
+        mrwald.run(exposure={"A": study[:half], "B": study[half:]}, **run)

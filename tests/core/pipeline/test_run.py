@@ -5,6 +5,7 @@ from polars.testing import assert_frame_equal
 
 import mrwald
 from tests import made_up
+from tests.registering import plugins_with
 
 STUDIES = made_up.studies()
 EXPOSURE, TARGET, OUTCOME = STUDIES.values()
@@ -238,3 +239,32 @@ def test_library__prints_nothing_and_leaves_the_global_generator_alone(capfd):
     run()
     assert capfd.readouterr() == ("", "")
     np.testing.assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+
+
+def test_target_pair__is_fitted_once_for_the_exposure_studies_that_share_it():
+    sizes = []
+
+    @mrwald.estimator()
+    def counting(data):
+        sizes.append(len(data))
+        return mrwald.Estimate(data.outcome.beta @ np.arange(len(data)), 1)
+
+    studies = made_up.studies()
+    first = studies["exposure"]
+    second = first.with_columns(pl.col("beta") * np.linspace(1.3, 0.9, first.height))
+    settings = {"methods": "counting@target", "diagnostics": [], "plugins": plugins_with(counting)}
+    settings |= {"p_threshold": 1, "no_clump": True}
+    exposures = {"A": first, "B": second, "C": second[1:]}
+    together = mrwald.run(**studies | {"exposure": exposures}, **settings).estimates
+    assert sorted(sizes) == [first.height - 1, first.height]
+    alone = mrwald.run(**studies | {"exposure": {"B": second}}, **settings).estimates
+    assert together.filter(exposure="B")["beta"].equals(alone["beta"])
+
+
+def test_target_exposure_that_shares_no_instrument__is_not_said_to_lack_rsids(tmp_path):
+    studies = made_up.studies()
+    others = studies["target_exposure"].with_columns(pl.col("rsid") + "000")
+    target = made_up.written(others.drop("chromosome", "base_pair_location"), tmp_path / "t.tsv")
+    with pytest.raises(mrwald.InputError, match="t shares no instrument") as refusal:
+        mrwald.run(**studies | {"target_exposure": target})
+    assert "has no rsIDs" not in str(refusal.value)
