@@ -13,7 +13,7 @@ from mrwald.harmonisation.alleles import relations
 from mrwald.harmonisation.frequencies import frequency_gap
 from mrwald.ld.ancestry import LD_DIFFERS_BETWEEN_STUDIES, about_ancestry, ld_gap
 from mrwald.ld.matrices import MOST_SNPS, LDMatrix
-from mrwald.ld.panels.panel import LDPanel, region_of
+from mrwald.ld.panels.panel import LDPanel
 from mrwald.ld.panels.records import frequencies
 from mrwald.ld.sources import LDSource, name_of
 from mrwald.model.effects import Floats
@@ -62,36 +62,34 @@ def signed_ld(table: pl.DataFrame, source: LDSource, frequency: Floats) -> Signe
 
 
 def _from_panel(table: pl.DataFrame, panel: LDPanel, frequency: Floats) -> SignedLD:
-    matches = panel.locate(table)
+    matches = panel._regions.locate(table, panel.locate)
     located = matches.variants
     is_found = located["reason"].is_null().to_numpy()
-    region = region_of(panel, found := located.filter(is_found))
+    region = panel._regions.holding(found := located.filter(is_found), panel.genotypes)
     places = region.places(found)
     counted = np.full(table.height, np.nan)
     counted[is_found] = frequencies(region.genotypes[places])
-    theirs = located.select(effect_allele="allele_2", other_allele="allele_1")
+    theirs = pl.DataFrame(
+        {"effect_allele": located["allele_2"], "other_allele": located["allele_1"]}
+    )
     sign = _signs(table, theirs, frequency, counted)
     varies = (counted > 0) & (counted < 1)
-    unknown = pl.coalesce(
-        located["reason"],
-        pl.when(~pl.lit(pl.Series(varies))).then(pl.lit("monomorphic_in_ld_panel")),
-        pl.when(pl.Series(sign == 0)).then(pl.lit("unaligned_to_ld_panel")),
-    )
+    unknown = located["reason"].clone()
+    unknown.scatter(np.flatnonzero(is_found & (sign == 0)), "unaligned_to_ld_panel")
+    unknown.scatter(np.flatnonzero(is_found & ~varies), "monomorphic_in_ld_panel")
 
     def matrix(snps: Mask) -> Floats:
         r, signs = region.correlations(places[snps[is_found]]), sign[snps].astype(float)
         r *= signs
         r *= signs[:, None]
         # Whatever a panel shows between chromosomes is noise, or its own structure.
-        chromosomes = located["panel_chromosome"].filter(snps).rank("dense").to_numpy()
-        if (chromosomes != 1).any():
+        chromosomes = located["panel_chromosome"].to_numpy()[snps]
+        if len(set(chromosomes)) > 1:
             r[chromosomes[:, None] != chromosomes] = 0
         return _read_only(r)
 
     in_panel = np.where(varies & (sign != 0), np.where(sign > 0, counted, 1 - counted), np.nan)
-    return SignedLD(
-        pl.select(unknown).to_series(), in_panel, matrix, (), matches.absent_chromosomes
-    )
+    return SignedLD(unknown, in_panel, matrix, (), matches.absent_chromosomes)
 
 
 def _from_matrix(table: pl.DataFrame, source: LDMatrix) -> SignedLD:
@@ -239,8 +237,10 @@ def require_few_enough(n_snps: int, what: str) -> None:
 def _frequencies(table: pl.DataFrame, studies: Sequence[StudyKey]) -> Floats:
     """Return each SNP's frequency in the first of these studies that gives it, or NaN."""
     stated = [study.column("eaf") for study in studies if study.column("eaf") in table]
-    frequency = pl.coalesce(*stated, pl.repeat(np.nan, table.height))
-    return table.select(frequency.cast(pl.Float64)).to_series().to_numpy()
+    frequency = np.full(table.height, np.nan)
+    for column in stated:
+        frequency = np.where(np.isnan(frequency), table[column].to_numpy(), frequency)
+    return frequency
 
 
 def _about_difference(
@@ -268,7 +268,8 @@ def _about_difference(
 def _about_gaps(
     table: pl.DataFrame, studies: StudyKeys, source: LDSource, found: SignedLD
 ) -> list[Notice]:
-    unknown = found.unknown
+    if not (unknown := found.unknown).count():
+        return []
     z = pl.max_horizontal(
         (pl.col(s.column("beta")) / pl.col(s.column("se"))).abs() for s in studies.exposures
     )

@@ -11,12 +11,15 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.ld.panels.haplotypes import Floats
+from mrwald.ld.panels.matching import PanelMatches
 from mrwald.ld.panels.records import Genotypes, allele_counts
+from mrwald.model.columns import VARIANT
 
 _ROWS_PER_BLOCK: Final = 256
 # Single precision holds whole numbers exactly up to here, and multiplies twice as fast.
 _LARGEST_EXACT: Final = 2**24
 _MOST_BYTES_KEPT: Final = 200 * 2**20
+_MOST_MATCHES_KEPT: Final = 30_000
 
 
 def correlations(alleles: NDArray[np.uint8], copies: NDArray[np.uint8]) -> Floats:
@@ -87,9 +90,28 @@ class RecentRegions:
 
     def __init__(self) -> None:
         self._newest_first: list[PanelRegion] = []
+        self._matches: dict[tuple[Any, ...], tuple[Any, ...]] = {}
+        self._schema = pl.Schema()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RecentRegions, ()  # A worker computes a region sooner than it receives one.
+
+    def locate(
+        self, variants: pl.DataFrame, search: Callable[[pl.DataFrame], PanelMatches]
+    ) -> PanelMatches:
+        """Find some variants in the panel, by `search` unless all have been looked for before."""
+        keys, known = variants[list(VARIANT)].rows(), self._matches
+        if keys and all(key in known for key in keys):
+            rows = pl.DataFrame([known[key] for key in keys], self._schema, orient="row")
+            return PanelMatches(rows, None, ())
+        found = search(variants)
+        # On another build, whether a variant is found depends on the others that were asked for.
+        if found.shares_build is not False and not found.absent_chromosomes:
+            known = known if len(known) < _MOST_MATCHES_KEPT else {}
+            self._schema = found.variants.schema
+            known.update(zip(keys, found.variants.rows(), strict=True))
+            self._matches = known
+        return found
 
     def holding(
         self, variants: pl.DataFrame, read: Callable[[pl.DataFrame], Genotypes]

@@ -10,7 +10,6 @@ import pytest
 from mrwald import LDPanel
 from mrwald.ld.panels import correlations as module
 from mrwald.ld.panels.correlations import correlations
-from mrwald.ld.panels.panel import region_of
 from tests.core.ld.locus import N_SNPS
 
 
@@ -28,6 +27,10 @@ def test_correlations__are_those_of_the_people_called_at_both_snps(missing):
     np.testing.assert_allclose(found, wanted, atol=1e-12)
     some = rng.permutation(300)[:40]
     assert np.array_equal(correlations(alleles[some], copies[some]), found[np.ix_(some, some)])
+
+
+def region_of(panel, variants):
+    return panel._regions.holding(variants, panel.genotypes)
 
 
 def located(locus, panel, snps):
@@ -57,3 +60,18 @@ def test_region_of__forgets_the_oldest_region_first(locus, monkeypatch):
     whole = region_of(panel, everything := pl.concat(parts))
     assert region_of(panel, everything) is not whole
     assert np.array_equal(whole.correlations(np.arange(20)), first.correlations(np.arange(20)))
+
+
+def test_locate__searches_again_only_for_new_variants_or_another_build(locus):
+    panel, searches = LDPanel(locus.folder / "AFR"), []
+
+    def locate(variants):
+        found = panel._regions.locate(variants, lambda v: searches.append(v) or panel.locate(v))
+        assert found.variants.equals(panel.locate(variants).variants)
+        return len(searches)
+
+    stray = locus.variants.head(1).with_columns(other_allele=pl.lit("GATTACA"))
+    variants = pl.concat([locus.variants, stray])
+    moved = variants.with_columns(pl.col("base_pair_location") + 7)
+    asked = [variants[5:], variants[::-2][:20], variants, variants[:9], moved, moved]
+    assert list(map(locate, asked)) == [1, 1, 2, 2, 3, 4]
