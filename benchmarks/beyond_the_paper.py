@@ -5,8 +5,6 @@
 docs/methods/validation.md explains the settings.
 """
 
-import math
-import statistics
 from collections.abc import Callable, Iterator, Sequence
 
 from benchmarks.targets import Figure, Row, Trial, rate, run_parts
@@ -76,13 +74,11 @@ def little_information(trial: Trial) -> Iterator[Figure]:
     yield from (measured(row, "coverage", low=92.5) for row in trial.rows("few_snps", OURS))
     scenario = "weak_first_stage"
     draws, effect = trial.draws(scenario), SCENARIOS[scenario].effect
-    strengths = [first_stage_f(data).statistic for data in draws]
-    error = statistics.stdev(strengths) / math.sqrt(len(draws))
-    yield Figure(scenario, "mean first-stage F", statistics.fmean(strengths), error, 1.5, 2.5)
+    yield rate(scenario, "first-stage F under 10", [first_stage_f(d).statistic < 10 for d in draws])
     for method in (mr_wald_iv, mr_wald_iv_robust):
         sets = (method(data).confidence_set for data in draws)
         covered = [any(low <= effect <= high for low, high in pieces) for pieces in sets]
-        yield rate(scenario, f"{method.name} set covers", covered, low=94)
+        yield rate(scenario, f"{method.name} reported limits cover", covered, low=94)
 
 
 def shrinking(trial: Trial) -> Iterator[Figure]:

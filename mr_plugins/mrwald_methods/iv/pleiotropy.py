@@ -21,8 +21,10 @@ from mrwald_methods.numerics.tails import chi_square_p, normal_p, student_p
 _ROLES: Final = ("exposure", "target_exposure", "outcome")
 _MODE: Final = "weighted_mode@target"
 # Together, the two tests then warn in under 5% of simulations with balanced pleiotropy.
-_MODE_LEVEL: Final = 0.005
-_SKEW_LEVEL: Final = 0.02
+_LEVEL: Final = 0.02
+# The mode's bootstrap draws only sampling errors, but its standard error is then about this many
+# times too large. So it holds until the SNPs scatter by that many errors.
+_SLACK_OF_THE_MODE: Final = 2
 _WEAK_FOR_THE_MODE: Final = 30
 # In residual SDs. A clear outlier does the robust fit no harm, so it must not decide the test.
 _CLIP: Final = 4
@@ -67,8 +69,7 @@ def residual_q(data: SummaryData, estimators: Estimators, reported: str | None) 
     method, estimate = target_fit(data, estimators, reported)
     residuals, df = _residuals(data, estimate)
     correlation = data.sampling.outcome_correlation or 0.0
-    errors = residual_errors(data.outcome.se, estimate.beta * data.target_exposure.se, correlation)
-    terms = np.square(residuals / errors)
+    terms = np.square(residuals / _errors(data, estimate))
     total = float(terms.sum())
     p_value = chi_square_p(total, df)
     return Statistic(
@@ -91,6 +92,12 @@ def _residuals(data: SummaryData, estimate: Estimate) -> tuple[Floats, int]:
     if isinstance(intercept := estimate.details.get("intercept"), float):
         return residuals - intercept * _raising(data), len(data) - 2
     return residuals, len(data) - 1
+
+
+def _errors(data: SummaryData, estimate: Estimate) -> Floats:
+    """Return the residuals' sampling errors, taking an unknown outcome correlation for 0."""
+    of_line = estimate.beta * data.target_exposure.se
+    return residual_errors(data.outcome.se, of_line, data.sampling.outcome_correlation or 0.0)
 
 
 def _raising(data: SummaryData) -> Floats:
@@ -131,7 +138,7 @@ def residual_skew(data: SummaryData, estimators: Estimators, reported: str | Non
     signal = np.abs(estimate.beta * data.target_exposure.beta / se).mean() / scale
     has_power = bool(count >= _SNPS_FOR_POWER and signal >= _SIGNAL_FOR_POWER)
     evidence, warnings = f"The skew of the residuals has {checks.p_equals(p_value)}.", []
-    if p_value < _SKEW_LEVEL:
+    if p_value < _LEVEL:
         finding = (
             f"The SNPs' residuals from {method} are skewed ({checks.p_equals(p_value)}), as if "
             f"some acted on the outcome directly. That would make the estimate too "
@@ -169,10 +176,12 @@ def mode_agreement(data: SummaryData, estimators: Estimators, reported: str | No
     uncorrected = estimate.details.get("uncorrected_beta")
     beta = uncorrected if isinstance(uncorrected, float) else estimate.beta
     when = "" if uncorrected is None else " before its correction"
-    difference, se = beta - mode.beta, math.hypot(estimate.se, mode.se)
+    scatter = float(robust_scale(_residuals(data, estimate)[0] / _errors(data, estimate)))
+    difference = beta - mode.beta
+    se = math.hypot(estimate.se, mode.se * max(1, scatter / _SLACK_OF_THE_MODE))
     z = float(np.divide(difference, se))
     warnings = []
-    if normal_p(z) < _MODE_LEVEL:
+    if normal_p(z) < _LEVEL:
         finding = (
             f"The weighted mode on the target pair is {mode.beta:.3g}, but {method} gives "
             f"{beta:.3g}{when} (p = {normal_p(z):.2g} for the difference). Pleiotropy in many "
