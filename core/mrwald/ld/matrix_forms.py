@@ -1,10 +1,11 @@
 """The forms that an LD matrix comes in: a square table, what PLINK writes, or a frame or array."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, Final, Protocol
+from typing import Any, Final
 
 import numpy as np
 import polars as pl
@@ -30,16 +31,18 @@ _ROWS_SAMPLED, _CELLS_SAMPLED = 6, 20
 _MOST_LISTED: Final = 100_000  # A longer .bim is a whole panel's, and not the matrix's own.
 
 
-class MatrixForm(Protocol):
+class MatrixForm(ABC):
     """One way to hold a matrix."""
 
     snps: pl.DataFrame
     """What `_named` gives, in the matrix's order."""
-    files: tuple[Path, ...]
-    doubt: str | None
+    files: tuple[Path, ...] = ()
+    doubt: str | None = None
     """Why the alleles in `snps` may not be those that were counted."""
 
-    def values(self) -> Floats: ...
+    @abstractmethod
+    def values(self) -> Floats:
+        """Return a new array of the correlations, unchecked."""
 
 
 def _named(names: Sequence[str]) -> pl.DataFrame:
@@ -134,11 +137,11 @@ def _as_plink_counted(
     return snps, used, None if "ref-based" in flags else doubt
 
 
-class _Square:
+class _Square(MatrixForm):
     """A table that names its SNPs, or PLINK's bare numbers beside a list of them."""
 
     def __init__(self, file: SideFile) -> None:
-        self._table, self.doubt = SquareTable(file), None
+        self._table = SquareTable(file)
         self.snps, self.files = _named(self._table.names), (file.path,)
         if self._table.names:
             return
@@ -161,7 +164,7 @@ class _Square:
         return self._table.values(self.snps["name"].to_list())
 
 
-class _Pairs:
+class _Pairs(MatrixForm):
     """A line for each pair of SNPs."""
 
     def __init__(self, file: SideFile) -> None:
@@ -242,11 +245,8 @@ class _Pairs:
         return end
 
 
-class HeldMatrix:
+class HeldMatrix(MatrixForm):
     """A Polars or pandas frame whose columns are the SNPs, or a pair of an array and its SNPs."""
-
-    files: tuple[Path, ...] = ()
-    doubt: str | None = None
 
     def __init__(self, data: Any, file: SideFile) -> None:
         remedy = "Give a frame with a column named for each SNP, or a pair (array, names)."
@@ -261,8 +261,8 @@ class HeldMatrix:
             )
             names = data.columns
         elif hasattr(data, "select_dtypes"):
-            text = list(data.select_dtypes(exclude="number").columns[:1])
-            data = data.set_index(text) if text else data
+            named_by = list(data.select_dtypes(exclude="number").columns[:1])
+            data = data.set_index(named_by) if named_by else data
             names, labels = data.columns, list(data.index)
         else:
             raise file.refusal("it has no SNP names", remedy)

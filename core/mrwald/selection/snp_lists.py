@@ -23,6 +23,7 @@ from mrwald.reading.side_files import SideFile, number, read_once
 
 _FORM: Final = "Give one rsID on each line."
 _LINES_SAMPLED: Final = 100
+_ROWS_COMPARED: Final = 20
 _WORD: Final = re.compile(r"[^\s,;|\"'\u200b\ufeff]+")
 
 
@@ -74,23 +75,18 @@ def _in_file(source: Source, plugins: PluginManager) -> Sequence[str]:
         return _in_study(source, plugins)
     file = SideFile(source.path, "SNP list", _FORM)
     try:
-        start = [file.cells(line) for _, line in islice(file.lines(), _LINES_SAMPLED)]
-        is_vcf = any(
-            line.startswith("##fileformat") for _, line in islice(file.lines(comments=True), 1)
-        )
+        is_vcf = next(file.blocks(), b"").startswith(b"##fileformat")
+        start = [cells for _, cells in islice(file.rows(), _ROWS_COMPARED)]
     except InputError:  # It is not text, but a reader may know it.
         return _in_study(source, plugins)
-    # Only a header can say which of several columns of names is meant.
-    if is_vcf or (start and len(start[0]) > 1 and not _are_variants(start[0]).any()):
+    has_variant = [bool(_are_variants(cells).any()) for cells in start]
+    # Only a study's reader can tell from a header which of several columns of names is meant.
+    if is_vcf or (start and len(start[0]) > 1 and not has_variant[0]):
         with suppress(InputError):
             names = _in_study(source, plugins)
-            if _are_variants(names).any() and len(names) >= _are_rows(start):
+            if _are_variants(names).any() and len(names) >= sum(has_variant):
                 return names
     return _listed(file)
-
-
-def _are_rows(rows: Sequence[list[str]]) -> int:
-    return sum(bool(_are_variants(cells).any()) for cells in rows[:20])
 
 
 def _in_study(source: Source, plugins: PluginManager) -> list[str]:

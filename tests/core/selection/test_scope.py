@@ -165,3 +165,12 @@ def test_exclude_snps__by_position_leaves_a_variant_with_other_alleles():
     own = EXPOSURE.select(pl.concat_str("other_allele", "effect_allele", separator=":")).item(0, 0)
     names = [f"6:{POSITIONS[0]}:{own}", f"6:{POSITIONS[1]}:A:ATT"]
     assert numbers(mrwald.select(EXPOSURE, exclude_snps=names, no_clump=True)) == [2, 3, 4, 5, 6]
+
+
+def test_region__finds_a_study_of_rsids_under_a_panels_second_names(tmp_path):
+    counts = np.random.default_rng(0).integers(3, size=(6, 200), dtype=np.int8)
+    write_bed(
+        tmp_path / "p", EXPOSURE.with_columns(rsid=pl.format("{}00;{}", "rsid", "rsid")), counts
+    )
+    settings = {"region": "6:1-29000000", "ld_panel": tmp_path / "p", "no_clump": True}
+    assert numbers(mrwald.select(UNPLACED, **settings)) == [1, 2]

@@ -128,11 +128,12 @@ def _between(
     """Return where the sorted keys lie within any of these ranges."""
     starts, stops = np.searchsorted(keys, firsts), np.searchsorted(keys, lasts, "right")
     sizes = stops - starts
-    return np.arange(sizes.sum()) + np.repeat(stops - sizes.cumsum(), sizes)
+    return np.asarray(np.arange(sizes.sum()) + np.repeat(stops - sizes.cumsum(), sizes))
 
 
 def _places(numbers: NDArray[np.int64], positions: object) -> Places:
-    return numbers << _POSITION_BITS | np.asarray(positions, np.int64).clip(0, _LAST_POSITION)
+    within: Places = np.asarray(positions, np.int64).clip(0, _LAST_POSITION)
+    return numbers << _POSITION_BITS | within
 
 
 def _disjoint(firsts: Places, lasts: Places) -> tuple[Places, Places]:

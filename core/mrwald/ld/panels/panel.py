@@ -10,7 +10,7 @@ import polars as pl
 
 from mrwald.ld.panels.correlations import PanelRegion, RecentRegions
 from mrwald.ld.panels.files import Fileset, filesets
-from mrwald.ld.panels.index import PLACE_BITS, Records, Wanted, under_asked_names
+from mrwald.ld.panels.index import PLACE_BITS, Records, Wanted, names_in, under_asked_names
 from mrwald.ld.panels.matching import PanelMatches, match_ids, match_variants
 from mrwald.ld.panels.plink import Bed, Pgen
 from mrwald.ld.panels.records import RECORD_SCHEMA, Genotypes, site_chromosome
@@ -91,12 +91,13 @@ def look_up(
     sites: pl.DataFrame | None = None,
     spans: Iterable[tuple[str, int, int]] = (),
     chromosomes: Iterable[str] | None = None,
+    every_name: bool = False,
 ) -> pl.DataFrame:
     """Return the panel's variants with one of these rsIDs, at one of these sites or in a span.
 
     `sites` has `chromosome` and `base_pair_location`. The result is in `RECORD_SCHEMA`. Without
     `chromosomes`, on which all the rsIDs lie, every file is searched for them. A variant comes
-    under each of its names that was asked for, and otherwise once, under its first rsID.
+    under each of its names that was asked for, and otherwise under its first rsID or `every_name`.
     """
     wanted = Wanted.of(rsids, sites, spans, chromosomes)
     found = []
@@ -106,7 +107,8 @@ def look_up(
             found.append(
                 rows.with_columns(rows["line"] + number * _LINES_PER_FILE) if number else rows
             )
-    return under_asked_names(pl.concat(found), wanted.ids) if found else RECORD_SCHEMA.to_frame()
+    rows = pl.concat(found) if found else RECORD_SCHEMA.to_frame()
+    return under_asked_names(rows, names_in(rows["id"])["id"] if every_name else wanted.ids)
 
 
 def _holds(panel: LDPanel, chromosome: str) -> Iterator[bool]:

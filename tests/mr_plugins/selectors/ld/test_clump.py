@@ -37,7 +37,7 @@ def panel(tmp_path):
         (("rs22", "1", 200, "T", "C"), "clumped", "r2 = 1.0 with rs1"),
         ((None, "1", 200, "T", "C"), "clumped", "r2 = 1.0 with rs1"),
         ((None, "1", 200, "T", None), "not_in_ld_panel", None),
-        ((None, "2", 200, "T", "C"), "not_in_ld_panel", None),
+        ((None, "2", 200, "T", "C"), "not_in_ld_panel", "the panel has no variant on chromosome 2"),
         (("rs1", "1", 100, "A", "G"), "clumped", "r2 = 1.0 with rs1"),
         (("rs3", "1", 300, "C", "A"), "clumped", "r2 = 1.0 with rs1"),
         (("rs3", "1", 300, "T", "A"), None, None),
