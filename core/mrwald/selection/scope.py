@@ -74,8 +74,9 @@ class Scope:
 
     @property
     def gene_names(self) -> list[str]:
-        """Every name of the genes that were asked for, by which a QTL file may know them."""
-        return [name for region in self.included for name in region.aliases]
+        """The names by which a QTL file may know the gene, if just one was asked for."""
+        genes = [region.aliases for region in self.included if region.aliases]
+        return list(genes[0]) if len(genes) == 1 else []
 
     @property
     def depend_on_a_build(self) -> list[Region]:

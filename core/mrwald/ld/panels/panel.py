@@ -8,7 +8,7 @@ from typing import Final
 import numpy as np
 import polars as pl
 
-from mrwald.ld.panels.correlations import PanelRegion, RecentRegions
+from mrwald.ld.panels.correlations import RecentRegions
 from mrwald.ld.panels.files import Fileset, filesets
 from mrwald.ld.panels.index import PLACE_BITS, Records, Wanted, names_in, under_asked_names
 from mrwald.ld.panels.matching import PanelMatches, match_ids, match_variants
@@ -125,9 +125,9 @@ def share_index(panel: LDPanel, twin: LDPanel) -> None:
     panel._parts, panel._regions = twin._parts, twin._regions
 
 
-def region_of(panel: LDPanel, variants: pl.DataFrame) -> PanelRegion:
-    """Return a region that holds the variants that `locate` found, reusing a recent one."""
-    return panel._regions.holding(variants, panel.genotypes)
+def recent_regions(panel: LDPanel) -> RecentRegions:
+    """Return what a panel keeps of the regions that were last read from it."""
+    return panel._regions
 
 
 def as_variants(records: pl.DataFrame) -> pl.DataFrame:
