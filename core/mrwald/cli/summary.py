@@ -19,7 +19,7 @@ from mrwald.reporting.answers import (
     remarks,
 )
 from mrwald.reporting.overview import DESIGNS, Overview, Question
-from mrwald.reporting.scales import Scale, limits_of
+from mrwald.reporting.scales import limits_of
 from mrwald.reporting.views import Row, View, headlines, sole_analysis
 
 _MOST_ROWS: Final = 20
@@ -102,7 +102,7 @@ def _cells(view: View, row: Row | None, labels: dict[str, str]) -> dict[str, str
     return labels | {
         "SNPs": f"{row['n_snps']:,}",
         "estimate": wording.number(row["beta"]),
-        "95% CI": limits.in_brief() + " †" * limits.is_set,
+        "95% CI": limits.in_brief() + limits.dagger,
         "H4": wording.probability(view.colocalisation if row["primary"] else None),
         "p": wording.p_value(row["p_value"]),
     }
@@ -130,7 +130,7 @@ def _show_populations(overview: Overview) -> None:
     def cell(exposure: str, outcome: str) -> str:
         if not (found := grid.cells.get((exposure, outcome))):
             return "none"
-        return f"{_with_limits(found, found.scale)} {found.marks}".strip()
+        return "{} ({}) {}".format(*found.numbers, found.marks).strip()
 
     initials = {outcome: found.scale.initials for (_, outcome), found in grid.cells.items()}
     header = [f"{y} ({initials[y]})" if initials.get(y) else y for y in grid.outcomes]
@@ -152,12 +152,6 @@ def _least_p(questions: Sequence[Question]) -> float:
     return min((p for p in found if p is not None), default=1.0)
 
 
-def _with_limits(question: Question, scale: Scale) -> str:
-    limits = question.limits
-    text = scale.aligned(limits.span[1] - limits.span[0])
-    return f"{text(question.row['beta'])} ({limits.in_brief(text)}){' †' * limits.is_set}"
-
-
 def _forest(labels: tuple[str, str], questions: Sequence[Question]) -> Iterator[dict[str, str]]:
     """Yield a heading, and then each population's row with its interval as a bar."""
     answered = [question.row for question in questions if question.row["beta"] is not None]
@@ -167,8 +161,9 @@ def _forest(labels: tuple[str, str], questions: Sequence[Question]) -> Iterator[
     def place(effect: float) -> int:
         return round(min(max((effect - low) / step, 0), _BAR_WIDTH - 1))
 
+    ratio = questions[0].scale.initials
     blank = dict.fromkeys(("population", "design", "SNPs", "", "estimate (95% CI)", "p"), "")
-    yield blank | {"population": " on ".join(labels)}
+    yield blank | {"population": " on ".join(labels) + (ratio and f" ({ratio})")}
     for question in questions:
         row, bar = question.row, [" "] * _BAR_WIDTH
         cells = blank | {"population": f"  {row['population']}{' ?' * question.is_in_doubt}"}
@@ -182,7 +177,7 @@ def _forest(labels: tuple[str, str], questions: Sequence[Question]) -> Iterator[
             "design": DESIGNS[row["design"]].name if row["design"] in DESIGNS else "",
             "SNPs": f"{row['n_snps']:,}" if row["n_snps"] else "",
             "": "".join(bar),
-            "estimate (95% CI)": _with_limits(question, question.scale),
+            "estimate (95% CI)": "{} ({})".format(*question.numbers),
             "p": wording.p_value(row["p_value"]),
         }
         if row.get("p_difference") is not None:
@@ -195,7 +190,7 @@ def _show_rows(rows: Sequence[dict[str, str]], total: int = 0) -> None:
     lines = [[row.get(name, "") for name in header] for row in rows]
     keys = 2 if {"exposure", "outcome"} <= {*header} else 1
     print_table(header, [lines], set(header) - set(_WORDS), keys=keys)
-    marks = {cell[-2:] for line in lines for cell in line}
+    marks = {cell.rstrip(")")[-2:] for line in lines for cell in line}
     if " †" in marks:
         print_text("† A confidence set, which stays valid when the instruments are weak.")
     if " ?" in marks:

@@ -23,7 +23,7 @@ from mrwald.reporting.views import Row, View, views_of
 MOST_RANKED: Final = 30
 _MOST_PAIRS: Final = 12
 """Their forest, of four populations each, fills a page."""
-_MOST_IN_FULL: Final = 4
+MOST_IN_FULL: Final = 4
 """Up to this many answers each get a sentence, and more get a table."""
 _MOST_READ_WHOLE: Final = 200
 _PAIR: Final = ["exposure", "outcome"]
@@ -64,6 +64,12 @@ class Question(NamedTuple):
         if self.view and self.view.primary:
             return limits_of(self.view.primary)
         return Limits([(self.row["ci_low"], self.row["ci_high"])])
+
+    @property
+    def numbers(self) -> tuple[str, str]:
+        """Its estimate and limits, for a table."""
+        estimate, limits = self.scale.aligned(self.row["beta"], self.limits)
+        return estimate, limits + self.limits.dagger
 
     @property
     def is_in_doubt(self) -> bool:
@@ -124,7 +130,7 @@ class Overview:
     @property
     def is_few(self) -> bool:
         """Whether each answer can have its own sentence."""
-        return self.summary.height <= _MOST_IN_FULL and not self.has_populations
+        return self.summary.height <= MOST_IN_FULL and not self.has_populations
 
     @cached_property
     def has_several_outcomes(self) -> bool:

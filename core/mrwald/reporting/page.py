@@ -46,7 +46,7 @@ def render_report(result: ResultTables) -> str:
         name_outcomes=overview.has_several_outcomes,
         answers=leading,
         sole=sole,
-        strongest=[q for q in overview.leading if q.view and q.view.primary][:MOST_RANKED],
+        strongest=[q for q in overview.leading if q.view and q.view.primary],
         across=list(across_studies(views, sole)) if overview.is_whole else [],
         kinds={**kinds, **AT_A_GLANCE},
         cautions=_cautions(overview, overview.warnings.filter(~is_note)),

@@ -9,6 +9,8 @@ from mrwald.output import wording
 
 _MULTIPLIED: Final = {"log_odds": "odds", "log_hazard": "hazard"}
 _LARGEST_LOG: Final = 709
+_TWO_DECIMALS: Final = 0.03
+"""Two decimals tell a ratio from its limits if they are this far apart."""
 
 
 class Scale(NamedTuple):
@@ -56,25 +58,29 @@ class Scale(NamedTuple):
         log = effect * self.slope
         return wording.ratio(math.exp(log)) if log < _LARGEST_LOG else "more than 1e+300"
 
-    def aligned(self, width: float) -> Callable[[float], str]:
-        """Return `text` for a column, with the decimals that an interval this wide needs."""
-        width *= self.slope
+    def aligned(
+        self, effect: float, limits: "Limits", width: float | None = None
+    ) -> tuple[str, str]:
+        """Return an effect and its limits with one number of decimals, as in a journal's table.
+
+        They suit an interval of this `width`, which is by default their own.
+        """
+        width = self.slope * (width or limits.span[1] - limits.span[0])
         if not 1e-5 < width < 1e5:
-            return self.text
-        decimals = max(1 - math.floor(math.log10(width)), 2 if self.multiplies else 0)
-        if self.multiplies and width >= 0.03:
-            decimals = 2  # As journals print a ratio.
+            return self.text(effect), limits.in_brief(self.text)
+        decimals = max(1 - math.floor(math.log10(width)), 0)
+        if self.multiplies:
+            decimals = 2 if width >= _TWO_DECIMALS else decimals
 
-        def text(effect: float) -> str:
-            log = min(effect * self.slope, _LARGEST_LOG)
-            value, null = (math.exp(log), 1) if self.multiplies else (effect, 0)
+        def text(value: float, *, is_limit: bool = True) -> str:
+            log = min(value * self.slope, _LARGEST_LOG)
+            shown = round(math.exp(log) if self.multiplies else value, decimals) + 0
+            is_extreme = not 0 < shown < 100 if self.multiplies else abs(shown) >= 1e6
             # Rounding must not hide which side of no effect a limit lies on.
-            is_plain = round(value, decimals) not in (0, null) and abs(value) < (
-                100 if null else 1e6
-            )
-            return f"{value:.{decimals}f}" if is_plain else self.text(effect)
+            is_on_null = is_limit and shown == (1 if self.multiplies else 0)
+            return self.text(value) if is_extreme or is_on_null else f"{shown:.{decimals}f}"
 
-        return text
+        return text(effect, is_limit=False), limits.in_brief(text)
 
 
 class Limits(NamedTuple):
@@ -86,6 +92,11 @@ class Limits(NamedTuple):
     @property
     def name(self) -> str:
         return "95% confidence set" if self.is_set else "95% CI"
+
+    @property
+    def dagger(self) -> str:
+        """The mark that follows a confidence set in a table."""
+        return " †" if self.is_set else ""
 
     @property
     def span(self) -> tuple[float, float]:

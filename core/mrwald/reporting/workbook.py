@@ -29,7 +29,7 @@ from mrwald.reporting.views import headlines
 
 # Excel's own limits.
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 1_048_576, 16_384, 32_767
-_WIDEST_COLUMN: Final = 60
+_WIDEST_COLUMN: Final = 72
 _CONTENTS: Final = {
     "Summary": "The estimate to report for each exposure, outcome and population, beside its "
     "sensitivity analyses and diagnostics.",
@@ -42,7 +42,8 @@ _CONTENTS: Final = {
 }
 _CODES: Final = ("reason", "role", "outcome_scale", "effect_scale")
 """The columns whose values are codes of ours, and read better with spaces."""
-_LAST: Final = ("status", "warnings", "severity", "checks", "details", "message")
+_LAST: Final = ("severity", "status", "warnings", "checks", "details", "message")
+"""The columns of prose, which would part the numbers."""
 _METADATA: Final = ("trait", "ancestry", "cases", "controls", "case_share", "accession")
 
 
@@ -104,10 +105,7 @@ def _tables(overview: Overview) -> dict[str, _Table]:
             height += piece.height
             filled |= {column.name for column in piece if column.count()}
         columns = [column for column in rows.empty.columns if column in filled or not height]
-        if name == "Warnings":
-            columns.sort(key=lambda column: column != "severity")
-        else:
-            columns.sort(key=_LAST.__contains__)
+        columns.sort(key=lambda column: _LAST.index(column) if column in _LAST else -1)
         found = {c: heading_of(c, titles, per_snp=name == "Instruments") for c in columns}
         headings = {column: heading for column, heading in found.items() if heading}
         if len(headings) > _MOST_COLUMNS:
@@ -134,9 +132,8 @@ def _with_strength(instruments: pl.DataFrame) -> pl.DataFrame:
         instruments = instruments.with_columns(
             ((beta / se) ** 2).alias(study.column("f")), share.alias(study.column("r2"))
         )
-    by_study = sorted(
-        studies, key=lambda study: (study.role != "exposure", study.role.endswith("outcome"))
-    )
+    # Only a pool's rows have its labelled studies, so they come last.
+    by_study = sorted(studies, key=lambda key: (not key.is_alone, key.role == "outcome"))
     values = [c for study in by_study for m in OF_A_STUDY if (c := study.column(m)) in instruments]
     others = [column for column in instruments.columns if column not in values]
     variant = others.index("other_allele") + 1
@@ -158,7 +155,9 @@ def _in_words(piece: pl.DataFrame, titles: Mapping[str, str]) -> pl.DataFrame:
         **{name: pl.col(name).str.replace_all(",", ", ") for name in ("warnings", "outliers")},
         "design": pl.col("design").replace(summary_table.DESIGNS),
         "status": pl.col("status").replace("ok", None),
-        "confidence_set": parsed("confidence_set", _set_in_words),
+        "confidence_set": pl.struct("confidence_set", "ci_low", "ci_high").map_elements(
+            _set_in_words, pl.String
+        ),
         "details": parsed("details", _details_in_words),
         "checks": parsed("checks", _checks_in_words),
     }
@@ -167,8 +166,10 @@ def _in_words(piece: pl.DataFrame, titles: Mapping[str, str]) -> pl.DataFrame:
     )
 
 
-def _set_in_words(pieces: Sequence[Sequence[float | str]]) -> str:
-    return Limits([(float(low), float(high)) for low, high in pieces]).in_words()
+def _set_in_words(row: Mapping[str, Any]) -> str | None:
+    pieces = [(float(low), float(high)) for low, high in json.loads(row["confidence_set"] or "[]")]
+    is_interval = pieces in ([], [(row["ci_low"], row["ci_high"])])
+    return None if is_interval else Limits(pieces).in_words()
 
 
 def _details_in_words(details: Mapping[str, object]) -> str:
@@ -189,6 +190,7 @@ def _studies(overview: Overview) -> pl.DataFrame:
     sizes = {(f.role, f.label, f.described["source"]): f.size for f in facts}
     studies = [s for s in overview.result.provenance["inputs"] if s["role"] != "table"]
     studies += [{**f.described, "role": f.role} for f in facts if f.described["role"] == "table"]
+    studies.sort(key=lambda study: study["role"] == "outcome")
     rows = [
         {
             "study": study["label"],
@@ -241,7 +243,9 @@ class _Book:
         options = {"constant_memory": True, "use_zip64": True, "tmpdir": str(path.parent)}
         self._book = xlsxwriter.Workbook(path, options)
         add, wrapped = self._book.add_format, {"text_wrap": True, "valign": "top"}
-        self._heading = add({**wrapped, "bold": True, "bottom": 1, "bg_color": "#eef5fa"})
+        heading = {**wrapped, "bold": True, "bottom": 1, "bg_color": "#eef5fa"}
+        self._over_text = add({**heading, "align": "left", "indent": 1})
+        self._over_numbers = add({**heading, "align": "right"})
         self._title, self._prose = add({"bold": True, "font_size": 12}), add(wrapped)
         self._text = add({"num_format": "@", "indent": 1, "align": "left"})
         codes = ("0", "0.0", "0.000", "0.0000", "0.00E+00")
@@ -284,11 +288,13 @@ class _Book:
         sheet = self._book.add_worksheet(name)
         sheet.set_row(0, 48)
         for place, (column, (text, _)) in enumerate(table.headings.items()):
-            is_text = sample[column].dtype == pl.String
-            longest = sample[column].str.len_chars().max() if is_text else 8
+            is_text = not sample[column].dtype.is_numeric()
+            longest = sample[column].cast(pl.String).str.len_chars().max() if is_text else 8
             width = max(cast("int", longest or 0), *map(len, text.split()), len(text) // 3 + 3)
             sheet.set_column(place, place, min(width + 4, _WIDEST_COLUMN))
-            self._write_text(sheet, 0, place, text, self._heading)
+            self._write_text(
+                sheet, 0, place, text, self._over_text if is_text else self._over_numbers
+            )
         sheet.freeze_panes(1, 2)
         sheet.autofilter(0, 0, min(rows, _MOST_ROWS - 1), max(len(table.headings) - 1, 0))
         sheet.set_landscape()

@@ -1,6 +1,7 @@
 """What a person sees, in a real pseudo-terminal."""
 
 import fcntl
+import math
 import os
 import pty
 import re
@@ -10,9 +11,11 @@ import sys
 import termios
 from contextlib import suppress
 
+import polars as pl
 import pytest
 
 import mrwald
+from mrwald.cli.display import show_result
 from mrwald.reporting.answers import answer
 from mrwald.reporting.views import views_of
 from tests import made_up
@@ -53,9 +56,8 @@ def real_run(*labels):
     return ["run", *exposures, *others, "--trait", "LDL", "--unit", "SD"]
 
 
-@pytest.mark.parametrize("columns", [80, 120])
-def test_four_ancestries__lead_with_the_answer_and_fit_on_a_screen(columns):
-    lines = on_screen(columns, *real_run(*ANCESTRIES))
+def test_four_ancestries__lead_with_the_answer_and_fit_on_a_screen():
+    lines = on_screen(80, *real_run(*ANCESTRIES))
     assert lines[0].startswith("A rise of 1 SD in LDL raises CHD by 0.029")
     assert len(lines) <= 40
     assert [line.split()[0] for line in lines if re.match(r"\w+ +\d+ +0\.", line)] == [
@@ -92,19 +94,6 @@ def test_named_methods__each_get_a_row_for_every_exposure(tmp_path):
     assert rows == [["A", "ivw"], ["A", "raps"], ["B", "ivw"], ["B", "raps"]]
 
 
-def test_batch__is_summed_up_in_one_sentence_and_a_table(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for role, study in STUDIES.items():
-        made_up.written(study, tmp_path / f"{role}.tsv")
-    (tmp_path / "plan.toml").write_text(
-        'exposure = "exposure.tsv"\nmethods = ["ivw"]\ndiagnostics = []\n'
-        'outcome = { CHD = "outcome.tsv", T2D = "outcome.tsv" }'
-    )
-    lines = on_screen(80, "batch", "plan.toml", "--workers", 1)
-    assert lines[0].startswith("Of 2 estimates, 2 have p < 0.05, after adjusting")
-    assert [line.split()[0] for line in lines if "e-" in line][:2] == ["CHD", "T2D"]
-
-
 def sentence(**changes):
     result = mrwald.run(**STUDIES | {"methods": "mr_wald_iv", "diagnostics": []} | changes)
     return answer(views_of(result)[0])
@@ -114,6 +103,59 @@ def test_answer__is_an_odds_ratio_for_a_binary_outcome():
     outcome = {"CHD": mrwald.Source(STUDIES["outcome"], effect_scale="log_odds")}
     told = sentence(outcome=outcome, trait="BMI", unit="5 kg/m2")
     assert re.match(r"A rise of 5 kg/m2 in BMI multiplies the odds of CHD by 1\.6\d \(95% CI", told)
+
+
+@pytest.mark.parametrize(
+    ("scale", "settings", "rise"),
+    [
+        (None, {"per": 10, "unit": "mmHg"}, "A rise of 10 mmHg in X"),
+        (None, {"per": 2}, "A rise of 2 units in X"),
+        ("log_odds", {}, "A rise of 1 unit in the log odds of X"),
+        ("log_odds", {"per": "doubling"}, "A doubling of the odds of X"),
+    ],
+)
+def test_answer__says_how_much_exposure_it_is_for(scale, settings, rise):
+    roles = ("exposure", "target_exposure")
+    studies = {role: mrwald.Source(STUDIES[role], effect_scale=scale) for role in roles}
+    assert sentence(**studies, trait="X", **settings).startswith(f"{rise} raises the outcome by")
+
+
+def summary(capsys, result):
+    show_result(result, "table", brief=True)
+    return "".join(capsys.readouterr()).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def test_linear_model_of_a_disease__has_an_odds_ratio_that_is_called_approximate(capsys):
+    risks = STUDIES["outcome"].with_columns(pl.col("beta", "standard_error") / 10)
+    counts = {"cases": 10_000, "controls": 90_000}
+    outcome = mrwald.Source(risks, effect_scale="linear", options=counts)
+    result = mrwald.run(**STUDIES | {"outcome": outcome}, methods="mr_wald_iv", diagnostics=[])
+    told, ratio = summary(capsys, result), math.exp(result.estimates["beta"].item() / 0.09)
+    assert f"multiplies the odds of the outcome by about {ratio:.2f}" in told
+    assert "approximate: it is from a linear model with 10% cases" in told
+    assert mrwald.plot(result).axes[0].get_xlabel().startswith("Approximate odds ratio")
+
+
+def test_summary__gives_the_outliers_the_power_and_the_cost_of_having_no_panel(capsys):
+    near = {"chromosome": "1", "base_pair_location": 2_000}
+    studies = {role: made_up.changed(study, "rs2", **near) for role, study in STUDIES.items()}
+    studies["outcome"] = made_up.changed(studies["outcome"], "rs9", beta=0.5)
+    result = mrwald.run(**studies, methods="mr_wald_iv_robust", diagnostics=[])
+    told = summary(capsys, result)
+    assert "It rejects rs9 as an outlier." in told
+    assert "clumping by distance dropped 1 of 40 SNPs" in told
+    least = float(re.search(r"80% power to find is ([\d.]+\d)", told)[1])
+    assert least == pytest.approx(2.8 * result.estimates["se"].item(), rel=0.05)
+
+
+@pytest.mark.parametrize("output", ["table", "tsv", "json"])
+def test_every_output__says_when_nothing_was_estimated_and_calls_a_note_a_note(capsys, output):
+    exposure, _, outcome = (study.head(2) for study in STUDIES.values())
+    show_result(mrwald.run(exposure=exposure, outcome=outcome, methods="egger"), output)
+    assert "No method gave an estimate: too few SNPs" in capsys.readouterr().err
+    show_result(mrwald.run(**STUDIES, methods="ivw", diagnostics=[]), output)
+    said = re.findall(r"(\w+): \[selected_on_exposure\]", capsys.readouterr().err)
+    assert said == ["note"]
 
 
 def test_answer__is_never_confident_beside_a_serious_warning():

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from mrwald.reporting.figures import embedding
+from mrwald.reporting.page import render_report
 from tests.core.reporting import results
 
 
@@ -29,9 +31,21 @@ def saved(pooled, awkward, cis, tmp_path_factory):
 
     @cache
     def folder(name):
-        if name == "batch":
-            return Path(results.batch(root / name).provenance["out"])
+        if name in ("batch", "populations"):
+            return Path(getattr(results, name)(root / name).provenance["out"])
         (made.get(name) or getattr(results, name)()).save(root / name)
         return root / name
 
     return folder
+
+
+@pytest.fixture
+def words(monkeypatch):
+    """The page of a result without its figures, which take nearly all the time."""
+
+    def page(result):
+        with monkeypatch.context() as patched:
+            patched.setattr(embedding, "render", lambda *_, **__: b"")
+            return results.Page(render_report(result))
+
+    return page

@@ -1,6 +1,7 @@
 """Small results to draw, and ways to read a page back."""
 
 import base64
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -121,6 +122,55 @@ def batch(folder):
         },
     }
     return mrwald.batch(plan, out=folder / "result", workers=1)
+
+
+def many_outcomes(result, count):
+    """A batch of one group, in which the later an outcome comes, the smaller its p-values."""
+    names = pl.DataFrame({"outcome": [f"y{number}" for number in range(count)]}).with_row_index()
+
+    def grouped(rows):
+        crossed = names.join(rows.drop("outcome", strict=False), how="cross")
+        return crossed.with_columns(exposure="G:" + pl.col("exposure"))
+
+    warning = pl.DataFrame(
+        {"code": "odd", "exposure": "AFR", "method": "ivw", "severity": "warning", "affects": "ivw"}
+    )
+    records = [
+        record
+        | {"group": "G", "outcome": y, "exposure": f"G:{record['exposure']}"}
+        | {"pools": [f"G:{label}" for label in record["pools"]]}
+        for y in names["outcome"]
+        for record in result.provenance["analyses"]
+    ]
+    estimates = grouped(result.estimates).with_columns(p_value=1 / (pl.col("index") + 1.0) ** 4)
+    return replace(
+        result,
+        estimates=estimates,
+        **{n: grouped(getattr(result, n)) for n in ("diagnostics", "instruments", "exclusions")},
+        warnings=grouped(warning).with_columns(message=pl.format("Number {}.", "index")),
+        provenance={**result.provenance, "analyses": records},
+    )
+
+
+def populations(folder):
+    """One exposure and two outcomes in three populations. On T2D, its effect differs in AFR."""
+    folder.mkdir()
+    rng, sites, lines = np.random.default_rng(0), made_up.variants(15), []
+    shared = rng.choice([-1, 1], 15) * rng.uniform(0.08, 0.2, 15)
+    for population in ("EUR", "EAS", "AFR"):
+        true = shared * rng.uniform(0.8, 1.2, 15)
+        effects = {"BMI": 1, "CHD": 0.4, "T2D": 0.9 if population == "AFR" else 0.2}
+        for trait, effect in effects.items():
+            beta = rng.normal(effect * true, 0.004)
+            study = sites.with_columns(beta=beta, standard_error=0.004, n=100_000)
+            if trait != "BMI":
+                study = study.with_columns(odds_ratio=np.exp(beta)).drop("beta")
+            file = made_up.written(study, folder / f"{trait}_{population}.tsv").name
+            place = f"exposure,{trait}," if trait == "BMI" else f"outcome,,{trait}"
+            lines.append(f"{file},{place},{population}")
+    (folder / "studies.csv").write_text("\n".join(["file,role,group,label,population", *lines]))
+    chosen = {"methods": ["mr_wald_iv", "ivw"], "diagnostics": []}
+    return mrwald.batch(folder / "studies.csv", out=folder / "result", workers=1, **chosen)
 
 
 def svg_texts(svg):

@@ -15,6 +15,7 @@ KINDS = {
     "multivariable": "with the other traits held fixed",
     "cis": "multiplies the odds of CHD by",
     "batch": "Of 6 estimates",
+    "populations": "Of 2 pairs",
     "awkward": "<script>",
 }
 
@@ -44,7 +45,8 @@ def test_report__renders_offline_and_legibly_on_a_phone_and_a_desktop(browser, s
         answer = page.locator(".lead").first
         assert re.search(KINDS[name], answer.inner_text())
         assert answer.bounding_box()["y"] + answer.bounding_box()["height"] < SCREEN
-        assert smallest_letters(page.locator(".forest img").first) >= LEGIBLE_PIXELS
+        for forest in page.locator(".forest img, .populations img").all():
+            assert smallest_letters(forest) >= LEGIBLE_PIXELS
         page.close()
     assert complaints == []
     assert {url for url in requests if not url.startswith("data:")} == {address}

@@ -1,31 +1,24 @@
+import json
 import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import matplotlib as mpl
 import polars as pl
 import pytest
 
 import mrwald
+from mrwald.ld_scores.made_up import write_overlapping_studies
 from mrwald.output import wording
-from mrwald.reporting.figures import embedding
 from mrwald.reporting.figures.rendering import render
 from mrwald.reporting.figures.style import Drawing
 from mrwald.reporting.page import render_report
 from tests import made_up
 from tests.core.reporting import results
-from tests.core.reporting.results import AWKWARD, Page, svg_texts, table
+from tests.core.reporting.results import AWKWARD, Page, many_outcomes, svg_texts, table
 from tests.registering import plugins_with
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-@pytest.fixture
-def words(monkeypatch):
-    """The page of a result without its figures, which take nearly all the time."""
-    monkeypatch.setattr(embedding, "render", lambda *_, **__: b"")
-    return lambda result: Page(render_report(result))
 
 
 def read(folder):
@@ -90,6 +83,13 @@ def test_report__of_several_traits_gives_each_beside_its_univariable_effect(save
             f"{wording.number(row['beta'])} {wording.interval(row['ci_low'], row['ci_high'])}"
             for row in (direct, record["univariable"])
         ]
+        split = result.diagnostics.filter(name="mediation", exposure=record["trait"])["details"]
+        split = json.loads(split.item())
+        limits = wording.interval(split["indirect_ci_low"], split["indirect_ci_high"])
+        cells.append(f"{wording.number(split['indirect'])} {limits}")
+        if split["proportion_ci_low"] is not None:
+            shares = (split[f"proportion{end}"] for end in ("", "_ci_low", "_ci_high"))
+            cells.append("{:.0%} {:.0%} to {:.0%}".format(*shares))
         assert " ".join([record["trait"], *cells, wording.number(f.item())]) in page["answer"]
     assert "multivariable Mendelian randomization" in page["methods"]
 
@@ -191,6 +191,41 @@ def test_report__draws_a_single_snp_of_any_size(unit):
     assert len(Page(render_report(result)).figures) == 4
 
 
+def test_report__of_a_saved_result_estimated_again_keeps_its_account(saved, words):
+    again = mrwald.estimate(saved("pooled"), exclude_snps="rs5", per=10, unit="mmHg")
+    methods = words(again)["methods"]
+    for part in (
+        "the exposure from AFR and EAS",
+        "strongest SNP within 10,000 kb",
+        "We left out rs5.",
+        "Effects are given per 10 mmHg",
+    ):
+        assert part in methods
+    assert "power that you made" not in methods
+
+
+def test_report__gives_a_measured_overlap_and_the_uncorrected_estimate(words, tmp_path):
+    write_overlapping_studies(tmp_path)
+    names = {"exposure": "bmi_meta", "target_exposure": "bmi_cohort", "outcome": "sbp_cohort"}
+    files = {role: tmp_path / f"{name}.tsv.gz" for role, name in names.items()}
+    result = mrwald.run(**files, ld_scores=tmp_path, methods="mr_wald_iv", diagnostics=[])
+    page, (record,) = words(result), result.provenance["analyses"]
+    measured, plain = record["measured"], record["uncorrected"]
+    assert "overlap? Yes, as measured." in page["assumptions"]
+    for entry in (*measured["overlap"].values(), measured["outcome_correlation"]):
+        assert f"{entry['value']:.2f} (SE {entry['se']:.3f})" in page["assumptions"]
+    assert f"Uncorrected, it is {wording.number(plain['beta'])}" in page["assumptions"]
+    assert "LD-score regression [2]" in page["methods"]
+
+
+def test_report__of_two_studies_that_overlap_says_which_way_that_biases_them(words):
+    exposure, _, outcome = made_up.studies(8).values()
+    result = mrwald.run(exposure=exposure, outcome=outcome, overlap_correlation=0.3, methods="ivw")
+    told = words(result)["assumptions"]
+    assert "Yes, as stated. Their errors are correlated with the outcome's at 0.30." in told
+    assert "not corrected for. It draws the estimate towards the observational" in told
+
+
 def test_report__keeps_labels_as_text(saved):
     page = Page(read(saved("awkward")))
     assert "script" not in page.tags
@@ -223,49 +258,6 @@ def test_render__keeps_a_setting_that_the_host_changes_meanwhile():
     with mpl.rc_context():
         render(Drawing([panel]), "svg", dpi=10)
         assert mpl.rcParams["lines.linewidth"] == 7
-
-
-def many_outcomes(result, count):
-    """A batch of one group, in which the later an outcome comes, the smaller its p-values."""
-    names = pl.DataFrame({"outcome": [f"y{number}" for number in range(count)]}).with_row_index()
-
-    def grouped(rows):
-        crossed = names.join(rows.drop("outcome", strict=False), how="cross")
-        return crossed.with_columns(exposure="G:" + pl.col("exposure"))
-
-    warning = pl.DataFrame(
-        {"code": "odd", "exposure": "AFR", "method": "ivw", "severity": "warning", "affects": "ivw"}
-    )
-    records = [
-        record
-        | {"group": "G", "outcome": y, "exposure": f"G:{record['exposure']}"}
-        | {"pools": [f"G:{label}" for label in record["pools"]]}
-        for y in names["outcome"]
-        for record in result.provenance["analyses"]
-    ]
-    estimates = grouped(result.estimates).with_columns(p_value=1 / (pl.col("index") + 1.0) ** 4)
-    return replace(
-        result,
-        estimates=estimates,
-        **{n: grouped(getattr(result, n)) for n in ("diagnostics", "instruments", "exclusions")},
-        warnings=grouped(warning).with_columns(message=pl.format("Number {}.", "index")),
-        provenance={**result.provenance, "analyses": records},
-    )
-
-
-def test_report__of_a_batch_is_bounded_and_says_what_it_leaves_out(pooled, words):
-    small, large = (words(many_outcomes(pooled, count)) for count in (40, 400))
-    assert len(large.figures) == len(small.figures)
-    for section in ("answer", "assumptions", "tables", "studies", "variants"):
-        assert len(large[section]) < 1.1 * len(small[section])
-    assert large["answer"].startswith("Of 400 estimates, 398 have p < 0.05, after adjusting")
-    listed = re.findall(r"G (y\d+)", large["answer"])
-    assert listed == [f"y{number}" for number in range(399, 369, -1)]
-    assert "first 30 of 400; summary.tsv has them all" in large["answer"]
-    assert "Number 3. (G:AFR on y3; ivw) And 396 more like it" in large["answer"]
-    assert "6 of 1,200 analyses" in large["figures"]
-    assert "30 of 1,200 analyses" in large["tables"]
-    assert "Benjamini-Hochberg" in large["methods"]
 
 
 def test_notebook__shows_a_bounded_table_of_text(pooled, awkward):

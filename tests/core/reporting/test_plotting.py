@@ -211,6 +211,24 @@ def test_single_snps__are_ratios_on_the_study_that_the_reported_estimate_is_per(
         assert bar == pytest.approx(sorted(ratios.clip(*ax.get_xlim())))
 
 
+@pytest.mark.parametrize("kind", ["forest", "single_snps", "leave_one_out"])
+def test_forests__are_in_the_units_of_per(kind):
+    plain, scaled = (
+        forest_rows(mrwald.plot(mrwald.estimate(TABLE, methods="ivw", per=k), kind).axes[0])
+        for k in (1, 10)
+    )
+    for (_, x, bar), (_, scaled_x, scaled_bar) in zip(plain, scaled, strict=True):
+        assert [scaled_x, *scaled_bar] == pytest.approx(np.multiply(10, [x, *bar]))
+
+
+@pytest.mark.parametrize("kind", ["scatter", "target_scatter", "wald_fits"])
+def test_scatters__keep_their_lines_through_their_points_whatever_per_says(result, kind):
+    scaled = mrwald.estimate(TABLE, methods=METHODS, options=QUICK, per=10)
+    plain, drawn = (fits(mrwald.plot(found, kind).axes[0]) for found in (result, scaled))
+    assert plain
+    assert drawn == {name: pytest.approx(line) for name, line in plain.items()}
+
+
 def test_scatter__of_several_traits_has_the_direct_effect_as_the_slope_of_its_points():
     result = results.multivariable()
     (ax,) = mrwald.plot(result, "scatter", exposure="HDL").axes

@@ -31,6 +31,7 @@ _LARGEST_LOG: Final = 230
 _LEAST_FOR_COLUMNS: Final = 130 * style.MILLIMETRE
 _MOST_NAMED: Final = 500
 """More rows would make a figure over two metres tall, so they are drawn close and unnamed."""
+_PAGE_HEIGHT: Final = 200 * style.MILLIMETRE
 _POINT, _GAP = 1 / 72, 9
 
 
@@ -110,12 +111,13 @@ class _Layout:
         self.is_stacked = is_narrow and not forest.is_dense
         self.has_numbers = self.is_named and not (is_narrow and forest.is_dense)
         self.size = style.FONT_SIZE - (1 if is_narrow or forest.is_dense else 0.5)
-        self.row_inches = 0.31 if self.is_stacked else 0.15 if forest.is_dense else 0.19
         # Each section takes a row for its heading, and a little space after it.
         heights = (len(s.entries) + bool(s.heading) + 0.4 for s in forest.sections)
         *self.tops, self.bottom = accumulate(heights, initial=0.0)
         self.key = list(self._key())
-        rows = self.row_inches * (self.bottom if self.is_named else 40)
+        # Rows close up to fit on a page, as far as they can.
+        fitting = min(max(_PAGE_HEIGHT / self.bottom, 0.145), 0.15 if forest.is_dense else 0.19)
+        rows = (0.31 if self.is_stacked else fitting) * (self.bottom if self.is_named else 40)
         self.height = 0.85 + 0.3 * bool(forest.title) + rows + 0.15 * len(self.key)
 
     def _key(self) -> Iterator[tuple[Artist, str]]:
@@ -203,10 +205,9 @@ class _Layout:
 
     def _numbers(self, ax: Axes, places: Sequence[float]) -> None:
         scale = self.forest.scale
-        text = scale.aligned(min(e.limits.span[1] - e.limits.span[0] for e in self.entries))
+        least = min(e.limits.span[1] - e.limits.span[0] for e in self.entries)
         estimates = [
-            typeset(f"{text(e.beta)} ({e.limits.in_brief(text)})")
-            + (" †" if e.limits.is_set else "")
+            typeset("{} ({})".format(*scale.aligned(e.beta, e.limits, least))) + e.limits.dagger
             for e in self.entries
         ]
         columns = {

@@ -17,8 +17,8 @@ from mrwald.plugins.manager import PluginManager
 from mrwald.reporting.figures import forests, overviews, scatters
 from mrwald.reporting.figures.scatters import region
 from mrwald.reporting.figures.style import Choices, Drawing, NothingToDrawError, Panel, laid_out
-from mrwald.reporting.overview import MOST_RANKED, Overview
-from mrwald.reporting.views import Row, View, featured
+from mrwald.reporting.overview import MOST_IN_FULL, MOST_RANKED, Overview
+from mrwald.reporting.views import Row, View, by_evidence, featured, headlines, sole_analysis
 
 _MOST_ANALYSES, _MOST_OUTCOMES = 6, 3
 
@@ -217,6 +217,12 @@ def _of_plugin(figure: Figure) -> FigureKind:
 
 def worth_drawing(views: Sequence[View]) -> list[View]:
     """Return as many of the analyses as a reader will look through."""
+    leading = headlines(views)
+    if len(leading) > MOST_IN_FULL and not sole_analysis(leading):
+        # The figures of the whole result say more than any further ones could.
+        top = by_evidence(leading)[:_MOST_OUTCOMES]
+        kept = {(x, view.outcome) for view in top for x in (view.exposure, *view.record["pools"])}
+        views = [view for view in views if (view.exposure, view.outcome) in kept]
     return featured(views, _MOST_ANALYSES, _MOST_OUTCOMES)
 
 

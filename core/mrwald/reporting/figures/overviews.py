@@ -53,7 +53,7 @@ def heat_map(overview: Overview, choices: Choices) -> Drawing:
             ax.text(
                 x,
                 y,
-                typeset(cell.scale.aligned(4 * cell.row["se"])(cell.row["beta"])) + cell.marks,
+                typeset(cell.numbers[0]) + cell.marks,
                 ha="center",
                 va="center",
                 size=style.FONT_SIZE - 1.5,
