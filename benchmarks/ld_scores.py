@@ -15,7 +15,7 @@ from benchmarks import genome_files
 from benchmarks.measuring import HEADINGS, MRWALD, in_turns, print_table, verdict
 from mrwald.ld_scores.made_up import TRUE_EFFECT, Genome, z_scores
 from mrwald.ld_scores.overlaps import is_overlap, outcome_correlation_of, overlap_of
-from mrwald.ld_scores.regression import Association, PairFit, fit_errors
+from mrwald.ld_scores.regression import Association, PairFit, Regressor, fit_errors
 from mrwald_methods.iv.estimators import mr_wald_iv_robust
 
 N_SNPS, MEAN_BLOCK, N_CAUSAL, EFFECT_SD = 200_000, 15, 4_500, 0.00707
@@ -120,7 +120,7 @@ def _replicate(
         )
         for se in [factor / math.sqrt(study.n[0])]
     }
-    first, second = fit_errors(x, g, scores), fit_errors(g, y, scores)
+    first, second = (fit_errors(*pair, Regressor.of(scores)) for pair in ((x, g), (g, y)))
     overlap, correlation = overlap_of(first), outcome_correlation_of(second)
     row = {"snps": leads.size, "overlap": overlap.value, "applied": float(is_overlap(overlap))}
     values = {

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Final, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mrwald.model.effects import Floats
 
@@ -46,6 +47,32 @@ class Association(NamedTuple):
     n: Floats
 
 
+class Regressor(NamedTuple):
+    """Each SNP's LD score, and what share of an independent observation it counts for."""
+
+    scores: Floats
+    shares: Floats
+
+    @classmethod
+    def of(cls, scores: Floats) -> "Regressor":
+        """SNPs in LD repeat each other's evidence, so each counts for one over its score."""
+        return cls(scores, 1 / np.maximum(scores, 1))
+
+    def at(self, snps: NDArray[np.bool_]) -> "Regressor":
+        return Regressor(self.scores[snps], self.shares[snps])
+
+    def thinned(self, most: int) -> tuple[NDArray[np.bool_], "Regressor"]:
+        """Return which SNPs to keep, at most so many, and those with the shares of all.
+
+        They are taken at even steps along the running total of the shares. So the SNPs in little
+        LD, which say most about an intercept, are all kept, and only repetition is lost.
+        """
+        step = self.shares.sum() / most
+        chances = np.minimum(self.shares / step, 1)
+        kept = np.diff(np.floor(chances.cumsum()), prepend=0) > 0
+        return kept, Regressor(self.scores, self.shares / chances).at(kept)
+
+
 @dataclass(frozen=True)
 class Line:
     """A fitted line, as `jackknife` takes it. The slope is a variance or covariance per SNP."""
@@ -80,16 +107,17 @@ class PairFit:
         return jackknife(self.cross.slope / np.sqrt(self.first.slope * self.second.slope))
 
 
-def fit_study(study: Association, scores: Floats) -> Line:
+def fit_study(study: Association, ld: Regressor) -> Line:
     """Fit the intercept to the weak SNPs, and then the slope to all."""
-    x, y = study.n * scores, study.z**2
-    intercept = _fit_squares(x, y, _redundancy(scores) * (y < _WEAK)).intercept
-    return _fit_squares(x, y, _redundancy(scores), intercept)
+    x, y = study.n * ld.scores, study.z**2
+    intercept = _fit_squares(x, y, ld.shares * (y < _WEAK)).intercept
+    return _fit_squares(x, y, ld.shares, intercept)
 
 
-def fit_pair(first: Association, second: Association, scores: Floats) -> PairFit:
+def fit_pair(first: Association, second: Association, ld: Regressor) -> PairFit:
     """Fit two studies whose z-scores are signed for the same alleles."""
-    shares, lines, variances = _redundancy(scores), [], np.ones_like(scores)
+    scores, shares = ld
+    lines, variances = [], np.ones_like(scores)
     for study in (first, second):
         x = study.n * scores
         lines.append(_fit_squares(x, study.z**2, shares))
@@ -101,16 +129,11 @@ def fit_pair(first: Association, second: Association, scores: Floats) -> PairFit
     return PairFit(lines[0], lines[1], cross, scores.size)
 
 
-def fit_errors(first: Association, second: Association, scores: Floats) -> PairFit:
+def fit_errors(first: Association, second: Association, ld: Regressor) -> PairFit:
     """Fit a pair for its intercepts alone, which large effects only make less precise."""
     kept = np.maximum(first.z**2, second.z**2) < _OUTLYING
     first, second = (Association(study.z[kept], study.n[kept]) for study in (first, second))
-    return fit_pair(first, second, scores[kept])
-
-
-def _redundancy(scores: Floats) -> Floats:
-    """SNPs in LD repeat each other's evidence, so each counts for one over its score."""
-    return 1 / np.maximum(scores, 1)
+    return fit_pair(first, second, ld.at(kept))
 
 
 def _fit_squares(x: Floats, y: Floats, shares: Floats, intercept: Floats | None = None) -> Line:

@@ -14,6 +14,7 @@ import polars as pl
 
 from mrwald.downloads.cache import resolve
 from mrwald.errors import InputError
+from mrwald.ld_scores.regression import Regressor
 from mrwald.model.file_names import EACH_CHROMOSOME, chromosome_files
 from mrwald.model.variant_names import AUTOSOMES, standard_chromosome
 from mrwald.reading.files import blaming, is_file
@@ -29,8 +30,10 @@ _HEADINGS: Final = {
     "score": ("l2", "ld_score", "basel2"),
 }
 
-# A worker meets the same scores in every study. Each of six ancestries' takes about 40 MB.
+# A worker meets the same scores in every study. Each of six ancestries' takes about 15 MB.
 _SETS_KEPT: Final = 6
+# A well-chosen quarter of the usual 1.2 million SNPs gives an intercept just as precisely.
+_ENOUGH: Final = 300_000
 
 SITE_BITS: Final = 32
 KEYS: Final = {
@@ -50,29 +53,31 @@ class LDScores:
     """One population's LD scores. They travel to workers as paths, and are read again there.
 
     `stamps` has each file's size and time, which tell a replaced file from the one that was read.
+    If there are more SNPs than `most`, they are thinned to about that many.
     """
 
     name: str
     files: tuple[Path, ...]
     stamps: tuple[tuple[int, int], ...]
+    most: int | None
 
     @classmethod
-    def open(cls, given: str | os.PathLike[str]) -> "LDScores":
+    def open(cls, given: str | os.PathLike[str], most: int | None = _ENOUGH) -> "LDScores":
         """Take a file, a folder, a prefix, a path with `{chr}`, or a name from `mrwald fetch`."""
         path = resolve(os.path.expanduser(given), "scores")  # noqa: PTH111 - Path's can raise
         with blaming(given):
             files = tuple(file.absolute() for file in _files(path))
             stamps = tuple((stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, files))
-        scores = cls(os.fspath(given), files, stamps)
+        scores = cls(os.fspath(given), files, stamps, most)
         _read(scores)  # A fault in them should not wait for a study to be scanned.
         return scores
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LDScores, (self.name, self.files, self.stamps)
+        return LDScores, (self.name, self.files, self.stamps, self.most)
 
     @property
     def table(self) -> pl.DataFrame:
-        """The autosomal SNPs in genome order, with `rs`, `site` and `score`."""
+        """The autosomal SNPs in genome order, with `rs`, `site`, `score` and `share`."""
         return _read(self)
 
     @cached_property
@@ -162,7 +167,12 @@ def _read(scores: LDScores) -> pl.DataFrame:
             f"{scores.name}: it has no differing LD scores on chromosomes 1 to 22, so nothing can "
             "be regressed on them. Check the file."
         )
-    return table.filter(pl.coalesce("rs", -pl.col("site")).is_first_distinct()).rechunk()
+    table = table.filter(pl.coalesce("rs", -pl.col("site")).is_first_distinct())
+    ld = Regressor.of(table["score"].to_numpy())
+    if scores.most and table.height > scores.most:
+        kept, ld = ld.thinned(scores.most)
+        table = table.filter(kept)
+    return table.with_columns(share=ld.shares).rechunk()
 
 
 def _read_file(path: Path) -> pl.DataFrame:

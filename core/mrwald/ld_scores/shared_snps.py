@@ -8,9 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.errors import InputError
-from mrwald.ld_scores.regression import Association
+from mrwald.ld_scores.regression import Association, Regressor
 from mrwald.ld_scores.score_files import SITE_BITS, LDScores
-from mrwald.model.effects import Floats
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.remedies import statements
 
@@ -30,7 +29,7 @@ class Scored:
     z: NDArray[np.float32]
     n: NDArray[np.float32]
     is_transition: NDArray[np.float32]
-    scores: Floats
+    ld: Regressor
 
     @property
     def is_usable(self) -> NDArray[np.bool_]:
@@ -51,7 +50,13 @@ def scored(study: StudyRows, scores: LDScores) -> Scored:
     _require_whole(study, snps, scores)
     z, n, is_transition = values = np.full((3, scores.table.height), np.nan, np.float32)
     values[:, rows] = snps.select(pl.col("z", "n", "is_transition").cast(pl.Float32)).to_numpy().T
-    return Scored(source, z, n, is_transition, scores.table["score"].to_numpy())
+    return Scored(
+        source,
+        z,
+        n,
+        is_transition,
+        Regressor(*(c.to_numpy() for c in scores.table["score", "share"])),
+    )
 
 
 def _require_whole(study: StudyRows, snps: pl.DataFrame, scores: LDScores) -> None:
@@ -91,7 +96,7 @@ def _require_one_build(source: str, snps: pl.DataFrame, scores: LDScores) -> Non
         )
 
 
-def in_common(first: Scored, second: Scored) -> tuple[Association, Association, Floats]:
+def in_common(first: Scored, second: Scored) -> tuple[Association, Association, Regressor]:
     """Return two studies and the scores, at the SNPs that both have with the same alleles."""
     both = first.is_usable & second.is_usable & (first.is_transition + second.is_transition != 1)
     if (count := np.count_nonzero(both)) < FEWEST_SNPS:
@@ -99,4 +104,4 @@ def in_common(first: Scored, second: Scored) -> tuple[Association, Association, 
             f"{first.source} and {second.source} have too few SNPs in common: {count:,} with an LD "
             f"score and the same alleles, where {FEWEST_SNPS:,} are needed. Give the whole of each."
         )
-    return first.at(both), second.at(both), first.scores[both]
+    return first.at(both), second.at(both), first.ld.at(both)

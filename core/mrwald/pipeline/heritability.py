@@ -61,8 +61,8 @@ class Heritabilities:
         Each study's `h2`, on the observed scale, and its `intercept`.
     pairs
         Each pair's genetic correlation `rg` and cross-trait `intercept`, and `overlap`: that
-        intercept without the SNPs of large effect, as `mrwald.run` measures it. `h2_1` and the
-        like are each study's own, fitted in one step to the SNPs of the pair.
+        intercept without the SNPs of large effect, which `mrwald.run` leaves out too. `h2_1`
+        and the like are each study's own, fitted in one step to the SNPs of the pair.
     """
 
     studies: pl.DataFrame
@@ -91,7 +91,7 @@ def ldsc(
     """
     require_type("ld_scores", ld_scores, str | os.PathLike, "a path")
     require_progress(progress)
-    plugins, scores = given_or_installed(plugins), LDScores.open(ld_scores)
+    plugins, scores = given_or_installed(plugins), LDScores.open(ld_scores, most=None)
     opened = dict(_opened(study, plugins) for study in labelled("exposure", studies))
     # A sample of each study's rows goes through the usual checks, which notice a mistaken column.
     requests = [(one, with_scores(sample_of(scores), [scores])) for one in opened]
@@ -119,7 +119,7 @@ def _opened(study: Input, plugins: PluginManager) -> tuple[Input, Study]:
 
 def _study(label: str, snps: Scored, count: float) -> dict[str, Any]:
     study = snps.at(snps.is_usable)
-    line = fit_study(study, snps.scores[snps.is_usable])
+    line = fit_study(study, snps.ld.at(snps.is_usable))
     row = {"study": label, "n_snps": study.z.size, "mean_chi2": float(np.mean(study.z**2))}
     return row | _heritability(line, count)
 

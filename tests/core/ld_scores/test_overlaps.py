@@ -207,7 +207,6 @@ def test_pool__corrects_for_the_study_that_overlaps(overlapping, apart, counts):
     assert counts == {"z_scores": 4, "fit_errors": 5}
 
 
-@pytest.mark.skip(reason="a batch does not gather z-scores yet")
 def test_batch__gathers_each_study_once_and_agrees_with_a_run(
     overlapping, measured, counts, tmp_path
 ):

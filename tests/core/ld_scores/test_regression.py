@@ -75,6 +75,18 @@ def test_real_files__match_ldsc_without_munging(tmp_path):
     assert_matches(alone.studies.row(0, named=True), h2=(0.1953, 0.036), intercept=(0.9831, 0.0391))
 
 
+def test_a_quarter_of_the_snps__gives_the_real_intercept_as_precisely():
+    both = pl.read_csv(reference("scz_bip"), separator="\t", infer_schema_length=None)
+    kept, ld = regression.Regressor.of(both["ld_score"].to_numpy()).thinned(25_000)
+    scz, bip = (
+        regression.Association(*both.filter(kept)[f"z_{name}", f"n_{name}"].to_numpy().T)
+        for name in ("scz", "bip")
+    )
+    found = regression.jackknife(regression.fit_errors(scz, bip, ld).cross.intercept)
+    assert 20_000 < kept.sum() <= 25_000
+    assert found == (pytest.approx(0.1661, abs=0.0249 / 2), pytest.approx(0.0249, rel=0.1))
+
+
 def test_jackknife__equals_refitting_without_each_block():
     rng = np.random.default_rng(0)
     x, weights = rng.uniform(1, 9, (2, 1000))

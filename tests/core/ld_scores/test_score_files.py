@@ -93,6 +93,14 @@ def test_scores__travel_as_paths_and_notice_a_replaced_file(overlapping, tmp_pat
     assert read(write(tmp_path / "scores.gz", HEADER + "".join(ROWS.values()))) == EXPECTED
 
 
+def test_many_scores__are_thinned_to_snps_that_stand_for_all(overlapping):
+    whole, thinned = (LDScores.open(overlapping.scores, most).table for most in (None, 6000))
+    assert thinned.height == pytest.approx(6000, abs=1)
+    for table in (whole, thinned):
+        mean = (table["score"] * table["share"]).sum() / whole.height
+        assert mean == pytest.approx(1, rel=0.02)
+
+
 def test_scores_without_their_count__say_what_h2_is_of(overlapping, tmp_path):
     table = pl.read_csv(overlapping.scores, separator="\t").with_columns(SNP=pl.lit("."))
     table.write_csv(tmp_path / "scores.tsv", separator="\t")
