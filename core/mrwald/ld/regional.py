@@ -13,7 +13,7 @@ from mrwald.harmonisation.alleles import relations
 from mrwald.harmonisation.frequencies import frequency_gap
 from mrwald.ld.ancestry import LD_DIFFERS_BETWEEN_STUDIES, about_ancestry, ld_gap
 from mrwald.ld.matrices import MOST_SNPS, LDMatrix
-from mrwald.ld.panels.panel import LDPanel
+from mrwald.ld.panels.panel import LDPanel, recent_regions
 from mrwald.ld.panels.records import frequencies
 from mrwald.ld.sources import LDSource, name_of
 from mrwald.model.effects import Floats
@@ -62,10 +62,10 @@ def signed_ld(table: pl.DataFrame, source: LDSource, frequency: Floats) -> Signe
 
 
 def _from_panel(table: pl.DataFrame, panel: LDPanel, frequency: Floats) -> SignedLD:
-    matches = panel._regions.locate(table, panel.locate)
+    matches = recent_regions(panel).locate(table, panel.locate)
     located = matches.variants
     is_found = located["reason"].is_null().to_numpy()
-    region = panel._regions.holding(found := located.filter(is_found), panel.genotypes)
+    region = recent_regions(panel).holding(found := located.filter(is_found), panel.genotypes)
     places = region.places(found)
     counted = np.full(table.height, np.nan)
     counted[is_found] = frequencies(region.genotypes[places])

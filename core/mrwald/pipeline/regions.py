@@ -177,6 +177,8 @@ def _by_rsid(chooser: Input, protocol: Protocol, scan: Scanner) -> StudyRows:
             "--ld-panel on the region's genome build, or list the region's SNPs with --snps."
         )
     spans = [region.span for region in protocol.selection.scope.included]
-    rsids = frozenset(as_variants(look_up(panel, spans=spans))["rsid"].drop_nulls())
+    rsids = frozenset(
+        as_variants(look_up(panel, spans=spans, every_name=True))["rsid"].drop_nulls()
+    )
     (study,) = scan([(chooser, Query(rsids=rsids, columns=protocol.columns))])
     return study

@@ -1,5 +1,6 @@
 """Whether two studies' peaks can be compared: each has its lead, in as many people as any SNP."""
 
+from dataclasses import replace
 from typing import Final
 
 import numpy as np
@@ -12,6 +13,8 @@ SIGNAL_Z: Final = 3.89
 """With no p-value under 1e-4, a trait has no peak to speak of."""
 # Studies lose thousands of SNPs from a region, and the best of so many nulls stays under this.
 _LEAST_LEAD_Z: Final = 5.0
+# Under the default priors, no weaker peak than this gives an H4 of 0.8.
+_PEAK_Z: Final = 3.25
 # A SNP whose log Bayes factor is this close to the lead's is about as likely to be causal.
 _AS_LIKELY: Final = 3.0
 # The default priors favour a shared variant over two distinct ones by this log factor.
@@ -76,7 +79,9 @@ def doubts(study: Effects, other: Effects, trait: str, variants: Variants) -> li
             f"The {trait}'s lead SNP, {name} (z = {lead_z:.1f}), is not in the analysis, and the "
             f"best that is has z = {z.max():.1f}. Colocalisation cannot be trusted."
         )
-        return [LEAD_SNP_LOST(finding)]
+        notice = LEAD_SNP_LOST(finding)
+        # Where the other trait has no peak, there is no verdict for the loss to reverse.
+        return [notice if other_z.max() >= _PEAK_Z else replace(notice, severity="note")]
     if not (rivals := _understated(study, z, other_z)).any():
         return []
     rival, names = np.argmax(rivals * z), variants.name
@@ -90,7 +95,7 @@ def doubts(study: Effects, other: Effects, trait: str, variants: Variants) -> li
 
 def _understated(study: Effects, z: Floats, other_z: Floats) -> NDArray[np.bool_]:
     """Flag the SNPs that, in the lead's sample, would move this peak onto the other's or off it."""
-    if min(z.max(), other_z.max()) < SIGNAL_Z:
+    if z.max() < _LEAST_LEAD_Z or other_z.max() < SIGNAL_Z:
         return np.zeros(z.size, dtype=bool)
     on_other_peak = (np.square(other_z.max()) - np.square(other_z)) / 2 < _AS_LIKELY
     gain = np.sqrt(_shortfalls(study))

@@ -75,6 +75,13 @@ def test_lost_lead__matters_unless_it_is_faint_or_has_a_proxy(lead_z, best_z, ot
         )
 
 
+@pytest.mark.parametrize(("other_z", "severity"), [(2, "note"), (3.2, "note"), (4, "warning")])
+def test_lost_lead__is_only_noted_where_there_is_no_verdict_to_reverse(other_z, severity):
+    found = coloc(pair(altered(study(30, 11), lost_lead=("rs99", 20)), study(30, other_z)))
+    assert [notice.severity for notice in found.warnings] == [severity]
+    assert (found.statistic < 0.8) == (severity == "note")
+
+
 @pytest.mark.parametrize("states_n", [True, False])
 @pytest.mark.parametrize("causal", [30, 31], ids=["shared", "distinct"])
 def test_uneven_sample_sizes__put_either_wrong_verdict_in_doubt(causal, states_n):

@@ -10,6 +10,7 @@ import pytest
 from mrwald import LDPanel
 from mrwald.ld.panels import correlations as module
 from mrwald.ld.panels.correlations import correlations
+from mrwald.ld.panels.panel import recent_regions
 from tests.core.ld.locus import N_SNPS
 
 
@@ -30,7 +31,7 @@ def test_correlations__are_those_of_the_people_called_at_both_snps(missing):
 
 
 def region_of(panel, variants):
-    return panel._regions.holding(variants, panel.genotypes)
+    return recent_regions(panel).holding(variants, panel.genotypes)
 
 
 def located(locus, panel, snps):
@@ -46,7 +47,7 @@ def test_region_of__is_read_once_for_outcomes_that_lack_different_snps(locus):
     assert grown.variants.height == N_SNPS
     wanted = np.corrcoef(locus.counts["AFR"][[50, 1, 59, 20]])
     np.testing.assert_allclose(grown.correlations(grown.places(some)), wanted, atol=1e-12)
-    assert len(pickle.dumps(panel._regions)) < 200
+    assert len(pickle.dumps(recent_regions(panel))) < 200
 
 
 def test_region_of__forgets_the_oldest_region_first(locus, monkeypatch):
@@ -66,7 +67,9 @@ def test_locate__searches_again_only_for_new_variants_or_another_build(locus):
     panel, searches = LDPanel(locus.folder / "AFR"), []
 
     def locate(variants):
-        found = panel._regions.locate(variants, lambda v: searches.append(v) or panel.locate(v))
+        found = recent_regions(panel).locate(
+            variants, lambda v: searches.append(v) or panel.locate(v)
+        )
         assert found.variants.equals(panel.locate(variants).variants)
         return len(searches)
 
