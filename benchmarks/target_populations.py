@@ -79,8 +79,14 @@ def draw_each_a_target(rng, *, own_hits_too=False, n=100_000, n_snps=100):
     return drawn
 
 
-def draw_with_source_outcome(rng, kind="directional", share=0.2, *, alike=True, n_snps=100):
-    """Return a target of 50,000 and a source of 200,000, which both have the outcome."""
+def draw_with_source_outcome(
+    rng, kind="directional", share=0.2, *, alike=True, likeness=0.8, n_snps=100
+):
+    """Return a target of 50,000 and a source of 200,000, which both have the outcome.
+
+    The same SNPs are pleiotropic in both if they are `alike`, with sizes that correlate at
+    `likeness`. Otherwise each population draws its own.
+    """
     source_n, target_n = EXPOSURE_N, 50_000
 
     def loci(count):
@@ -93,7 +99,7 @@ def draw_with_source_outcome(rng, kind="directional", share=0.2, *, alike=True, 
     target_noise, normal = rng.standard_normal((2, n_snps))
     has = np.arange(n_snps) < share * n_snps
 
-    def outcome(effects, noise, n, has):
+    def outcome(effects, noise, n, has, normal):
         direct = {
             "directional": (0.005 + 0.0025 * normal) * np.sign(source),
             "correlated": 0.5 * effects,
@@ -102,11 +108,13 @@ def draw_with_source_outcome(rng, kind="directional", share=0.2, *, alike=True, 
         true = EFFECT * effects + has * direct[kind]
         return study_of(math.sqrt(n) * true + correlated(rng, noise, EFFECT + 0.3), n)
 
-    in_source = outcome(source, source_noise, source_n, has if alike else has[::-1])
+    in_source = outcome(
+        source, source_noise, source_n, has if alike else rng.permutation(has), normal
+    )
     return mrwald.SummaryData(
         exposure=study_of(z, source_n),
         target_exposure=study_of(math.sqrt(target_n) * target + target_noise, target_n),
-        outcome=outcome(target, target_noise, target_n, has),
+        outcome=outcome(target, target_noise, target_n, has, correlated(rng, normal, likeness)),
         source_outcomes={"exposure": in_source},
     )
 
@@ -129,6 +137,7 @@ def performance(estimates):
 
 
 # The coverage that each design should have, from an independent implementation's 400 replicates.
+# It is 0 where that has none.
 CHOICES = {"Significant in the other": (False, 96, 96), "Significant in either": (True, 84, 74)}
 PLEIOTROPY = {
     "None": ({"share": 0}, 95, 95),
@@ -137,6 +146,7 @@ PLEIOTROPY = {
     "Directional, 40%": ({"share": 0.4}, 3, 34),
     "Directional, 20%, other SNPs in each": ({"alike": False}, 50, 55),
     "Balanced, all": ({"kind": "balanced", "share": 1}, 95, 92),
+    "Balanced, all, of equal size in both": ({"kind": "balanced", "share": 1, "likeness": 1}, 0, 0),
 }
 MOST_POINTS_OFF, LARGEST_SIZE = 3, 7
 
@@ -148,9 +158,9 @@ def main():
 
     def cell(name, estimates, expected, *, is_target):
         bias, rmse, coverage = performance(estimates)
-        if is_target and abs(coverage - expected) > MOST_POINTS_OFF:
+        if is_target and expected and abs(coverage - expected) > MOST_POINTS_OFF:
             misses.append(f"{name}: coverage {coverage:.1f}, and not {expected}")
-        return f"{bias:+.3f} / {rmse:.3f} / {coverage:.1f} ({expected})"
+        return f"{bias:+.3f} / {rmse:.3f} / {coverage:.1f}" + f" ({expected})" * bool(expected)
 
     print("Bias / RMSE / coverage (expected coverage)\n")
     print("| SNPs | Each population | Meta-analysis | Size of the test |\n|---|---|---|---|")

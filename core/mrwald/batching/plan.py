@@ -23,6 +23,7 @@ from mrwald.model.arguments import as_path
 from mrwald.model.notice import Notice
 from mrwald.model.study_keys import require_named
 from mrwald.pipeline.designs import distinct
+from mrwald.pipeline.regions import design_for, inputs_for
 from mrwald.pipeline.requests import record_request
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Input, with_scoped_statements
@@ -105,7 +106,7 @@ def read_plan(
     stated["set"] = _statements(overrides, Path.cwd(), plugins)
     if isinstance(plan, Mapping):
         folder = plan.folder if isinstance(plan, RecordedPlan) else Path.cwd()
-        return _with_request(_parse(plan, folder, stated, plugins), plan, folder, overrides)
+        return _finished(_parse(plan, folder, stated, plugins), plan, folder, overrides)
     if not isinstance(plan, str | os.PathLike):
         raise InputError(f"A plan must be a TOML file's path or a mapping; got {plan!r}.")
     path = as_path("plan", plan)
@@ -119,7 +120,7 @@ def read_plan(
         parsed = _parse(entries, path.absolute().parent, stated, plugins)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    parsed = _with_request(parsed, entries, path.absolute().parent, overrides)
+    parsed = _finished(parsed, entries, path.absolute().parent, overrides)
     return replace(parsed, out=parsed.out or path.absolute().with_name(f"{path.stem}-results"))
 
 
@@ -130,13 +131,19 @@ def _entries_in(path: Path) -> Mapping[str, Any]:
     return tomllib.loads(path.read_text(encoding="utf-8-sig"))
 
 
-def _with_request(
+def _finished(
     plan: Plan, entries: Mapping[str, Any], folder: Path, overrides: Mapping[str, Any]
 ) -> Plan:
+    """Return the plan with its request, and with its studies marked for what its methods need."""
     protocols = {id(group.protocol): group.protocol for group in plan.groups}
     files = [file for protocol in protocols.values() for file in protocol.files]
     files += [from_folder(folder, entries["manifest"])] if "manifest" in entries else []
-    return replace(plan, request=record_request(overrides, files, plan=entries, plan_folder=folder))
+    return replace(
+        plan,
+        groups=tuple(replace(g, design=design_for(g.design, g.protocol)) for g in plan.groups),
+        outcomes=inputs_for(plan.outcomes, *protocols.values()),
+        request=record_request(overrides, files, plan=entries, plan_folder=folder),
+    )
 
 
 def _parse(

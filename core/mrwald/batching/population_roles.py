@@ -102,7 +102,7 @@ def groups_by_population(
     general = {key: value for key, value in shared.items() if key not in _OVERLAPS}
     plain = groups_of({r.name: r.studies for r in all_roles}, settings, general, plugins)
     usable = {(one.trait, one.population): one for one in outcomes if not one.fault}
-    groups = []
+    groups: list[Group] = []
     for roles, group in zip(all_roles, plain, strict=True):
         met = {place: outcomes[place] for place in places[roles.population]}
         groups += _by_outcome(_described(group, roles), roles, met, {} if is_screen else usable)
@@ -293,14 +293,16 @@ def _listed(names: Sequence[str]) -> str:
 def in_words(designs: Sequence[Mapping[str, Any]]) -> list[str]:
     """Return a line for each target population, once for all the exposures that are alike."""
     wording = {
-        ACROSS: "MR-Wald from {sources}, with SNPs chosen on {chosen_on}",
-        OWN_HITS: "MR-Wald on its own hits, corrected for their selection",
-        WITHIN: "conventional MR within it, with SNPs chosen on {chosen_on}",
-        TWO_SAMPLE: "only two-sample MR from {sources}, as it has no exposure study",
+        ACROSS: "MR-Wald from {sources}, on {snps}",
+        OWN_HITS: "corrected MR-Wald on {snps}",
+        WITHIN: "conventional MR on {snps}",
+        TWO_SAMPLE: "two-sample MR from {sources}, on {snps}, as it has no exposure study",
     }
     ways: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for entry in designs:
-        said = wording[entry["design"]].format_map({**entry, "sources": _listed(entry["sources"])})
+        hits = {", ".join(entry["sources"]): "their hits", entry["population"]: "its own hits"}
+        snps = hits.get(entry["chosen_on"], f"SNPs from {entry['chosen_on']}")
+        said = wording[entry["design"]].format(sources=_listed(entry["sources"]), snps=snps)
         target = f"{entry['population']} ({_listed(entry['outcomes'])})"
         ways[entry["exposure"]][target].append(said)
     alike = defaultdict(list)

@@ -72,6 +72,7 @@ def catalogue(
     ]
     found = _without_rivals(_in_one_spelling(list(map(_with_population, found))))
     names = {name for one in found for name in (one.name, f"{one.study.role}.{one.name}")}
+    statements = {_by_name(key, found): value for key, value in statements.items()}
     own = {key: value for key, value in statements.items() if key.rpartition(".")[0] in names}
     shared = {key: value for key, value in statements.items() if key not in own}
     stated = with_scoped_statements(studies, shared, plugins)
@@ -86,6 +87,15 @@ def left_out(studies: Iterable[Gwas]) -> list[Notice]:
     """Return a warning for each fault."""
     faults = dict.fromkeys(one.fault for one in studies)
     return [STUDY_LEFT_OUT(fault, "") for fault in faults if fault]
+
+
+def _by_name(key: str, studies: Iterable[Gwas]) -> str:
+    """Messages call BMI's study in EAS `BMI_EUR:EAS` where it is a source, so `set` takes that."""
+    scope, _, name = key.rpartition(".")
+    group, _, population = scope.rpartition(":")
+    meant = (s for s in studies if s.population == population and group.startswith(f"{s.trait}_"))
+    one = max(meant, key=lambda one: len(one.trait), default=None)
+    return f"{one.name}.{name}" if one else key
 
 
 def _is_population(key: str) -> bool:

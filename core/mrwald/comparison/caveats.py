@@ -1,9 +1,8 @@
 """Reasons for which a difference between populations, or their mean, may not be what it seems."""
 
-import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,6 +14,9 @@ from mrwald.plugins.method import AT_TARGET
 
 # Effects differ between ancestries, but hardly by this much on average. Units often do.
 _SUSPECT_RATIO: Final = 3
+# A unit enlarges the standard errors too. Where it does not, more is needed: the triglyceride SNPs
+# of UK Biobank have a fifth of their effect in Uganda, in much the same unit.
+_SUSPECT_RATIO_IF_PRECISE: Final = 6
 # BMI's standard deviation is twice as large in some populations as in others, in one unit.
 _SUSPECT_SPREAD: Final = 2.5
 # A binary trait's log odds imply a standard deviation of at least 2, and more as cases get rarer.
@@ -86,20 +88,24 @@ def about_matching(populations: Sequence[Population], matching: Matching) -> Ite
         )
 
 
-def obstacles(populations: Sequence[Population], matching: Matching) -> Iterator[Notice]:
-    """Yield each kind of reason not to combine the estimates, for the first pair that shows it."""
-    found = set()
+class Obstacle(NamedTuple):
+    """A reason not to combine two populations, with the role of the trait at fault, if known."""
+
+    notice: Notice
+    populations: frozenset[str]
+    role: str | None = None
+
+
+def obstacles(populations: Sequence[Population], matching: Matching) -> Iterator[Obstacle]:
+    """Yield the reasons not to combine the estimates, the plainest first for each two of them."""
     for (i, first), (j, second) in combinations(enumerate(populations), 2):
-        both, pair = (
-            f"{first.label} and {second.label}",
-            _Pair(first, second, matching.shared(i, j)),
-        )
-        if SAME_TARGET_POPULATION.code not in found and pair.has_one_outcome():
-            found.add(SAME_TARGET_POPULATION.code)
-            yield SAME_TARGET_POPULATION(f"{both} have the same outcome study.")
-        if DIFFERENT_UNITS.code not in found and (finding := next(pair.signs_of_units(), None)):
-            found.add(DIFFERENT_UNITS.code)
-            yield DIFFERENT_UNITS(f"{both} seem to differ in their units: {finding}.")
+        both, labels = f"{first.label} and {second.label}", frozenset([first.label, second.label])
+        pair = _Pair(first, second, matching.shared(i, j))
+        if pair.has_one_outcome():
+            yield Obstacle(SAME_TARGET_POPULATION(f"{both} have the same outcome study."), labels)
+        for role, finding in pair.signs_of_units():
+            notice = DIFFERENT_UNITS(f"{both} seem to differ in their units: {finding}.")
+            yield Obstacle(notice, labels, role)
 
 
 def _uses_target(one: Population) -> bool:
@@ -120,24 +126,23 @@ class _Pair:
         ours, theirs = np.abs(self._values("beta", "outcome"))
         return ours.size > 1 and np.allclose(ours, theirs, atol=0)
 
-    def signs_of_units(self) -> Iterator[str]:
-        """Yield what the records state, and then what the numbers show."""
+    def signs_of_units(self) -> Iterator[tuple[str | None, str]]:
+        """Yield what the records state, and then what the numbers show, with the trait's role."""
         stated = {
             "outcome": [one.record["outcome_scale"] for one in self._both],
             "exposure": [setting_of("unit", one.record, one.run) for one in self._both],
         }
         for role, (ours, theirs) in stated.items():
             if ours and theirs and ours != theirs:
-                yield f"the {role} is measured as {ours} in one and as {theirs} in the other"
+                yield role, f"the {role} is measured as {ours} in one and as {theirs} in the other"
         ours, theirs = (one.record.get("per") or 1 for one in self._both)
         if ours != theirs:
-            yield f"the effect is per {ours:g} units in one and per {theirs:g} in the other"
+            yield None, f"the effect is per {ours:g} units in one and per {theirs:g} in the other"
         if self._rows[0].size and all(map(is_of_its_population, self._both)):
-            yield from self._spreads("exposure")
-            yield from self._sizes()
+            yield from (("exposure", s) for s in (*self._spreads("exposure"), *self._sizes()))
             if not all(scale in ("log_odds", "log_hazard") for scale in stated["outcome"]):
-                yield from self._spreads("outcome")
-                yield from self._ratios()
+                yield from (("outcome", finding) for finding in self._spreads("outcome"))
+                yield from ((None, finding) for finding in self._ratios())
 
     def _spreads(self, role: str) -> Iterator[str]:
         """A standard error, with its sample size and frequency, gives the trait's spread."""
@@ -153,12 +158,20 @@ class _Pair:
 
     def _sizes(self) -> Iterator[str]:
         effects, errors = (self._values(measure, "exposure") for measure in ("beta", "se"))
-        if (count := effects.shape[1]) < _FEWEST_FOR_A_RATIO:
+        if effects.shape[1] < _FEWEST_FOR_A_RATIO:
             return
-        # Bounds on the true effects' sizes, so that a small cohort's noise is not taken for a unit.
-        size = np.median(np.abs(effects), axis=1)
-        noise = np.median(errors, axis=1) * (1 + 2 / math.sqrt(count))
-        if (size - noise > _SUSPECT_RATIO * (size + noise)[::-1]).any():
+        # Without each population's largest effect, which may be peculiar to it.
+        weights = 1 / errors.prod(axis=0)
+        weights[np.abs(effects / errors).argmax(axis=1)] = 0
+        # The true effects' mean square and its error, so that noise is not taken for a unit.
+        squares = effects**2 - errors**2
+        mean = squares @ weights / weights.sum()
+        variances = errors**2 * (4 * np.maximum(squares, 0) + 2 * errors**2)
+        margin = _WITHIN_CHANCE * np.sqrt(variances @ weights**2) / weights.sum()
+        is_noisier = (noise := np.median(errors, axis=1)) > noise[::-1]
+        ratio = np.where(is_noisier, _SUSPECT_RATIO, _SUSPECT_RATIO_IF_PRECISE)
+        if (mean - margin > ratio**2 * (np.maximum(mean, 0) + margin)[::-1]).any():
+            size = np.sqrt(np.maximum(mean, 0))
             yield (
                 f"the SNPs' typical effect on the exposure is {size[0]:.2g} in one and "
                 f"{size[1]:.2g} in the other"

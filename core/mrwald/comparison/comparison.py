@@ -133,7 +133,7 @@ def compare(
             continue
         agreement = Agreement(populations)
         rows.append({**question, **agreement.row()})
-        found += [*about_matching(populations, agreement.matching), *agreement.obstacles]
+        found += [*about_matching(populations, agreement.matching), *agreement.notices]
         of = "{exposure} on {outcome}: ".format(**question) if len(pairs) > 1 else ""
         notices += (replace(notice, message=of + notice.message) for notice in found)
         if len(pairs) == 1 or rows[-1]["status"] == "ok":

@@ -1,6 +1,7 @@
 """One effect in several populations: whether it differs, and its meta-analysis."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from mrwald.comparison.caveats import is_of_its_population, obstacles
+from mrwald.comparison.caveats import Obstacle, is_of_its_population, obstacles
 from mrwald.comparison.contrasts import Contrasts, correlation_of
 from mrwald.comparison.populations import Matching, Population, Record
 from mrwald.errors import InputError
@@ -27,6 +28,7 @@ from mrwald.output.tables import INTERVAL, ODDS
 from mrwald.plugins.manager import PluginManager
 
 _PAIR: Final = ["exposure", "outcome"]
+_TOO_FEW: Final = "fewer than two populations have an estimate from their own exposure study"
 _ROWS: Final = pl.Schema(
     dict.fromkeys((*_PAIR, "population", "method"), pl.String())
     | {"n_snps": pl.Int64()}
@@ -41,6 +43,11 @@ class Agreement:
     def __init__(self, populations: Sequence[Population]) -> None:
         self.populations, self.matching = populations, Matching(populations)
         self.obstacles = list(obstacles(populations, self.matching))
+
+    @property
+    def notices(self) -> list[Notice]:
+        """The first obstacle of each kind."""
+        return list({one.notice.code: one.notice for one in reversed(self.obstacles)}.values())
 
     @cached_property
     def correlation(self) -> Floats:
@@ -61,11 +68,7 @@ class Agreement:
         """Return the meta-analysis and the test of difference, or why there are none."""
         described = {"populations": ",".join(one.label for one in self.populations)}
         if self.obstacles:
-            return described | {
-                "status": " ".join(notice.message for notice in self.obstacles),
-                "warnings": ",".join(notice.code for notice in self.obstacles),
-                "severity": min((n.severity for n in self.obstacles), key=SEVERITIES.index),
-            }
+            return described | _withheld(self.notices)
         try:
             mean, (_, p_difference) = self.contrasts.mean(), self.contrasts.overall()
         except InputError as error:
@@ -96,6 +99,14 @@ class Agreement:
         # The interval's width carries along any allowance that the method made for few SNPs.
         implied = (row["ci_high"] - row["ci_low"]) / (2 * special.ndtri(0.975))
         return row["beta"], max(row["se"], implied if math.isfinite(implied) else 0), math.inf
+
+
+def _withheld(notices: Sequence[Notice]) -> dict[str, Any]:
+    return {
+        "status": " ".join(notice.message for notice in notices),
+        "warnings": ",".join(notice.code for notice in notices),
+        "severity": min((notice.severity for notice in notices), key=SEVERITIES.index),
+    }
 
 
 def meta_rows(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
@@ -145,21 +156,41 @@ def with_meta_analyses(
             plugins=plugins,
         )
 
-    rows, notices = [], []
+    rows, notices = [], list[Notice]()
+    by_trait: dict[str, dict[frozenset[str], Obstacle]] = defaultdict(dict)
     # By outcome, as a large result is stored.
-    for (y, x), own in placed.sort("outcome", maintain_order=True).group_by(
-        _PAIR[::-1], maintain_order=True
-    ):
+    by_outcome = placed.sort("outcome", maintain_order=True)
+    for (x, y), own in by_outcome.group_by(_PAIR, maintain_order=True):
+        pair = {"exposure": x, "outcome": y}
         answered = own.filter(pl.col("method").is_not_null(), pl.col("design") != TWO_SAMPLE)
         sound = list(filter(is_of_its_population, map(population, answered.to_dicts())))
-        row = {
-            "status": "fewer than two populations have an estimate from their own exposure study"
-        }
-        if len(sound) > 1:
-            row = (agreement := Agreement(sound)).row()
-            notices += (replace(n, message=f"{x} on {y}: {n.message}") for n in agreement.obstacles)
-        rows.append({"exposure": x, "outcome": y, **row})
-    return _interleaved(summary, meta_rows(rows)), notices
+        if len(sound) < 2:
+            rows.append(pair | {"status": _TOO_FEW})
+            continue
+        rows.append(pair | (agreement := Agreement(sound)).row())
+        for found in agreement.obstacles:
+            if found.role:
+                of_trait = _about(pair[found.role], found.notice)
+                known = by_trait[pair[found.role]]
+                known.setdefault(found.populations, found._replace(notice=of_trait))
+        said = {found.notice.code for found in agreement.obstacles if found.role}
+        notices += (_about(f"{x} on {y}", n) for n in agreement.notices if n.code not in said)
+    notices += (next(iter(found.values())).notice for found in by_trait.values())
+    return _interleaved(summary, meta_rows([_in_view_of(by_trait, row) for row in rows])), notices
+
+
+def _about(name: str, notice: Notice) -> Notice:
+    return replace(notice, message=f"{name}: {notice.message}")
+
+
+def _in_view_of(by_trait: Mapping[str, Mapping[frozenset[str], Obstacle]], row: Record) -> Record:
+    """A trait's units may show in only one of its pairs, but they spoil them all."""
+    combined = set(row.get("populations", "").split(","))
+    found = (one for role in _PAIR for one in by_trait.get(row[role], {}).values())
+    for one in found:
+        if row["status"] == "ok" and one.populations <= combined:
+            return {key: row[key] for key in (*_PAIR, "populations")} | _withheld([one.notice])
+    return row
 
 
 def _interleaved(summary: pl.DataFrame, meta: pl.DataFrame) -> pl.DataFrame:

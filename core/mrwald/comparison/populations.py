@@ -60,14 +60,15 @@ class Population:
         """Return the estimate, less the estimate without each SNP, in any unit."""
         method = self.estimate["method"]
         if (saved := self.snps.get_column(f"{method}_influence", default=None)) is not None:
-            return saved.fill_null(0).to_numpy()
+            return np.asarray(saved.fill_null(0), dtype=float)
         try:
             fit, data = estimator_of(method, self.snps, self.record, self.run, self.plugins)
             whole = fit(data)
         except (InputError, EstimationError):  # Its plugin is no longer installed, or has changed.
             return np.zeros(self.snps.height)
         if "influence" in whole.per_snp:
-            return np.nan_to_num(np.asarray(whole.per_snp["influence"], dtype=float))
+            given = np.asarray(whole.per_snp["influence"], dtype=float)
+            return np.where(np.isfinite(given), given, 0.0)
         influence = np.zeros(len(data))
         for snp in range(len(data)):
             with suppress(EstimationError):

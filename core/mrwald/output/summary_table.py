@@ -139,6 +139,16 @@ def with_fdr(estimates: Frame, summary: Frame) -> Frame:
     )
 
 
+def with_spare_designs_noted(warnings: pl.DataFrame, summary: pl.DataFrame) -> pl.DataFrame:
+    """A design that finds no instrument is no fault, where another answered its question."""
+    labels = {name: pl.col(column) for name, column in ANALYSIS.items()}
+    reported = summary.select(**labels).to_struct().implode()
+    is_spare = (pl.col("code") == "no_instruments") & ~pl.struct(*ANALYSIS).is_in(reported)
+    return warnings.with_columns(
+        severity=pl.when(is_spare).then(pl.lit("note")).otherwise("severity")
+    )
+
+
 def false_discovery_rate(p_values: pl.Expr) -> pl.Expr:
     """Return Benjamini and Hochberg's adjusted p-values, taking all that are known as a family."""
     stepped = p_values * p_values.count() / p_values.rank("max")

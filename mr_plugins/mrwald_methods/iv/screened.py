@@ -85,7 +85,7 @@ def _spearman(first: Floats, second: Floats) -> float | None:
     if is_known.sum() < _FEWEST_TO_CORRELATE:
         return None
     ranks = [_ranks(values[is_known]) for values in (first, second)]
-    return float(np.corrcoef(ranks)[0, 1])
+    return float(np.asarray(np.corrcoef(ranks))[0, 1])
 
 
 def _ranks(values: Floats) -> Floats:

@@ -5,9 +5,11 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
+from statsmodels.stats.meta_analysis import combine_effects
 
 import mrwald
 from benchmarks.target_populations import draw_populations
+from mrwald.demonstration import write_region
 from mrwald_methods.iv import mr_wald_iv
 from tests.core.cli.running import invoke
 from tests.shared_data import ROOT
@@ -63,6 +65,11 @@ def test_compare__is_the_jackknife_that_leaves_each_snp_out_of_every_population(
 
     beta, n = fits(True), has.sum(axis=1).min()
     shifts = np.array([beta - fits(np.arange(40) != snp) for snp in range(40)])
+    # Each population's own standard error may be a floor, above its jackknife.
+    errors = [
+        mr_wald_iv(data.take(m), shrink=False).se for data, m in zip(STUDIES, has, strict=True)
+    ]
+    shifts *= errors / np.linalg.norm(shifts, axis=0)
     gaps, moves = beta[1:] - beta[0], shifts[:, 1:] - shifts[:, :1]
     f = gaps @ np.linalg.solve(moves.T @ moves, gaps) * (n - 2) / (2 * (n - 1))
     assert (found.statistic, found.df) == (pytest.approx(f), (2, n - 2))
@@ -194,3 +201,77 @@ def test_command__compares_a_folder_of_the_first_format_with_a_new_one(tmp_path,
     assert "NEW" in (tmp_path / "f.svg").read_text()
     assert "NEW - old" in invoke(*arguments).stdout
     assert ".png" in invoke(*arguments, "--plot", "forest.jpg", status=2).stderr
+
+
+def test_compare__matches_different_lead_snps_of_a_locus(results, estimate, compare):
+    moved = TABLES[1].with_columns(pl.col("rsid") + "000", pl.col("base_pair_location") + 9000)
+    same, other = compare(results["A"], results["B"]), compare(results["A"], estimate(moved))
+    assert other.meta["se"].item() == pytest.approx(same.meta["se"].item())
+    assert other.differences["shared_snps"].item() == 0
+
+
+def test_compare__takes_every_pair_of_results_with_several_outcomes(results, estimate, compare):
+    def several(**tables):
+        return estimate(pl.concat(t.with_columns(outcome=pl.lit(k)) for k, t in tables.items()))
+
+    found = compare(
+        {
+            "one": several(Y=TABLES[0], Z=TABLES[0], lone=TABLES[2]),
+            "two": several(Z=TABLES[2], Y=TABLES[1]),
+        }
+    )
+    p_values = dict(found.meta.select("outcome", "p_difference").rows())
+    alone = {y: compare(results["A"], results[k]).p_value for y, k in ("YB", "ZC")}
+    assert p_values == pytest.approx(alone | {"lone": None})
+    assert found.meta.filter(outcome="lone")["status"].item() == "only one result has it"
+    with pytest.raises(mrwald.InputError, match="Choose it with --exposure and --outcome"):
+        found.plot()
+
+
+def test_compare__of_single_snps_is_the_textbook_meta_analysis(estimate, compare):
+    found = compare([estimate(rows.head(1), "wald_ratio") for rows in TABLES])
+    expected = combine_effects(*found.estimates.select("beta", pl.col("se") ** 2).to_numpy().T)
+    meta = found.meta.row(0, named=True)
+    assert (meta["beta"], meta["se"]) == pytest.approx(
+        (expected.mean_effect_fe, expected.sd_eff_w_fe)
+    )
+    assert found.p_value == pytest.approx(expected.test_homogeneity().pvalue)
+
+
+def test_compare__takes_single_regions(tmp_path, monkeypatch, plugins, compare):
+    monkeypatch.chdir(tmp_path)
+    write_region(tmp_path, n_snps=60)
+    regions = [
+        mrwald.run(
+            exposure=mrwald.Source(f"protein_{population.lower()}.tsv", population=population),
+            outcome=mrwald.Source(outcome, population=population),
+            ld_panel=population,
+            region="1:4900000-5120000",
+            cis=True,
+            diagnostics=[],
+            plugins=plugins,
+        )
+        for population, outcome in (("EUR", "chd_afr.tsv"), ("AFR", "protein_eur.tsv"))
+    ]
+    found = compare(regions)
+    beta, se = pl.concat(one.summary.select("beta", "se") for one in regions).to_numpy().T
+    assert found.p_value == pytest.approx(2 * stats.norm.sf(abs(np.diff(beta)) / np.hypot(*se)))
+    assert "two_sample_comparison" not in found.warnings["code"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [({}, "explains why"), ({"n_outcome": 1e5, "eaf_outcome": 0.3}, "standard deviation")],
+)
+def test_units__of_the_outcome_are_told_from_a_true_difference(estimate, compare, columns, words):
+    first, second = (
+        table(data).with_columns(**columns) for data in draw_populations(np.random.default_rng(3))
+    )
+    rescaled = second.with_columns(pl.col("beta_outcome", "se_outcome") * 7)
+    found = compare(estimate(first), estimate(rescaled))
+    assert words in found.warnings.filter(code="different_units")["message"].item()
+    assert found.meta["beta"].item() is None
+    larger = second.with_columns(pl.col("beta_outcome") + 1.8 * pl.col("beta_target_exposure"))
+    found = compare(estimate(first), estimate(larger))
+    assert found.p_value < 1e-6
+    assert found.warnings.is_empty()
