@@ -165,7 +165,7 @@ def _stamp(source: Source, study: Study, found: Inspection, further: list[str]) 
 
 _NOT_LIFTED: Final = WarningKind(
     "variants_not_lifted",
-    severity="warning",
+    severity="note",
     meaning="Some variants have no position on the build that a study was converted to.",
     remedy="Those that have an rsID can still be matched by it; the others are marked as unusable.",
 )

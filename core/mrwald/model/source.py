@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from numbers import Number
 from pathlib import Path
-from typing import Final, Protocol, TypeAlias
+from typing import Any, Final, Protocol, TypeAlias
 
 from mrwald.errors import InputError, unknown_name
 from mrwald.model.arguments import require_type
@@ -30,9 +31,10 @@ class Source:
     Parameters
     ----------
     data
-        A path, a Polars or pandas frame, or another toolkit's object. In a path, `FILE#NAME` picks
-        a trait and `{chr}` stands for each chromosome. A name from `mrwald fetch` works as a path.
-        An address such as `opengwas://ieu-a-2` stays text, for a reader plugin that knows it.
+        A path; a Polars, pandas, Arrow or DuckDB table, or a dict of arrays; or another toolkit's
+        object. In a path, `{chr}` stands for each chromosome. A name from `mrwald fetch` works as
+        a path. An address such as `opengwas://ieu-a-2` stays text, for a reader plugin that knows
+        it. After a path or an address, `#NAME` picks a trait.
     trait
         The trait or ancestry to take from a file that holds several.
     format
@@ -68,8 +70,8 @@ class Source:
             object.__setattr__(self, name, getattr(self, name) or {})
         for name, column in self.columns.items():
             require_type(f"columns[{name!r}]", column, str, "the name of a column")
-        if isinstance(self.data, str | os.PathLike) and not _is_address(self.data):
-            path, trait = _split_trait(os.fsdecode(self.data))
+        if isinstance(self.data, str | os.PathLike):
+            path, trait = _split_trait(os.fsdecode(self.data), isinstance(self.data, str))
             object.__setattr__(self, "data", path)
             object.__setattr__(self, "trait", self.trait or trait)
         if self.build is not None:
@@ -106,11 +108,21 @@ def are_of_one_build(alike: float, compared: int) -> bool:
     return bool(alike and alike >= _SAME_BUILD_SHARE * compared)
 
 
-def _is_address(data: object) -> bool:
-    return isinstance(data, str) and bool(re.match(_ADDRESS, data)) and not os.path.lexists(data)
+def is_table_of_arrays(study: object) -> bool:
+    """Tell a dict of columns from a dict of studies by label, which never holds a flat array."""
+
+    def is_array(value: Any) -> bool:
+        if isinstance(value, list | tuple):
+            return any(isinstance(cell, Number) for cell in value)
+        return hasattr(value, "__array__") and not hasattr(value, "columns")
+
+    return isinstance(study, Mapping) and any(map(is_array, study.values()))
 
 
-def _split_trait(text: str) -> tuple[Path, str | None]:
+def _split_trait(text: str, may_be_address: bool) -> tuple[Path | str, str | None]:
+    if may_be_address and re.match(_ADDRESS, text) and not os.path.lexists(text):
+        address, _, trait = text.partition("#")
+        return address, trait or None
     # A file name and a trait name may each hold a '#', so the file that exists decides.
     cuts = [len(text), *reversed([mark.start() for mark in re.finditer("#", text)])]
     for cut in cuts:
@@ -127,6 +139,18 @@ class _Frame(Protocol):
     def columns(self) -> object: ...
 
 
+class _Stream(Protocol):
+    """Anything with the Arrow stream interface."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+class _Dataset(Protocol):
+    """An Arrow dataset."""
+
+    def to_batches(self) -> object: ...
+
+
 class _HoldsAFrame(Protocol):
     """A toolkit's study, such as gwaslab's `Sumstats` or genal's `Geno`."""
 
@@ -135,7 +159,9 @@ class _HoldsAFrame(Protocol):
 
 
 PathLike: TypeAlias = str | os.PathLike[str]
-StudyLike: TypeAlias = PathLike | Source | _Frame | _HoldsAFrame
+StudyLike: TypeAlias = (
+    PathLike | Source | _Frame | _HoldsAFrame | _Stream | _Dataset | Mapping[str, Collection[Any]]
+)
 """A path, a frame, another toolkit's study, or a `Source`, which can wrap anything else."""
 Studies: TypeAlias = StudyLike | Sequence[StudyLike] | Mapping[str, StudyLike]
 PathsByLabel: TypeAlias = PathLike | Mapping[str, PathLike]

@@ -110,7 +110,9 @@ class Study:
     effect_scale
         `log_odds`, `log_hazard` or `linear`, if the file states it.
     traits
-        The names that `FILE#NAME` can pick.
+        The names that `FILE#NAME` can pick, as far as opening shows them.
+    all_traits
+        Where only a pass over the rows can find them all, yields each of those names once.
     warnings
         Assumptions made in reading the header.
     metadata
@@ -124,5 +126,6 @@ class Study:
     build: str | None = None
     effect_scale: str | None = None
     traits: tuple[str, ...] = ()
+    all_traits: Callable[[], Iterable[str]] | None = None
     warnings: tuple[Notice, ...] = ()
     metadata: Mapping[str, str | float] = field(default_factory=dict)

@@ -114,6 +114,10 @@ def blaming(source: object) -> Iterator[None]:
     except OSError as error:
         cause = error.strerror or describe(error)
         raise InputError(f"{source}: cannot be read ({cause}). Check the file.") from error
+    except MemoryError as error:
+        raise InputError(
+            f"{source}: the process ran out of memory while reading it. Give the job more."
+        ) from error
     except MRWaldError as error:
         cause = addressed(str(error).removeprefix(f"{source}: "), source)
         raise type(error)(f"{source}: {cause}") from error

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from threading import Event
 from typing import Any, TypeAlias
@@ -27,7 +28,7 @@ from mrwald.reading.checks.row_checks import (
 from mrwald.reading.checks.z_scores import SIGNIFICANT_Z
 from mrwald.reading.counts import COUNTS
 from mrwald.reading.files import is_file, located
-from mrwald.reading.opening import OpenedStudy, advice, gathered, open_study, stream
+from mrwald.reading.opening import OpenedStudy, advice, gathered, open_study, stream, traits_of
 from mrwald.reading.remedies import (
     StatedSource,
     addressed_notice,
@@ -146,6 +147,27 @@ def open_input(study_input: Input, plugins: PluginManager) -> Study:
             f"{study_input.role.replace('_', ' ')} study needs. {advice or generic}"
         )
     return study
+
+
+def of_gene(study_input: Input, names: Iterable[str], plugins: PluginManager) -> Input:
+    """Pick a gene, by any of its names, from a study of several traits of which none is picked."""
+    source = study_input.stated
+    if source.trait or len(list(islice(traits_of(source, open_study(source, plugins)), 2))) < 2:
+        return study_input
+    # Most files of many genes go by Ensembl's IDs, and each name that fails costs a pass.
+    names = sorted(names, key=lambda name: (not name.startswith("ENS"), name))
+    for name in names:
+        picked = replace(source, trait=name)
+        try:
+            study = open_study(picked, plugins)
+        except InputError:
+            continue
+        if any(name in (t, t.rpartition(".")[0]) for t in traits_of(picked, study)):
+            return replace(study_input, source=picked)
+    raise InputError(
+        f"{source}: it holds several traits, and none is named {' or '.join(names)}. `mrwald "
+        "inspect` lists them; pick one as FILE#NAME."
+    )
 
 
 def load(

@@ -18,7 +18,7 @@ from mrwald.model.variant_names import RSID
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.reading.checks.row_checks import RepeatCheck, RowChecks, refuse_long_table
 from mrwald.reading.inputs import Progress, has_effects
-from mrwald.reading.opening import advice, open_study, stream
+from mrwald.reading.opening import advice, open_study, stream, traits_of
 from mrwald.reading.remedies import addressed_notice, gravest_first
 from mrwald.reading.rows import ROW_SCHEMA, with_names_joined
 from mrwald.reading.screening import is_plain, judge
@@ -80,6 +80,8 @@ def inspect(
 
 def inspect_opened(source: Source, study: Study, progress: Progress | None) -> Inspection:
     """Count and check an opened study, and refuse what an analysis would refuse."""
+    if source.trait is None:
+        study = replace(study, traits=tuple(traits_of(source, study)))
     if _awaits_trait(source, study):
         return _from_header(study)
     found = survey(source, study, progress)

@@ -168,6 +168,12 @@ def open_study(source: Source, plugins: PluginManager) -> Study:
     )
 
 
+def traits_of(source: Source, study: Study) -> Iterator[str]:
+    """Yield every name that `FILE#NAME` can pick, reading no further than is asked."""
+    with blaming(source):
+        yield from study.all_traits() if study.all_traits else study.traits
+
+
 def advice(source: Source, study: Study, restated: Mapping[str, str]) -> str | None:
     """Return the `--set` flags that restate a study's columns, if its reader obeys them.
 

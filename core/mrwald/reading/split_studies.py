@@ -41,6 +41,7 @@ def joined(parts: Mapping[str, Study], trait: str | None) -> Study:
         build=_shared("build", {name: study.build for name, study in parts.items()}),
         effect_scale=_shared("effect_scale", {k: study.effect_scale for k, study in parts.items()}),
         traits=_traits(studies),
+        all_traits=partial(_all_traits, studies) if len(_traits(studies)) > 1 else None,
         warnings=(
             *_gaps(parts, columns),
             *_once_each([(k, notice) for k, s in parts.items() for notice in s.warnings], parts),
@@ -97,6 +98,15 @@ def _traits(studies: Sequence[Study]) -> tuple[str, ...]:
     if all(len(study.traits) <= 1 for study in studies):
         return studies[0].traits
     return tuple(dict.fromkeys(trait for study in studies for trait in study.traits))
+
+
+def _all_traits(studies: Sequence[Study]) -> Iterator[str]:
+    seen: set[str] = set()
+    for study in studies:
+        for trait in study.all_traits() if study.all_traits else study.traits:
+            if trait not in seen:
+                seen.add(trait)
+                yield trait
 
 
 def _gaps(parts: Mapping[str, Study], columns: Iterable[str]) -> Iterator[Notice]:

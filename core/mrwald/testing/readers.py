@@ -241,12 +241,14 @@ def truncated_input(trial: ReaderTrial) -> None:
 
 def declares_its_files(trial: ReaderTrial) -> None:
     """The files that it declares are all that it needs, so a batch notices when a study changes."""
+    # A fault that shows with every file in place is raised as it is, and is not one of `files`.
+    rows = trial.rows
     with trial.copy(only_declared=True) as (source, _):
         try:
-            is_same = trial.read(source)[0].equals(trial.rows)
-        except MRWaldError:
-            is_same = False
-    require(is_same, "It reads a file that its `files` leaves out.")
+            is_same, cause = trial.read(source)[0].equals(rows), ""
+        except MRWaldError as error:
+            is_same, cause = False, f" Without it: {error}"
+    require(is_same, f"It reads a file that its `files` leaves out.{cause}")
 
 
 def input_unmodified(trial: ReaderTrial) -> None:

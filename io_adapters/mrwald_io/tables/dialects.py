@@ -421,6 +421,14 @@ _RELEASES = (
         effect_scale="log_odds",
     ),
     Dialect(
+        name="finngen_finemapping",
+        description="FinnGen's fine-mapping results, of SuSiE or FINEMAP.",
+        header="v chromosome position allele1 allele2 beta se ...",
+        values={"v": r"\w+[:_]\d+[:_]\w+[:_]\w+"},
+        columns={"variant_id": "v", "effect_allele": "allele2", "other_allele": "allele1"},
+        build="GRCh38",
+    ),
+    Dialect(
         name="finngen_meta",
         description="FinnGen's meta-analyses, one cohort or combination at a time.",
         header="CHR POS REF ALT {trait}_beta {trait}_sebeta ...",

@@ -11,6 +11,7 @@ from typing import Final, NamedTuple
 from mrwald_io.tables import synonyms
 
 TRAIT = "{trait}"
+VERSIONED: Final = r"^(ENS[A-Z]*[0-9]{6,})\.[0-9]+$"
 _REPEAT = re.compile(r" \(\d+\)$")
 # A header of β alone, also as it looks when an East Asian or Greek code page is read as Western.
 _BETA = {"β", "ß"} | {
@@ -84,6 +85,11 @@ def groups(patterns: Sequence[str], names: Sequence[str]) -> list[str]:
         for trait in dict.fromkeys(hit[1] for hit in hits if hit)
         if all(find(pattern.replace(TRAIT, trait), names) for pattern in patterns)
     ]
+
+
+def unversioned(trait: str) -> str:
+    """Return a trait's name without the version that an Ensembl ID may end in."""
+    return re.sub(VERSIONED, r"\1", trait)
 
 
 def setting(key: str, value: str) -> str:

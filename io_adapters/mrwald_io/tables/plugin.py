@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,11 +15,21 @@ from mrwald_io.tables.cells import numbers, respelt, text, unless, without_nan
 from mrwald_io.tables.dialects import DIALECTS
 from mrwald_io.tables.meaning.metadata import Metadata, read_sidecar
 from mrwald_io.tables.meaning.plan import STANDARD, make_plan
-from mrwald_io.tables.scan import Scan
+from mrwald_io.tables.scan import Scan, traits_in
+from mrwald_io.tables.sources.arrow import ArrowTable, is_arrow
 from mrwald_io.tables.sources.delimited import open_text
 from mrwald_io.tables.sources.layout import HEAD_BYTES
 from mrwald_io.tables.sources.spreadsheet import open_sheet
-from mrwald_io.tables.sources.table import FAULT, PolarsTable, Table, build_of, frame_in, open_frame
+from mrwald_io.tables.sources.table import (
+    FAULT,
+    PandasTable,
+    PolarsTable,
+    Table,
+    build_of,
+    frame_in,
+    from_columns,
+    is_columns,
+)
 
 
 def as_study(
@@ -31,6 +42,7 @@ def as_study(
     """Return the study in a table."""
     about = replace(about, sample_size=sample_size or about.sample_size)
     plan = make_plan(table, source, dialects, about)
+    is_long = len(plan.groups) < 2 and "trait_column" in plan.fields.columns
     return Study(
         scan=lambda query: Scan(table, plan, query),
         columns={name: plan.rules[name].how for name in STANDARD if name in plan.rules}
@@ -39,6 +51,7 @@ def as_study(
         build=plan.build,
         effect_scale=plan.effect_scale,
         traits=tuple(plan.groups if len(plan.groups) > 1 else plan.row_traits or plan.groups),
+        all_traits=partial(traits_in, table, plan) if is_long else None,
         warnings=plan.warnings,
         metadata=plan.metadata,
     )
@@ -169,15 +182,23 @@ def parquet_table(
     return as_study(_open_parquet(source), source, dialects, about, sample_size)
 
 
+def _is_in_memory(source: Source) -> bool:
+    return frame_in(source.data) is not None or is_columns(source.data) or is_arrow(source.data)
+
+
+def _open_object(data: Any) -> Table:
+    if (held := frame_in(data)) is not None:
+        return PandasTable(held) if hasattr(held, "iloc") else PolarsTable(held)
+    return PolarsTable(from_columns(data)) if is_columns(data) else ArrowTable(data)
+
+
 @mrwald.reader(
-    accepts=lambda source: frame_in(source.data) is not None,
-    priority=-20,
-    table=lambda source: raw_cells(open_frame(source.data)),
+    accepts=_is_in_memory, priority=-20, table=lambda source: raw_cells(_open_object(source.data))
 )
 def frame(source: Source, dialects: Sequence[Dialect], *, sample_size: SampleSize = None) -> Study:
-    """A Polars or pandas frame, a gwaslab.Sumstats or a genal.Geno, in any dialect."""
+    """A Polars, pandas, Arrow or DuckDB table, a dict of arrays, or gwaslab's or genal's study."""
     about = Metadata(build=build_of(source.data))
-    return as_study(open_frame(source.data), source, dialects, about, sample_size)
+    return as_study(_open_object(source.data), source, dialects, about, sample_size)
 
 
 @mrwald.hookimpl

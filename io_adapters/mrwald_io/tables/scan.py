@@ -9,12 +9,13 @@ import polars as pl
 
 from mrwald import InputError, Notice, Query, WarningKind
 from mrwald_io.sieving import slow_path
+from mrwald_io.sieving.criteria import Cell, Novel
 from mrwald_io.streams import ahead
 from mrwald_io.tables.cells import UNPARSEABLE_VALUES, repeated, text
 from mrwald_io.tables.meaning import traits
 from mrwald_io.tables.meaning.fields import ESSENTIAL
 from mrwald_io.tables.meaning.plan import Plan
-from mrwald_io.tables.names import listing, setting
+from mrwald_io.tables.names import listing, setting, unversioned
 from mrwald_io.tables.shortcuts import (
     criteria,
     identity,
@@ -57,7 +58,7 @@ class Scan:
     def __init__(self, table: Table, plan: Plan, query: Query) -> None:
         self._table, self._plan, self._query = table, plan, query
         self._trait = plan.row_trait or next(iter(plan.row_traits), None)
-        self._trait_seen = plan.row_trait in plan.row_traits
+        self._trait_seen = unversioned(plan.row_trait or "") in map(unversioned, plan.row_traits)
         self._counts: Counter[str] = Counter()
         self._invalid: Counter[str] = Counter()
         self._examples: defaultdict[str, list[str]] = defaultdict(list)
@@ -135,6 +136,9 @@ class Scan:
     def _doubt(self) -> None:
         self._held = None
 
+    def _is_picked(self, names: pl.Series) -> pl.Series:
+        return traits.are_of(names, self._plan.row_trait or "")
+
     def _columns(self, fields: Sequence[str]) -> list[str]:
         return list(dict.fromkeys(self._plan.fields.columns[field] for field in fields))
 
@@ -148,7 +152,8 @@ class Scan:
         if _TRAIT in self._fields:
             # Rows of an unexpected trait pass, to be refused once they are known to be whole.
             same = pl.col(_TRAIT).eq_missing(self._trait)
-            if self._plan.row_trait:
+            if plan.row_trait:
+                same = pl.col(_TRAIT).map_batches(self._is_picked, pl.Boolean)
                 wanted = same if wanted is None else same & wanted
             elif wanted is not None:
                 wanted |= ~same & pl.col(_TRAIT).is_not_null()
@@ -161,7 +166,7 @@ class Scan:
                 return repeated("", True, pl.Boolean, cells.height)
             keys = self._plan.fields.parse(cells, fields)
             if self._plan.row_trait:
-                self._trait_seen |= (keys[_TRAIT] == self._trait).any()
+                self._trait_seen |= self._is_picked(keys[_TRAIT]).any()
             passing = keys.select(wanted.fill_null(False)).to_series()
             self._hold(cells, passing)
             return passing
@@ -205,7 +210,7 @@ class Scan:
         if _TRAIT in columns:
             traits = text(cells[columns[_TRAIT]])
             if self._plan.row_trait:
-                cells = cells.filter(traits == self._trait)
+                cells = cells.filter(self._is_picked(traits))
             else:
                 seen = (
                     traits.filter(cells[FAULT].is_null()).drop_nulls().unique(maintain_order=True)
@@ -256,6 +261,22 @@ class Scan:
         for kind, finding in findings.items():
             if count := self._counts[kind.code]:
                 yield kind(f"{count:,} row(s){finding}")
+
+
+def traits_in(table: Table, plan: Plan) -> Iterator[str]:
+    """Yield each name in a table's column of traits, once."""
+    column, seen = plan.fields.columns[_TRAIT], set(plan.row_traits)
+    yield from plan.row_traits
+    novel = [Novel(Cell(table.sample.columns.index(column)))]
+    screen = Screen(
+        [column], lambda rows: rows[column].is_first_distinct(), novel, lambda _: None, None
+    )
+    for batch in table.batches([column], screen, Query().progress):
+        if isinstance(batch, pl.DataFrame):
+            whole = batch.filter(batch[FAULT].is_null()) if FAULT in batch.columns else batch
+            names = dict.fromkeys(filter(None, text(whole[column])))
+            yield from (name for name in names if name not in seen)
+            seen.update(names)
 
 
 def _is_long(query: Query) -> bool:

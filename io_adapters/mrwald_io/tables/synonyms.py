@@ -84,6 +84,8 @@ FREQUENCY_OF: Final = {
     "a1|allele1": "a1_freq|freq_a1|freq1|af1|a1_af|frq_a1|af_allele1|freq_allele1|allele1_freq"
     "|freq_a1_*g_*|freq1_hapmap|freq_allele1_*|f_u|frq_u_*|fcon",
     "a2|allele2": "a2_freq|freq_a2|freq2|af2|a2_af|frq_a2|af_allele2|freq_allele2|allele2_freq",
+    "allele_a": "allele_a_all|allele_a_freq|freq_allele_a|af_allele_a",
+    "allele_b": "allele_b_all|allele_b_freq|freq_allele_b|af_allele_b",
     ALT: "af_alt|alt_af|alt_freq|alt_freqs|freq_alt|aaf|pooled_alt_af|*_af_alt",
     REF: "af_ref|ref_af|ref_freq|freq_ref|ref_allele_frequency",
     "risk_allele": "raf|risk_allele_frequency|risk_allele_freq",

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from mrwald import InputError, Source
-from mrwald_io.tables.names import listing
+from mrwald_io.tables.names import listing, unversioned
 
 FIXED: Final = ("CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 
@@ -81,7 +81,7 @@ class Header:
     def trait(self, name: str | None) -> Trait:
         """Return the trait of this name, or the only one."""
         found = [trait for trait in self.traits if name in (None, trait.name)] or [
-            trait for trait in self.traits if trait.name.lower() == str(name).lower()
+            t for t in self.traits if unversioned(t.name).lower() == unversioned(str(name)).lower()
         ]
         if len(found) == 1:
             return found[0]

@@ -36,3 +36,9 @@ def test_build__has_one_spelling(given, build):
 def test_unknown_statement__lists_the_choices(statement):
     with pytest.raises(InputError, match="Choose from"):
         Source({}, **statement)
+
+
+def test_address__picks_a_trait_as_a_path_does():
+    source = Source("opengwas://ieu-a-2#LDL")
+    assert (source.data, source.trait) == ("opengwas://ieu-a-2", "LDL")
+    assert str(source) == "opengwas://ieu-a-2#LDL"

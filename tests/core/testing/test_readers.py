@@ -185,6 +185,12 @@ def test_checks__catch_a_broken_reader_of_folders(check, change, fault, folder):
         by_name(reader_checks(replace(of_folders, **change), folder))[check]()
 
 
+def test_declares_its_files__reports_a_crash_as_a_crash(folder):
+    crashing = replace(of_folders, function=lambda source: 1 / 0)
+    with pytest.raises(mrwald.InputError, match="ZeroDivisionError"):
+        by_name(reader_checks(crashing, folder))["declares_its_files"]()
+
+
 def test_queries_lose_no_row__catches_a_look_up_that_misses_a_second_rsid(example):
     @mine
     def compares_whole_cells(source):

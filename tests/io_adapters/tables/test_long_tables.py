@@ -1,9 +1,13 @@
 """Tables whose rows belong to several traits, under a column of any name."""
 
+import polars as pl
 import pytest
 
-from mrwald import InputError, Query
+import mrwald
+from mrwald import InputError, Query, Source
+from mrwald.reading.inputs import Input, of_gene
 from tests.io_adapters.tables.test_unseen_headers import remedies
+from tests.io_adapters.tables.writers import PLUGINS, Read
 
 HEADER = "SNP EA OA beta se"
 
@@ -85,3 +89,40 @@ def test_harmonised_table__of_several_exposures_has_one_outcome(read):
     lines = (header, "EUR rs1 0.1 0.01 0.5 0.1", "EAS rs2 0.2 0.01 0.6 0.1")
     assert read(*lines, trait="outcome")["beta"] == [0.5, 0.6]
     assert read(*lines, trait="exposure:EAS")["beta"] == [0.2]
+
+
+GENES = [(f"ENSG{number:011}.{number % 9}", f"GENE{number}") for number in range(100)]
+
+
+@pytest.fixture
+def genes(tmp_path):
+    """A hundred genes with 40 rows each, so that the first rows show a quarter of them."""
+    lines = [f"phenotype_id gene_symbol {HEADER}"]
+    for number, names in enumerate(GENES):
+        lines += rows(" ".join(names), range(40), number + 0.5)
+    (path := tmp_path / "genes.txt").write_text("\n".join(lines))
+    return path
+
+
+def test_inspect__lists_the_traits_of_the_whole_table(genes):
+    expected = tuple(name for name, _ in GENES)
+    assert mrwald.inspect(genes).traits == expected
+    assert mrwald.inspect(pl.read_csv(genes, separator=" ")).traits == expected
+
+
+@pytest.mark.parametrize("number", [3, 93])
+@pytest.mark.parametrize("name", ["ENSG{:011}", "ENSG{:011}.3", "ENSG{:011}.12", "GENE{}"])
+def test_a_gene__is_picked_by_its_symbol_or_its_id_in_any_version(genes, name, number):
+    found = Read(Source(genes, trait=name.format(number)), Query(rsids=frozenset({"rs7"})))
+    assert found["beta"] == [number + 0.5]
+
+
+def test_of_gene__picks_only_among_several_traits(genes):
+    def picked(data, *names):
+        return of_gene(Input("exposure", "x", Source(data)), names, PLUGINS).source.trait
+
+    assert picked(genes, "GENE93", "ENSG00000000093") == "ENSG00000000093"
+    assert picked(genes, "GENE93", "Coding") == "GENE93"
+    assert picked(pl.read_csv(genes, separator=" ").head(40), "GENE93") is None
+    with pytest.raises(InputError, match="none is named GENE100"):
+        picked(genes, "GENE100")

@@ -60,7 +60,8 @@ def test_alleles__when_stated_take_their_frequency_along(read, header, stated):
         ("MAF minor_allele", "0.25 G", 0.75, []),
         ("MAF minor_allele", "0.25 A", 0.25, []),
         ("MAF minor_allele", "0.25 C", None, []),
-        ("REF ALT alt_af", "A G 0.25", None, []),
+        ("REF ALT alt_af", "A G 0.25", 0.75, []),
+        ("REF ALT alt_af", "A C 0.25", None, []),
         ("FRQ", "0.25", 0.25, ["effect_allele_frequency_assumed"]),
     ],
 )

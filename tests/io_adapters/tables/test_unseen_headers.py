@@ -277,3 +277,17 @@ def test_rsids__in_one_cell_each_find_the_row(read, cell):
     lines = ("rsids chrom pos EA beta", "rs1 1 5 A 0.1", f"{cell} 2 5 A 0.2")
     for rsid in ("rs92", "rs2"):
         assert read(*lines, query=Query(rsids=frozenset([rsid])))["beta"] == [0.2]
+
+
+@pytest.mark.parametrize("names", ["AlleleA AlleleB AlleleB_all", "REF ALT ALT_FREQ"])
+def test_frequency__of_a_further_allele_column_follows_it_from_row_to_row(read, names):
+    found = read(f"SNP EA OA Zscore N {names}", "rs1 T C 8 900 T C 0.7", "rs2 T C -6 900 C T 0.2")
+    assert found["effect_allele_frequency"] == pytest.approx([0.3, 0.2])
+    assert found["beta"] == pytest.approx([8 / (0.42 * 964) ** 0.5, -6 / (0.32 * 936) ** 0.5])
+
+
+@pytest.mark.parametrize("name", ["AlleleB_all", "b_all", "share"])
+def test_frequency__is_never_offered_as_the_effect_beside_z(read, name):
+    found = read(f"SNP EA OA Zscore N {name}", "rs1 T C 8 900 0.7", "rs2 T C -6 900 0.2")
+    assert "beta" not in found.study.columns
+    assert not any(f"beta={name}" in notice.message for notice in found.study.warnings)

@@ -328,6 +328,12 @@ LAYOUTS = {
     "finngen_binary": Layout(
         f"{_FINNGEN} af_alt_cases=0.5 af_alt_controls=0.5", "n", build="GRCh38", scale="log_odds"
     ),
+    "finngen_finemapping": Layout(
+        "trait=I9 region=chr1:1-9 v=chr:pos:oa:ea rsid=chr:pos:oa:ea chromosome=chr_ position=pos "
+        "allele1=oa allele2=ea maf=maf beta=beta se=se p=p mean=-beta sd=1 prob=0.5 cs=1",
+        lacks="rsid effect_allele_frequency n",
+        build="GRCh38",
+    ),
     "finngen_meta": Layout(
         "#CHR=chr POS=pos REF=oa ALT=ea SNP=chr:pos:oa:ea fg_beta=-beta fg_sebeta=1 fg_pval=0.5 "
         "fg_af_alt=oaf MVP_AFR_beta=beta MVP_AFR_sebeta=se MVP_AFR_pval=p MVP_AFR_af_alt=eaf "

@@ -38,7 +38,7 @@ from mrwald.reading.screening import coded_beta, is_unnamed_insertion
 
 REPEATED_ROWS = WarningKind(
     "repeated_rows",
-    severity="warning",
+    severity="note",
     meaning="A study has more than one row for the same variant.",
     remedy="Each variant counts once, and one whose rows give different effects is left out.",
 )

@@ -168,6 +168,23 @@ def find_frequency(found: Assignment, *, dialect_overruled: bool) -> None:
     if _take_frequency(found, "effect_allele_frequency", synonyms.ANY_FREQUENCY, bare):
         found.doubts["effect_allele_frequency"] = _WHOSE
     found.take("effect_allele_frequency", synonyms.EFFECT_FREQUENCY)
+    if not found.columns.keys() & {*FREQUENCIES, "alt_count"}:
+        _take_frequency_of_third(found)
+
+
+def _take_frequency_of_third(found: Assignment) -> None:
+    """Take the frequency of a further allele column, which is either allele from row to row.
+
+    It is then read as a minor allele's is. eQTLGen gives `AlleleB_all` beside `AlleleB`.
+    """
+    fields = ("minor_allele", "minor_allele_frequency")
+    if found.settled.keys() & {*fields, *FREQUENCIES}:
+        return
+    for owner, pattern in synonyms.FREQUENCY_OF.items():
+        allele, name = find(owner, found.names), find(pattern, found.free)
+        if allele and name and all(map(found.evidence.could_hold, (allele, name), fields)):
+            found.settled |= dict(zip(fields, (allele, name), strict=True))
+            return
 
 
 def _take_frequency(

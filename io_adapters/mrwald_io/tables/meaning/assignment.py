@@ -121,7 +121,7 @@ EFFECT_ALLELE_ASSUMED = WarningKind(
 )
 FREQUENCY_ASSUMED = WarningKind(
     "effect_allele_frequency_assumed",
-    severity="warning",
+    severity="note",
     meaning="A frequency column does not name its allele, and is taken as the effect allele's. "
     "If it is the other's, palindromic SNPs are aligned the wrong way.",
     remedy=f"{_CHECK} state `--set LABEL.effect_allele_frequency=COLUMN` or "
@@ -129,7 +129,7 @@ FREQUENCY_ASSUMED = WarningKind(
 )
 FREQUENCY_UNKNOWN = WarningKind(
     "effect_allele_frequency_unknown",
-    severity="warning",
+    severity="note",
     meaning="A frequency column is not read, as its allele differs between releases.",
     remedy="To use one, add `--set LABEL.effect_allele_frequency=COLUMN`.",
 )

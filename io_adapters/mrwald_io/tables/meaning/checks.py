@@ -21,13 +21,13 @@ _SWAPPED = (2, 4, 6, 8, 11, 13)  # The values of hm_code for which the harmonise
 
 FREQUENCY_IGNORED = WarningKind(
     "frequency_ignored",
-    severity="warning",
+    severity="note",
     meaning="A frequency column is mostly above 1, as percentages are, so it is not used.",
     remedy="Give it as a fraction.",
 )
 NUMBERED_ALLELES = WarningKind(
     "numbered_alleles",
-    severity="warning",
+    severity="note",
     meaning="Alleles are written as 1, 2, 3 and 4, and read as A, C, G and T.",
     remedy="If the study numbers them otherwise, replace them with letters.",
 )
@@ -288,6 +288,8 @@ def _likeliest(found: Assignment, field: str, *, surely: bool) -> list[str]:
         held = "odds_ratio" if field == "beta" and _is_about_one(found, name) else field
         known = {f: n for f, n in found.columns.items() if f not in kinds}
         agrees = evidence.agrees({**known, held: name})
+        if held == "beta" and not agrees and _is_no_effect(found, name):
+            continue
         if heading and heading.field not in (*kinds, "ci") and not agrees:
             continue
         is_named = bool(heading or _HINTS[field].intersection(words_of(name)))
@@ -296,6 +298,15 @@ def _likeliest(found: Assignment, field: str, *, surely: bool) -> list[str]:
         if agrees or is_named or (has_company and not surely and (is_shaped or len(values) < 5)):
             ranks[name] = (agrees is not True, not is_named, agrees is False, not is_shaped)
     return sorted(ranks, key=ranks.__getitem__)[:_SHOWN]
+
+
+def _is_no_effect(found: Assignment, name: str) -> bool:
+    """Say whether a column lacks the negative values of z, or is spread as frequencies are."""
+    values, z = found.evidence.numbers(name), found.columns.get("z")
+    is_like_shares = len(values) >= _FEWEST_FOR_A_PATTERN and (values > 0.5).any()
+    if z and (found.evidence.numbers(z) < 0).any():
+        return (values >= 0).all()
+    return is_like_shares and values.is_between(0, 1).all()
 
 
 def _is_about_one(found: Assignment, name: str) -> bool:

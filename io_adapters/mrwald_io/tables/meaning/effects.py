@@ -30,7 +30,7 @@ EFFECTS_FROM_Z = WarningKind(
 )
 STANDARD_ERROR_FROM_P = WarningKind(
     "standard_error_from_p",
-    severity="warning",
+    severity="note",
     meaning="The study has no standard errors, so they are derived from its effects and p-values.",
     remedy="That assumes a two-sided Wald test, and is only as exact as the digits given.",
 )

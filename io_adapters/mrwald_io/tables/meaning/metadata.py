@@ -14,7 +14,7 @@ import polars as pl
 from mrwald import InputError, Notice, WarningKind, sidecar_paths
 from mrwald_io.parquet import carried_warnings, require_known_version
 from mrwald_io.tables.meaning.assignment import Assignment
-from mrwald_io.tables.meaning.traits import ACCESSION
+from mrwald_io.tables.meaning.traits import ACCESSION, are_of
 from mrwald_io.tables.names import find, listing, parse_heading
 
 _BUILDS = {
@@ -196,7 +196,7 @@ def describe(
 ) -> dict[str, str | float]:
     """Return `Study.metadata`, for the picked trait and column group of a table with several."""
     cells, column = found.evidence.text, found.settled.get("trait_column")
-    own = cells.filter(cells[column] == picked) if column and picked else cells
+    own = cells.filter(are_of(cells[column], picked)) if column and picked else cells
 
     def constant(name: str | None) -> str | None:
         values: list[str] = own[name].drop_nulls().unique().to_list() if name else []

@@ -15,8 +15,8 @@ from mrwald_io.tables.meaning.checks import unread
 from mrwald_io.tables.meaning.fields import EFFECTS, P_IS_BOUND, Evidence, Fields, Rule
 from mrwald_io.tables.meaning.mapping import column_groups, map_columns, recognise
 from mrwald_io.tables.meaning.metadata import Metadata, describe, head_counts, hinted_build
-from mrwald_io.tables.meaning.traits import find_trait_column, label_columns, steady_labels
-from mrwald_io.tables.names import TRAIT, find, listing, matches
+from mrwald_io.tables.meaning.traits import are_of, find_trait_column, label_columns, steady_labels
+from mrwald_io.tables.names import TRAIT, find, listing, matches, unversioned
 from mrwald_io.tables.sources.table import Table
 
 
@@ -141,7 +141,7 @@ def make_plan(table: Table, source: Source, dialects: Sequence[Dialect], about: 
         raise InputError(f"it has no trait {source.trait!r}. {choices}")
     warnings = [*about.warnings, *doubts(found), *ignored.values(), *derived, *unread(found, rules)]
     warnings += _oddities(found, sample, rules, dialect)
-    own = sample.filter(pl.col("trait_column") == row_trait) if row_trait else sample
+    own = sample.filter(are_of(sample["trait_column"], row_trait)) if row_trait else sample
     labels = label_columns(found) if found.stated.get("trait_column", "") is not None else []
     is_standardised = any(notice.code == effects.EFFECTS_FROM_Z.code for notice in derived)
     return Plan(
@@ -223,7 +223,7 @@ def _pick(trait: str | None, groups: Sequence[str]) -> tuple[str | None, str | N
     """Return the column group and the rows' trait that `GROUP`, `TRAIT` or `GROUP:TRAIT` picks."""
     name, _, rest = (trait or "").partition(":")
     for wanted, row_trait in ((trait or "", None), (name, rest or None)):
-        same = [group for group in groups if group.lower() == wanted.lower()]
+        same = [g for g in groups if unversioned(g).lower() == unversioned(wanted).lower()]
         if same:
             return wanted if wanted in same else same[0], row_trait
     if trait and len(groups) > 1:

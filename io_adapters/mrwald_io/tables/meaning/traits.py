@@ -13,7 +13,7 @@ import polars as pl
 from mrwald_io.tables import synonyms
 from mrwald_io.tables.meaning.assignment import Assignment
 from mrwald_io.tables.meaning.fields import ALLELES, MOST_EXAMINED, Rule
-from mrwald_io.tables.names import find, matches, parse_heading, words_of
+from mrwald_io.tables.names import VERSIONED, find, matches, parse_heading, unversioned, words_of
 from mrwald_io.tables.sources.table import SAMPLE_ROWS
 
 VARIANT: Final = "\0variant"
@@ -27,6 +27,12 @@ _ANNOTATION = re.compile(r"near\w*|closest|mapped|reported|direction|dire?|effec
 ACCESSION: Final = r"GCST\d|(ieu|ukb|ebi|bbj|prot|met)-[a-e]-"
 # The names of SomaScan's, Olink's and Illumina's assays, and of whole studies.
 _ASSAY = rf"^(SeqId_\d|seq\.\d|OID\d{{5}}|ILMN_\d|cg\d{{8}}|{ACCESSION})"
+
+
+def are_of(names: pl.Series, trait: str) -> pl.Series:
+    """Say which names are a trait's. An Ensembl ID is one gene in every version."""
+    bare = names.str.replace(VERSIONED, "${1}") if trait.startswith("ENS") else names
+    return (bare == unversioned(trait)).fill_null(False)
 
 
 def label_columns(found: Assignment) -> list[str]:
@@ -140,7 +146,12 @@ def find_trait_column(
     if not labels:
         return None
     values = pl.DataFrame([cells[name] for name in labels])
-    holding = [name for name in labels if picked and (values[name] == picked).any()]
+    holding = [name for name in labels if picked and are_of(values[name], picked).any()]
+    if picked and named and not holding:
+        # A gene further down is in the column that has its kind of name: an ID or a symbol.
+        genes = [named, *matches(synonyms.GENE, labels)]
+        is_id = picked.startswith("ENS")
+        holding = [name for name in genes if found.evidence.mostly(name, "^ENS") == is_id]
     if holding or (named and values[named].drop_nulls().n_unique() > 1):
         return holding[0] if holding else named
     rows = keyed(sample.with_columns(**{name: rule.value for name, rule in rules.items()}))

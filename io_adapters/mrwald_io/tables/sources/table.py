@@ -1,15 +1,16 @@
-"""What every source of cells offers, and Polars and pandas frames as such sources."""
+"""What every source of cells offers, and frames and mappings of arrays as such sources."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Final, NamedTuple, Protocol
 
+import numpy as np
 import polars as pl
 
-from mrwald import Notice
+from mrwald import InputError, Notice
 from mrwald_io.sieving.criteria import Criterion, Identity
 from mrwald_io.tables.cells import DecimalMark, decimal_mark
 from mrwald_io.tables.names import distinct
@@ -165,11 +166,36 @@ def frame_in(data: object) -> Any:
     return held if isinstance(held, kinds) else None
 
 
-def open_frame(data: object) -> PolarsTable | PandasTable:
-    """Return the table in a frame, or in an object that holds one."""
-    frame = frame_in(data)
-    is_polars = isinstance(frame, pl.DataFrame | pl.LazyFrame)
-    return PolarsTable(frame) if is_polars else PandasTable(frame)
+def is_columns(data: object) -> bool:
+    """Say whether an object is a mapping of names to arrays or lists."""
+    return isinstance(data, Mapping) and all(isinstance(name, str) for name in data) and bool(data)
+
+
+def from_columns(columns: Mapping[str, Any]) -> pl.DataFrame:
+    """Return a mapping's arrays as a frame. A single value stands for every row."""
+    series = {name: _column(name, cells) for name, cells in columns.items() if _is_array(cells)}
+    if len(lengths := {len(column): name for name, column in series.items()}) != 1:
+        found = ", ".join(f"{name} has {length:,}" for length, name in lengths.items())
+        raise InputError(f"its values must be arrays of one length, but {found or 'none is one'}.")
+    (height,) = lengths
+    return pl.DataFrame(
+        [
+            series[k] if k in series else pl.Series(k, [v]).new_from_index(0, height)
+            for k, v in columns.items()
+        ]
+    )
+
+
+def _is_array(cells: object) -> bool:
+    return isinstance(cells, Sized) and not isinstance(cells, str)
+
+
+def _column(name: str, cells: Any) -> pl.Series:
+    if hasattr(cells, "iloc"):
+        return _series(name, cells)
+    if isinstance(cells, np.ndarray) and cells.dtype == object:
+        cells = cells.tolist()
+    return pl.Series(name, cells, strict=False)
 
 
 def build_of(data: object) -> str | None:
