@@ -12,7 +12,7 @@ import polars as pl
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
-from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.notice import Notice, WarningKind, with_scope
 from mrwald.model.source import EFFECT_SCALES
 from mrwald.model.study_keys import StudyKey, require_named, stated_for
 from mrwald.model.summary_data import Sampling
@@ -102,13 +102,18 @@ def about_outcome_overlap(
             f"estimate by about {size} ({errors}) times the correlation of the two traits."
         )
     else:
+        # A saved table does not say whether its value came from a count, which is only a bound.
+        is_known = settings.overlap_correlation or study.entry in analysis.sampling.overlap_se
+        about = "about" if is_known else "up to"
         finding = (
-            f"The sampling errors of {study.label} and the outcome have a correlation of "
-            f"{correlation:.2f}. That is likely to move the estimate by about {size} ({errors})."
+            f"The sampling errors of {study.label} and the outcome have a correlation of {about} "
+            f"{correlation:.2f}. That is likely to move the estimate by {about} {size} ({errors})."
         )
+    notice = OUTCOME_OVERLAP(finding)
     if abs(bias) < _TOLERABLE_BIAS * se:
-        return replace(OUTCOME_OVERLAP(finding, ""), severity="note")
-    return OUTCOME_OVERLAP(finding)
+        notice = replace(OUTCOME_OVERLAP(finding, ""), severity="note")
+    # What a saved table can show again is judged afresh, and the rest is kept with its SNPs.
+    return with_scope("analysis" if analysis.studies.targets else "design", [notice])[0]
 
 
 def _likely_bias(analysis: Analysis, study: StudyKey, correlation: float) -> tuple[float, float]:

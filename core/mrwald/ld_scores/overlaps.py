@@ -203,10 +203,10 @@ class _Fits:
             overlap={**sampling.overlap, study.entry: found.value},
             overlap_se={**sampling.overlap_se, study.entry: found.se},
         )
-        if self.target_pair is None:
-            notice = about_outcome_overlap(analysis, study, found.value, self.settings)
-            analysis = _told(analysis, notice)
-        return replace(analysis, sampling=sampling)
+        analysis = replace(analysis, sampling=sampling)
+        if self.target_pair is not None:
+            return analysis
+        return _told(analysis, about_outcome_overlap(analysis, study, found.value, self.settings))
 
     def _about_other_cohorts(self, analysis: Analysis, study: StudyKey) -> list[Notice]:
         """The correction assumes that a study meets the outcome only in the target exposure's."""

@@ -87,6 +87,9 @@ def test_overlap_without_a_target_exposure__is_with_the_outcome():
     assert sampling(result)["overlap"] == {"exposure": pytest.approx(0.25)}
     assert_frame_equal(result.estimates, run(target_exposure=None).estimates)
     assert result.warnings.filter(code="outcome_overlap")["severity"].to_list() == ["note"]
+    for stated, count in (({}, 1), ({"shared_samples": 0}, 0)):
+        again = mrwald.estimate(result, **stated, **QUICK)
+        assert again.warnings.filter(code="outcome_overlap").height == count
     with pytest.raises(mrwald.InputError, match="the outcome study gives none"):
         run(target_exposure=None, outcome=STUDIES["outcome"].drop("n"), shared_samples="all")
 
