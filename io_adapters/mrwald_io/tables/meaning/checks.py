@@ -302,6 +302,8 @@ def _likeliest(found: Assignment, field: str, *, surely: bool) -> list[str]:
 
 def _is_no_effect(found: Assignment, name: str) -> bool:
     """Say whether a column lacks the negative values of z, or is spread as frequencies are."""
+    if _HINTS["beta"].intersection(words_of(name)) - {"b"}:  # B is also an allele's label.
+        return False
     values, z = found.evidence.numbers(name), found.columns.get("z")
     is_like_shares = len(values) >= _FEWEST_FOR_A_PATTERN and (values > 0.5).any()
     if z and (found.evidence.numbers(z) < 0).any():
