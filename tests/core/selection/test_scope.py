@@ -174,3 +174,24 @@ def test_region__finds_a_study_of_rsids_under_a_panels_second_names(tmp_path):
     )
     settings = {"region": "6:1-29000000", "ld_panel": tmp_path / "p", "no_clump": True}
     assert numbers(mrwald.select(UNPLACED, **settings)) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("named", "asked"), [("WIDE", "ENSG00000000002.1"), ("ENSG00000000002.9", "wide")]
+)
+def test_gene__picks_its_own_rows_from_a_file_of_many(tmp_path, named, asked):
+    (annotation := tmp_path / "genes.bed").write_text("6\t0\t34000000\tWIDE\tENSG00000000002.4\n")
+    other = EXPOSURE.with_columns(pl.col("beta") * 3, gene_id=pl.lit("ENSG00000000001.1"))
+    both = pl.concat([other, EXPOSURE.with_columns(gene_id=pl.lit(named))])
+    both.write_csv(qtl := tmp_path / "qtl.tsv", separator="\t")
+    settings = {"gene": asked, "annotation": annotation, "no_clump": True}
+    expected = EXPOSURE["beta"][:5].sort().to_list()
+    assert mrwald.select(qtl, **settings).instruments["beta"].sort().to_list() == expected
+    found = mrwald.harmonise(
+        **STUDIES | {"target_exposure": qtl, "exposure": STUDIES["target_exposure"]}, **settings
+    )
+    assert found.instruments["beta_target_exposure"].sort().to_list() == expected
+    STUDIES["outcome"].write_csv(outcome := tmp_path / "outcome.tsv", separator="\t")
+    plan = {"exposure": str(qtl), "outcome": str(outcome), "methods": ["ivw"], "diagnostics": []}
+    result = mrwald.batch(plan | settings, out=tmp_path / "out", workers=1)
+    assert result.instruments["beta_exposure"].sort().to_list() == expected
