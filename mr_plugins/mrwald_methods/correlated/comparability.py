@@ -50,7 +50,7 @@ def genotype_variance(study: Effects) -> Floats:
     """Return 2f(1 - f), from the frequency of either allele."""
     minor = study.extra.get("maf", study.eaf)
     frequency = np.where(np.isnan(study.eaf), minor if minor.dtype == float else np.nan, study.eaf)
-    return 2 * frequency * (1 - frequency)
+    return np.asarray(2 * frequency * (1 - frequency))
 
 
 def is_missed(lead_z: float, best_z: float, other_z: float) -> bool:

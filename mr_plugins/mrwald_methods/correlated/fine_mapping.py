@@ -30,6 +30,7 @@ _MOST_SCATTER: Final = 1.35
 _SNPS_FOR_SCATTER: Final = 400
 _DISTINGUISHABLE_R: Final = 0.95
 _ROUNDS_BETWEEN_LOOKS: Final = 10
+_REDUNDANT_START: Final = 0.05
 _MOST_STEPS: Final = 200
 _NEGLIGIBLE: Final = 1e-9
 
@@ -87,12 +88,7 @@ def fine_map(trait: Trait, noise: float = 1, start: Sequence[int] = ()) -> FineM
     """
     z, ld, usable = np.where(trait.usable, trait.z / noise, 0), trait.ld, trait.usable
     effects: list[_Effect | None] = [None] * (trait.most_signals - len(start))
-    sizes = (
-        np.linalg.lstsq(ld[np.ix_(start, start)], z[list(start)], rcond=0.05)[0] if start else []
-    )
-    effects += [
-        _Effect(0, z, z, z, size * ld[snp], 0) for snp, size in zip(start, sizes, strict=True)
-    ]
+    effects += _placed_at(list(start), z, ld)
     bound = -math.inf
     for number in range(1, trait.most_rounds + 1):
         _refit(effects, z, ld, usable)
@@ -108,6 +104,15 @@ def fine_map(trait: Trait, noise: float = 1, start: Sequence[int] = ()) -> FineM
         if is_settled:
             return FineMap(_with_credible_sets(found, ld), float(bound), noise)
     return None
+
+
+def _placed_at(snps: list[int], z: Floats, ld: Floats) -> list[_Effect]:
+    """Return effects that hold these SNPs' joint share of the z-scores until they are refitted."""
+    if not snps:
+        return []
+    sizes, *_ = np.linalg.lstsq(ld[np.ix_(snps, snps)], z[snps], rcond=_REDUNDANT_START)
+    unset = np.zeros(z.size)
+    return [_Effect(0, unset, unset, unset, fitted, 0) for fitted in sizes[:, None] * ld[snps]]
 
 
 def _has_echo(effects: Sequence[_Effect]) -> bool:

@@ -101,26 +101,26 @@ def coloc_susie(
     colocalisation.require_one_region(data)
     # Each exposure study may show signals that the other lacks the power or the LD to show.
     of_exposure = [role for role in ("exposure", "target_exposure") if role in data.roles]
-    obstacles = {role: _obstacle(data, role) for role in ("outcome", *of_exposure)}
-    nearest = of_exposure[-1]
-    if obstacles["outcome"] or all(obstacles[role] for role in of_exposure):
-        raise EstimationError(obstacles["outcome"] or obstacles[nearest])
+    roles = ("outcome", *of_exposure)
+    failures = {role: EstimationError(why) for role in roles if (why := _obstacle(data, role))}
+
+    def lacks_a_trait() -> bool:
+        return "outcome" in failures or failures.keys() >= set(of_exposure)
 
     traits: dict[str, Trait] = {}
     found: dict[str, FineMap] = {}
-    for role in [role for role in obstacles if not obstacles[role]]:
+    for role in (role for role in roles if role not in failures and not lacks_a_trait()):
         try:
             traits[role] = _trait(data, role, max_signals, max_iterations)
             found[role] = _fine_mapped(traits[role], role)
         except EstimationError as error:
-            if role == "outcome" or (role == nearest and len(found) == 1):
-                if isinstance(error, _FitError) and not obstacles[nearest]:
-                    single = colocalisation.coloc(data, p1=p1, p2=p2, p12=p12)
-                    return _with_one_variant(single, str(error))
-                raise
-            obstacles[role] = str(error)
-    if len(found) == 1:
-        raise EstimationError(obstacles[of_exposure[0]])
+            failures[role] = error
+    if lacks_a_trait():
+        # Only these two studies matter to the fall-back.
+        causes = [failures[role] for role in ("outcome", of_exposure[-1]) if role in failures]
+        for cause in (cause for cause in causes if not isinstance(cause, _FitError)):
+            raise cause
+        return _with_one_variant(colocalisation.coloc(data, p1=p1, p2=p2, p12=p12), str(causes[0]))
 
     priors = p1, p2, p12
     pairs = list(_pairs(found, priors))
@@ -128,7 +128,7 @@ def coloc_susie(
     if len(compared) < len(pairs) and not any(pair.is_shared for pair in compared):
         raise EstimationError("one trait's signal lies on SNPs that the other measured poorly")
     rival = 0 if compared[0].is_shared else _rival_h4(traits, found, priors)
-    return _finding(data, found, compared, rival, "; ".join(filter(None, obstacles.values())))
+    return _finding(data, found, compared, rival, "; ".join(map(str, failures.values())))
 
 
 def _obstacle(data: SummaryData, role: str) -> str:
@@ -247,6 +247,12 @@ def _finding(
     # A faint signal's pairs may favour neither H3 nor H4, and should not decide the verdict.
     is_unshared = bool(best.chances[4] <= 1 - CONVINCING) and rival < _EVENS
     is_distinct = is_unshared and any(pair.chances[3] >= CONVINCING for pair in pairs)
+    if is_distinct and "target_exposure" in data.roles and "target_exposure" not in found:
+        is_distinct = False
+        evidence += (
+            " But the target exposure could not be fine-mapped, and one variant that the studies "
+            "lack can peak on different SNPs in two populations."
+        )
     if rival >= _EVENS > best.chances[4]:
         evidence += f" But another fit explains the z-scores as well, with H4 {in_words(rival)}."
     noises = {role: fit.noise for role, fit in found.items() if fit.noise > 1}
@@ -318,7 +324,8 @@ def credible_sets(view: "mrwald.AnalysisView") -> Any:
         for role in {"outcome", *(pair["study"] for pair in pairs)}
         if (name := f"credible_set_{role}") in view.snps
     }
-    marks, drawn = {}, np.zeros(view.snps.height, dtype=bool)
+    marks: dict[str, NDArray[np.bool_]] = {}
+    drawn = np.zeros(view.snps.height, dtype=bool)
     for pair in (pair for pair in pairs if pair["h4"] >= CONVINCING):
         snps = sets[pair["study"]] == pair["exposure_set"]
         snps |= sets["outcome"] == pair["outcome_set"]

@@ -78,6 +78,13 @@ def test_coloc_susie__takes_signals_from_both_studies_of_the_exposure():
     assert {pair["study"] for pair in both} == {"exposure", "target_exposure"}
 
 
+def test_coloc_susie__calls_no_variants_distinct_that_the_target_exposure_cannot_show():
+    data = locus("Two each, none shared", seed=1, populations=(NEAR, FAR))
+    faint = altered(data.outcome, beta=data.outcome.beta / 20)
+    found = [coloc_susie(one) for one in (data, rebuilt(data, target_exposure=faint))]
+    assert list(map(status, found)) == ["fail", "unclear"]
+
+
 def test_coloc_susie__does_not_take_a_panels_errors_for_signals():
     loci = [locus("Two each, none shared", seed, cis.panel_ld, strength=4) for seed in range(6)]
     found = [coloc_susie(data) for data in loci]
