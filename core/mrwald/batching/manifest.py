@@ -86,7 +86,7 @@ def manifest_rows(path: Path, plugins: PluginManager) -> Iterator[ManifestRow]:
     table = read_table(Source(path), plugins).cast(pl.String).rename(lambda n: n.strip().lower())
     for number, cells in enumerate(table.iter_rows(named=True), start=1):
         row = {key: value for key, value in cells.items() if value and key not in _FREE_TEXT}
-        role = row.pop("role", "outcome")
+        role = row.pop("role", "outcome").lower()
         role = GROUP_ROLES.get(role, role)
         if "file" not in row or role not in (*GROUP_ROLES.values(), "outcome"):
             raise InputError(

@@ -42,7 +42,9 @@ def spans_populations(studies: Sequence[Input], statements: Mapping[str, object]
         return False
     stated = {study.source.population for study in studies if study.role != "selection"}
     stated |= {str(value) for key, value in statements.items() if _is_population(key)}
-    return len(stated - {None, ""}) > 1
+    # An outcome's label can recur only across populations, so the others must have been left out.
+    labels = [study.label for study in studies if study.role == "outcome"]
+    return len(stated - {None, ""}) > (0 if len(set(labels)) < len(labels) else 1)
 
 
 def catalogue(

@@ -185,3 +185,27 @@ def test_flags__take_the_place_of_the_plans_keys(batch):
 def test_key_that_cannot_act__is_refused(batch, keys, message):
     with pytest.raises(mrwald.InputError, match=message):
         batch({"exposure": "a", "outcome": "b", **keys})
+
+
+def test_unknown_gene__fails_its_own_group_by_name(batch):
+    written()
+    Path("genes.bed").write_text("1\t900\t1100\tKNOWN\n")
+    rows = (
+        f"exposure.tsv,Exposure,{gene},{gene},any words\n" for gene in ("KNOWN", "OLD1", "OLD2")
+    )
+    Path("studies.csv").write_text("file,role,group,gene,remarks\n" + "".join(rows))
+    plan = {"manifest": "studies.csv", "outcome": "outcome.tsv", "annotation": "genes.bed"}
+    known, *unknown = batch({**plan, "methods": "wald_ratio", "diagnostics": []}).summary.to_dicts()
+    assert known["n_snps"] == 1
+    for row in unknown:
+        assert (row["beta"], f"no gene named {row['exposure']}" in row["status"]) == (None, True)
+    assert len(unknown) == 2
+
+
+def test_source_outcome__takes_its_exposure_s_label_and_suits_one_outcome(plugins):
+    group = {"exposure": {"EAS": "x.tsv"}, "target_exposure": "g.tsv", "source_outcome": "u.tsv"}
+    plan = {"outcome": "y.tsv", "group": {"BMI": group}}
+    (study,) = read_plan(plan, {}, plugins).groups[0].design.source_outcomes
+    assert study.label == "BMI:EAS"
+    with pytest.raises(mrwald.InputError, match="a GWAS of one outcome"):
+        read_plan(plan | {"outcome": ["y.tsv", "z.tsv"]}, {}, plugins)
