@@ -45,6 +45,8 @@ nav:
       - how-to/roles.md
       - how-to/twosamplemr.md
       - how-to/choosing.md
+      - how-to/populations.md
+      - how-to/paper.md
       - how-to/downloads.md
       - how-to/convert.md
       - how-to/builds.md

@@ -22,6 +22,7 @@ from benchmarks import (
 PEERS = ("genal-python==1.7.0", "pytwosamplemr==0.1.0")
 PARTS = {
     "genome-wide": lambda folder: genome_wide.against_rivals(folder, peers_python(folder)),
+    "one-pass": genome_wide.against_release,
     "growth": genome_wide.growth,
     "convert": converting.run,
     "real-batch": real_batch.run,

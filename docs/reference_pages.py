@@ -1,5 +1,6 @@
 """Write the manual's reference pages that come from the code."""
 
+import copy
 import importlib
 import inspect
 import pkgutil
@@ -32,33 +33,46 @@ def api_page() -> str:
         "[Embedding](../how-to/embedding.md) has examples. `make docs` builds this page with each "
         "name's signature and description, which `help()` also shows."
     )
-    rows = [
-        f"| `{item.name}` | `{item.flag}` | {', '.join(item.commands)} | `{item.default!r}` | "
-        f"{item.help} |"
-        for item in SETTINGS.values()
-    ]
-    header = ["| Keyword and plan key | Flag | Taken by | Default | Meaning |", "| --- " * 5 + "|"]
+    renamed = ", ".join(
+        f"`{item.name}` for `{item.flag}`" for item in SETTINGS.values() if item.singular
+    )
+    settings = (
+        "Each flag of the [commands](commands.md) is a keyword and a plan's key, with underscores: "
+        f"`p_threshold` for `--p-threshold`. These are plural: {renamed}. A flag that repeats "
+        "takes a list, and one with `LABEL=` takes a mapping."
+    )
     public = {f"mrwald.{name}": getattr(mrwald, name) for name in sorted(mrwald.__all__)}
     sections = {
         "Functions": [name for name, thing in public.items() if inspect.isfunction(thing)],
         "Types": [name for name, thing in public.items() if inspect.isclass(thing)],
         "Testing plugins": [f"mrwald.testing.{name}" for name in sorted(mrwald.testing.__all__)],
     }
-    parts = [NOTE, "# Python interface", lead, "## Settings", "\n".join([*header, *rows])]
+    parts = [NOTE, "# Python interface", lead, "## Settings", settings]
     for heading, names in sections.items():
         parts += [f"## {heading}", *(f"::: {name}" for name in names)]
     return "\n\n".join(parts) + "\n"
 
 
 def commands_page() -> str:
-    """Return each command's own help."""
+    """Return each command's own help, with a flag that several share explained only once."""
     root = click.Context(app, info_name="mrwald", terminal_width=96, max_content_width=96)
-    sections = [
-        f"## mrwald {name}\n\n```text\n{command.get_help(click.Context(command, root, name))}\n```"
-        for name, command in app.commands.items()
-    ]
-    lead = "This is what `mrwald COMMAND --help` prints for each command."
-    return "\n\n".join([NOTE, "# Commands", lead, *sections]) + "\n"
+    lead = "This is `mrwald COMMAND --help` for each command, with each flag explained only once."
+    parts, explained = [NOTE, "# Commands", lead], set()
+    for name, command in app.commands.items():
+        shown = [item for item in command.params if not getattr(item, "hidden", False)]
+        keys = {item: (item.opts[0], getattr(item, "help", None)) for item in shown}
+        known = [
+            item for item in shown if isinstance(item, click.Option) and keys[item] in explained
+        ]
+        explained |= set(keys.values())
+        shorter = copy.copy(command)
+        shorter.params = [item for item in shown if item not in known]
+        shorter.add_help_option, shorter._help_option = False, None
+        text = shorter.get_help(click.Context(shorter, root, name))
+        parts.append(f"## mrwald {name}\n\n```text\n{text}\n```")
+        if known:
+            parts.append(f"As above: {', '.join(f'`{item.opts[0]}`' for item in known)}.")
+    return "\n\n".join(parts) + "\n"
 
 
 def warnings_page() -> str:

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import pytest
 
-from mrwald.demonstration import write_inputs, write_region
+from mrwald.demonstration import write_inputs, write_populations, write_region
 from mrwald.ld_scores.made_up import write_overlapping_studies
 from tests.shared_data import ROOT
 
@@ -57,6 +57,8 @@ def test_examples__run(page, tmp_path):
         write_region(tmp_path / "mrwald-demo" / "inputs" / "target1")
     if "inputs/overlap" in script_for(page):
         write_overlapping_studies(tmp_path / "mrwald-demo" / "inputs" / "overlap")
+    if "inputs/populations" in script_for(page):
+        write_populations(tmp_path / "mrwald-demo" / "inputs" / "populations")
     (tmp_path / "page.py").write_text(script_for(page), encoding="utf-8")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(

@@ -10,11 +10,11 @@ from mrwald.errors import InputError
 from mrwald.estimation.sampling import require_stated_studies
 from mrwald.model.choices import ORDINARY
 from mrwald.model.columns import POOLED, ROLES, Role
-from mrwald.model.source import Source, Studies, StudyLike, as_source
+from mrwald.model.source import Source, Studies, StudyLike, as_source, is_table_of_arrays
 from mrwald.model.study_keys import StudyKey, StudyKeys, StudyRole, trait_of
 from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.scans import identity
-from mrwald.reading.inputs import Input
+from mrwald.reading.inputs import Input, of_gene
 from mrwald.settings.declarations import Settings
 
 _SUFFIXES = r"(?i)(\.(b?gz|bz2|xz|zip|zst|[ct]sv|txt|[bv]cf|parquet|xlsx|h))+$"
@@ -86,6 +86,18 @@ class Design:
                     "effects cannot be told apart. Give each trait its own GWAS; FILE#NAME picks "
                     "one from a file that holds several."
                 )
+
+
+def for_gene(design: Design, protocol: Protocol) -> Design:
+    """Return a design that takes the rows of its --gene from any QTL file of many genes."""
+    if not (names := protocol.selection.scope.gene_names):
+        return design
+    exposures, targets, selections = (
+        tuple(of_gene(study, names, protocol.plugins) for study in studies if study)
+        for studies in (design.exposures, design.targets, [design.selection])
+    )
+    selection = next(iter(selections), None)
+    return replace(design, exposures=exposures, targets=targets, selection=selection)
 
 
 def require_suited(designs: Sequence[Design], settings: Settings) -> None:
@@ -167,7 +179,7 @@ def _targets(studies: Studies | None, multivariable: bool) -> tuple[Input, ...]:
 
 def labelled(role: Role, studies: object) -> tuple[Input, ...]:
     """Return one study, a list of them or a mapping by label, as inputs with distinct labels."""
-    if isinstance(studies, Mapping):
+    if isinstance(studies, Mapping) and not is_table_of_arrays(studies):
         return distinct(Input(role, str(k), as_source(study)) for k, study in studies.items())
     if not isinstance(studies, list | tuple):
         return (single(role, studies),)
@@ -179,6 +191,8 @@ def labelled(role: Role, studies: object) -> tuple[Input, ...]:
 
 def single(role: StudyRole, study: object) -> Input:
     """Return a study under its `{label: study}`, the name of its file, or that of its role."""
+    if is_table_of_arrays(study):
+        return Input(role, role, Source(study))
     if isinstance(study, Mapping) and len(study) == 1:
         ((label, data),) = study.items()
         return Input(role, str(label), as_source(data))

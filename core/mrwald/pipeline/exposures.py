@@ -18,7 +18,7 @@ from mrwald.model.arguments import require_progress
 from mrwald.model.notice import Notice
 from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.pipeline.candidates import Candidates, read_exposures, with_targets
-from mrwald.pipeline.designs import Design
+from mrwald.pipeline.designs import Design, for_gene
 from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.regions import design_for, inputs_for
 from mrwald.pipeline.scans import gathering_once, local_scanner, prefetching
@@ -226,14 +226,15 @@ def read_studies(
     """Return the harmonised exposures, and each outcome's rows as it is scanned."""
     require_progress(progress)
     require_ld([design], outcomes, protocol)
-    design, outcomes = design_for(design, protocol), inputs_for(outcomes, protocol)
+    design = design_for(for_gene(design, protocol), protocol)
+    outcomes = inputs_for(outcomes, protocol)
     # A slip in the last argument should not wait for the first file to be scanned.
     opened = {study: open_input(study, protocol.plugins) for study in (*design.inputs, *outcomes)}
     scan = gathering_once(local_scanner(opened, progress), protocol.ld_scores.values())
+    if len({(opened[study].format, opened[study].build) for study in design.inputs}) == 1:
+        # Files from one source seldom add to the names that an outcome is asked for.
+        scan = prefetching(scan, outcomes[0])
     (candidates,) = read_exposures([(design, protocol)], scan)
-    if not design.targets:
-        # Only the search for repeats is left, which seldom adds to what an outcome is asked for.
-        scan = prefetching(scan, (outcomes[0], candidates.query()))
     (candidates,) = with_targets([candidates], scan)
     exposures = list(exposures_of(candidates))
     if failure := next((one.failure for one in exposures if one.failure), None):

@@ -62,21 +62,24 @@ def local_scanner(opened: Mapping[Input, Study], progress: Progress | None) -> S
     return scan
 
 
-def prefetching(scan: Scanner, likely: Request) -> Scanner:
-    """Return a scanner that makes a likely request beside its first ones, and keeps the answer.
+def prefetching(scan: Scanner, outcome: Input) -> Scanner:
+    """Return a scanner that puts its first lone look-up to an outcome too, on the spare core.
 
     The answer is used only if a later call starts with exactly that request.
     """
-    answers: list[StudyRows] = []
+    answered: list[tuple[Request, StudyRows]] = []
 
     def scan_ahead(requests: Sequence[Request]) -> Iterable[StudyRows]:
-        if requests and requests[0] == likely:
-            return chain(answers, scan(requests[len(answers) :]))
-        if answers or not requests:
+        if answered and requests and requests[0] == answered[0][0]:
+            return chain([answered[0][1]], scan(requests[1:]))
+        if answered or len(requests) != 1:
             return scan(requests)
-        *rows, answer = scan([*requests, likely])
-        answers.append(answer)
-        return rows
+        study, query = requests[0]
+        if study.role == "outcome" or query.max_p or not (query.rsids and query.positions):
+            return scan(requests)
+        rows, answer = scan([(study, query), (outcome, query)])
+        answered.append(((outcome, query), answer))
+        return [rows]
 
     return scan_ahead
 

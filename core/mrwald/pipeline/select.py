@@ -29,7 +29,7 @@ from mrwald.pipeline.regions import (
 from mrwald.pipeline.scans import local_scanner
 from mrwald.pipeline.study_ld import about_dependence
 from mrwald.plugins.manager import PluginManager
-from mrwald.reading.inputs import Progress, has_effects, load, open_input
+from mrwald.reading.inputs import Progress, has_effects, load, of_gene, open_input
 from mrwald.selection.snp_lists import rows_named
 from mrwald.settings.declarations import Settings, describes_settings, settings_among
 
@@ -73,6 +73,8 @@ def select(
     protocol = protocol_for("select", settings_among(locals()), plugins)
     require_progress(progress)
     chooser = single("selection", study)
+    if names := protocol.selection.scope.gene_names:
+        chooser = of_gene(chooser, names, protocol.plugins)
     query = replace(protocol.selection.query, columns=protocol.columns)
     keys = chooser.key, StudyKey("exposure")
     protocol.ld.require_named(keys)

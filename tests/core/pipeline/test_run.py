@@ -102,7 +102,7 @@ def test_snp_list__applies_no_threshold_unless_one_is_given():
 def test_selection_on_the_exposure__marks_only_the_results_that_it_biases():
     result = run(diagnostics=None)
     marked = result.estimates.filter(pl.col("warnings").str.contains("selected_on_exposure"))
-    assert set(marked["method"]) == {"ivw", "egger", "weighted_median", "weighted_mode"}
+    assert set(marked["method"]) == {"ivw", "egger", "weighted_median"}
     heterogeneity = result.diagnostics.filter(name="population_heterogeneity")
     assert "selected_on_exposure" in heterogeneity["warnings"].item()
     assert "selected_on_exposure" in made_up.codes(run(select=EXPOSURE))

@@ -5,10 +5,11 @@ import math
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import mrwald
 from mrwald.reporting.methods import write_methods
-from mrwald.reporting.views import views_of
+from mrwald.reporting.overview import Overview
 from tests import made_up
 from tests.registering import plugins_with
 
@@ -35,7 +36,7 @@ def test_folder__gives_the_same_result_without_its_gwas(saved):
     for table in ("summary", "estimates", "diagnostics", "instruments", "exclusions", "warnings"):
         assert getattr(again, table).equals(getattr(first, table)), table
     assert first.exclusions.height == 2
-    assert write_methods(again, views_of(again)) == write_methods(first, views_of(first))
+    assert write_methods(Overview(again)) == write_methods(Overview(first))
 
 
 def test_exclusions_and_methods__add_up(saved, tmp_path):
@@ -89,7 +90,7 @@ def test_arrays_and_genals_table__give_what_our_table_does():
     genal = {"SNP": table["rsid"], "BETA_e": x.beta, "SE_e": x.se, "BETA_o": y.beta, "SE_o": y.se}
     expected = mrwald.estimate(table, methods="egger").estimates[NUMBERS]
     for given in (mrwald.SummaryData(exposure=x, outcome=y), pl.DataFrame(genal).to_pandas()):
-        assert mrwald.estimate(given, methods="egger").estimates[NUMBERS].equals(expected)
+        assert_frame_equal(mrwald.estimate(given, methods="egger").estimates[NUMBERS], expected)
 
 
 def test_trait_correlations__reach_a_plugin_in_the_order_of_its_traits(tmp_path):

@@ -26,18 +26,20 @@ def scanned(monkeypatch):
     return roles
 
 
-def test_outcome__is_scanned_once_beside_the_search_for_repeats(scanned):
-    mrwald.harmonise(exposure=EXPOSURE, outcome={"first": OUTCOME, "second": TARGET})
-    assert sorted(scanned) == ["exposure", "exposure", "outcome", "outcome"]
+def test_each_study__is_scanned_once(scanned):
+    outcomes = {"first": OUTCOME, "second": TARGET}
+    mrwald.harmonise(select=EXPOSURE.clone(), exposure=EXPOSURE, outcome=outcomes)
+    assert sorted(scanned) == ["exposure", "outcome", "outcome", "selection"]
 
 
 def test_foreseen_answer__is_not_given_for_another_query():
+    x, y = (scans.Input(role, role, mrwald.Source(None)) for role in ("exposure", "outcome"))
+    one, two = (mrwald.Query(rsids=frozenset(k), positions=frozenset({("1", 5)})) for k in "12")
     asked = []
-    scan = scans.prefetching(lambda requests: asked.append(requests) or requests, ("outcome", 1))
-    assert list(scan([("selection", 1)])) == [("selection", 1)]
-    assert list(scan([("outcome", 2)])) == [("outcome", 2)]
-    assert list(scan([("outcome", 1), ("other", 1)])) == [("outcome", 1), ("other", 1)]
-    assert asked == [[("selection", 1), ("outcome", 1)], [("outcome", 2)], [("other", 1)]]
+    scan = scans.prefetching(lambda requests: asked.append(requests) or requests, y)
+    for requests in ([(x, one)], [(y, two)], [(y, one), (x, two)]):
+        assert list(scan(requests)) == requests
+    assert asked == [[(x, one), (y, one)], [(y, two)], [(x, two)]]
 
 
 def test_error_in_one_study__stops_the_scan_beside_it(monkeypatch):
