@@ -12,14 +12,22 @@ import polars as pl
 
 from mrwald.batching.groups import Group
 from mrwald.batching.manifest import as_split
-from mrwald.batching.parts import PAIR, Codes, Parts
+from mrwald.batching.parts import PAIR, Codes, Parts, piece_size
 from mrwald.batching.plan import Plan
+from mrwald.batching.state import Entry
 from mrwald.comparison.meta_analysis import with_meta_analyses
 from mrwald.model.file_names import EACH_CHROMOSOME
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.output.record import record_run
 from mrwald.output.storage import StoredRecords, StoredTable
-from mrwald.output.summary_table import ANALYSIS, META, completed, summary_rows, with_fdr
+from mrwald.output.summary_table import (
+    ANALYSIS,
+    META,
+    completed,
+    summary_rows,
+    with_fdr,
+    with_spare_designs_noted,
+)
 from mrwald.output.tables import general_warnings
 from mrwald.output.warnings import said_once
 from mrwald.plugins.component import Component
@@ -29,8 +37,7 @@ from mrwald.result import Result
 SCREEN_FDR: Final = 0.05
 """The false discovery rate under which a screen analyses a pair in full."""
 _VARIES: Final = "varies by group"
-# The pairs that are summarised at a time: a sixteenth of them, within these limits.
-_RUNS, _FEWEST_PAIRS, _MOST_PAIRS = 16, 1_000, 16_000
+_FEWEST_PAIRS, _USUAL_PAIRS = 1_000, 4_000
 # The groups whose instruments are read together, and how many such readings are held.
 _NEIGHBOURS, _MOST_HELD = 32, 16
 
@@ -43,18 +50,19 @@ def assembled(parts: Parts, record: Mapping[str, Any]) -> Result:
     plan, every = parts.pairs.plan, parts.pairs.every
     inputs, columns = parts.described()
     run = {**_record(plan, _with_groups(inputs, plan)), **record}
-    rows, warnings, count, failed = [], [], 0, 0
-    size = int(np.clip(every.size // _RUNS, _FEWEST_PAIRS, _MOST_PAIRS))
+    pieces, count, failed = [], 0, 0
+    size = piece_size(every.size, _FEWEST_PAIRS, _USUAL_PAIRS)
     for codes in np.split(every, range(size, every.size, size)):
         tables = {n: parts.read(n, codes).drop(PAIR) for n in ("estimates", "diagnostics")}
         tables["warnings"] = said_once(parts.read("warnings", codes).drop(PAIR))
         analyses = parts.read("analyses", codes)
-        rows.append(summary_rows(tables, parts.records(analyses), run))
-        warnings.append(tables["warnings"])
+        rows = summary_rows(tables, parts.records(analyses), run)
+        # As Parquet, since a frame's text would keep alive all of each part that it came from.
+        pieces.append(Entry.of({"rows": rows, "warnings": tables["warnings"]}, {}))
         count += analyses.height
         failed += analyses["record"].str.json_path_match("$.failure").count()
-    summary = completed(pl.concat(rows, how="diagonal_relaxed"))
-    del rows
+    summary = completed(pl.concat((p.table("rows") for p in pieces), how="diagonal_relaxed"))
+    warnings = (piece.table("warnings") for piece in pieces)
 
     instruments = parts.table("instruments", columns)
     chromosomes = cache(partial(_chromosomes, instruments))
@@ -69,12 +77,13 @@ def assembled(parts: Parts, record: Mapping[str, Any]) -> Result:
         run["populations"] = list(plan.populations)
         summary, found = with_meta_analyses(summary, _instruments_of(parts), run, plan.plugins)
         notices += found
+    said = said_once(pl.concat([general_warnings(notices)["warnings"], *warnings]))
     return Result(
         estimates=parts.table("estimates").map(partial(_with_fdr, summary)),
         diagnostics=parts.table("diagnostics"),
         instruments=instruments,
         exclusions=parts.table("exclusions"),
-        warnings=said_once(pl.concat([general_warnings(notices)["warnings"], *warnings])),
+        warnings=with_spare_designs_noted(said, summary) if plan.populations else said,
         provenance=run,
         _plugins=plan.plugins,
     )._with(summary=summary)

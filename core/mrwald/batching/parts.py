@@ -33,9 +33,7 @@ _LABELS: Final = ["exposure", "outcome"]
 _SCHEMAS: Final = {**SCHEMAS, "analyses": {"record": pl.String()}}
 # These may pass with a mended file system or more memory, so their work is never taken as done.
 _WORTH_RETRYING: Final = ["input_failed", "plugin_failed"]
-# A table is put in order a sixteenth at a time, within these sizes. A part is read once for each
-# piece that it has rows in, so smaller pieces would cost time.
-_PIECES, _FEWEST_BYTES, _MOST_BYTES = 16, 4 << 20, 32 << 20
+_FEWEST_BYTES, _USUAL_BYTES = 4 << 20, 32 << 20
 _YIELDED_ROWS: Final = 20_000
 
 
@@ -107,6 +105,15 @@ def is_among(codes: Codes, ordered: Codes) -> NDArray[np.bool_]:
     if not ordered.size:
         return np.zeros(codes.size, bool)
     return np.asarray(ordered.take(ordered.searchsorted(codes), mode="clip") == codes)
+
+
+def piece_size(total: float, least: int, usual: int) -> int:
+    """Return how much of a table to put in order at a time.
+
+    A part is read once for each piece that it has rows in. So a small table takes few pieces, and a
+    huge one takes larger pieces rather than ever more of them.
+    """
+    return int(max(np.clip(total / 16, least, usual), total / 256))
 
 
 @dataclass(frozen=True)
@@ -336,5 +343,5 @@ class Parts:
             sizes[codes.searchsorted(asked)] = part.bytes.get(name, 0) / part.codes.size
         if not (total := sizes.sum()):
             return []
-        most = np.clip(total / _PIECES, _FEWEST_BYTES, _MOST_BYTES)
+        most = piece_size(total, _FEWEST_BYTES, _USUAL_BYTES)
         return np.split(codes, np.flatnonzero(np.diff(sizes.cumsum() // most)) + 1)

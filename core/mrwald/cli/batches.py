@@ -69,10 +69,13 @@ def batch(
     record, folder = result.provenance, Path(result.provenance["out"])
     with suppress(ValueError):
         folder = folder.relative_to(Path.cwd())
-    say(
-        f"{counted(len(record['analyses']), 'analysis', 'analyses')}: "
-        f"{record['analyses_reused']:,} reused, {record['analyses_failed']:,} failed."
-    )
+    line = f"{counted(len(record['analyses']), 'analysis', 'analyses')}: "
+    line += f"{record['analyses_reused']:,} reused, {record['analyses_failed']:,} failed."
+    if record.get("populations") and record["analyses_failed"]:
+        # A question has several designs, and needs only one of them.
+        asked = result.summary.drop_nulls("design")
+        line += f" Of {asked.height:,} questions, {asked['beta'].count():,} have an estimate."
+    say(line)
     if screen := record.get("screen"):
         say(f"{screen['in_full']:,} were done in full, for a p_fdr under {screen['fdr']:g}.")
     say(f"The estimates to report are in {folder / 'summary.tsv'}; see {folder / 'report.html'}.")

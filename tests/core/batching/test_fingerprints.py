@@ -50,7 +50,13 @@ CASES = {
     ),
     "traits": ({**STUDIES, "methods": None}, {"multivariable": True}, []),
     "correlated traits": (
-        {**STUDIES, "methods": "mv_ivw", "multivariable": True, "trait_correlations": "r.tsv"},
+        {
+            **STUDIES,
+            "methods": None,
+            "no_clump": True,
+            "multivariable": True,
+            "trait_correlations": "r.tsv",
+        },
         {"trait_correlations": None},
         ["r.tsv"],
     ),
