@@ -48,7 +48,7 @@ def plot(
 
     \b
     Example:
-      mrwald plot results --kind forest --method +egger --width 85 --format pdf
+      mrwald plot results --kind forest --method all --width 85 --format pdf
     """
     from mrwald.reporting.plotting import write_figures
 

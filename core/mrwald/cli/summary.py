@@ -9,7 +9,7 @@ import polars as pl
 from mrwald.cli.terminal import print_table, print_text, say
 from mrwald.output import wording
 from mrwald.reporting import phrases
-from mrwald.reporting.accounts import count_proxies, panels, regions
+from mrwald.reporting.accounts import clumped_by_distance, count_proxies, panels, regions
 from mrwald.reporting.answers import (
     across_studies,
     answer,
@@ -43,6 +43,8 @@ def show_summary(overview: Overview, *, each_method: bool = False) -> None:
             print_text(" ".join(told))
     else:
         print_text(" ".join(overview.tally()), bold=True)
+        if clumping := clumped_by_distance(headlines(overview.detailed)):
+            print_text(clumping)
     print_text("")
     if overview.has_populations:
         _show_populations(overview)
@@ -111,12 +113,10 @@ def _cells(view: View, row: Row | None, labels: dict[str, str]) -> dict[str, str
 def _beside(view: View) -> dict[str, str]:
     """What to compare the estimate to report with."""
     if view.trait:
-        split, row = view.mediation, view.strength
-        is_bounded = split.get("proportion_ci_low") is not None
+        row = view.strength
         return {
             "alone": wording.number((view.record["univariable"] or {}).get("beta")),
-            "indirect": wording.number(split.get("indirect")),
-            "mediated": f"{split['proportion']:.0%}" if is_bounded else "",
+            "detectable": wording.number(view.summary.get("detectable_effect")),
         } | ({view.title(row["name"]): wording.number(row["statistic"])} if row else {})
     first = view.conventional()
     if not first or first["primary"] or view.uses_target(first["method"]):
@@ -129,7 +129,9 @@ def _show_populations(overview: Overview) -> None:
 
     def cell(exposure: str, outcome: str) -> str:
         if not (found := grid.cells.get((exposure, outcome))):
-            return "none"
+            return ""
+        if found.row["beta"] is None:
+            return found.absence
         return "{} ({}) {}".format(*found.numbers, found.marks).strip()
 
     initials = {outcome: found.scale.initials for (_, outcome), found in grid.cells.items()}
@@ -168,7 +170,7 @@ def _forest(labels: tuple[str, str], questions: Sequence[Question]) -> Iterator[
         row, bar = question.row, [" "] * _BAR_WIDTH
         cells = blank | {"population": f"  {row['population']}{' ?' * question.is_in_doubt}"}
         if row["beta"] is None:
-            yield cells | {"estimate (95% CI)": "none"}
+            yield cells | {"estimate (95% CI)": question.absence}
             continue
         for start, end in (map(place, piece) for piece in question.limits.pieces):
             bar[start : end + 1] = "-" * (end + 1 - start)
@@ -203,6 +205,9 @@ def _show_rows(rows: Sequence[dict[str, str]], total: int = 0) -> None:
 
 def _show_checks(views: Sequence[View], sole: View | None) -> None:
     found = [*across_studies(views, sole), *(assumption_checks(sole) if sole else [])]
+    # One trait stands for all in the other checks, but each has its own indirect effect.
+    own = [check for view in views if sole for check in view.indirect.get("checks", ())]
+    found = [*(check for check in found if check not in own), *own]
     lines = [f"{check.question} {check.verdict} {check.evidence}".strip() for check in found]
     lines += filter(None, [other_tests(sole)] if sole else [])
     for line in lines and ["", *lines]:

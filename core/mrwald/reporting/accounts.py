@@ -41,17 +41,20 @@ def tally(view: View) -> Tally:
     )
 
 
-def clumped_by_distance(view: View) -> str:
+def clumped_by_distance(views: Sequence[View]) -> str:
     """Say how many SNPs went only for being near another, if any did."""
-    if "distance_clump" not in view.record.get("selectors", ()):
-        return ""
-    clumped = view.rows_of(view.result.exclusions).filter(reason="clumped")
-    if not (count := clumped["detail"].str.starts_with("within ").sum()):
-        return ""
+    analyses = {(view.record.get("joint", view.exposure), view.outcome): view for view in views}
+    dropped = total = 0
+    for view in analyses.values():
+        if "distance_clump" in view.record.get("selectors", ()):
+            clumped = view.rows_of(view.result.exclusions).filter(reason="clumped")
+            dropped += int(clumped["detail"].str.starts_with("within ").sum())
+            total += view.record["instruments"] + clumped.height
+    where = f", summed over {len(analyses):,} analyses" if len(analyses) > 1 else ""
     return (
-        f"For want of an LD panel, clumping by distance dropped {count:,} of "
-        f"{view.record['instruments'] + clumped.height:,} SNPs; --ld-panel keeps those not in LD."
-    )
+        f"For want of an LD panel, clumping by distance dropped {dropped:,} of {total:,} SNPs"
+        f"{where}; --ld-panel keeps those not in LD."
+    ) * bool(dropped)
 
 
 def count_proxies(view: View) -> int:

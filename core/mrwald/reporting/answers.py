@@ -215,7 +215,7 @@ def remarks(view: View, *, with_power: bool = True) -> Iterator[str]:
         yield f"It rejects {listing(outliers, _MOST_NAMED)} as {noun}."
     if with_power and (least := detectable(view)):
         yield f"The smallest effect that it had 80% power to find is {least}."
-    yield from filter(None, [clumped_by_distance(view)])
+    yield from filter(None, [clumped_by_distance([view])])
 
 
 def detectable(view: View) -> str:

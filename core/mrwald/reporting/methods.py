@@ -73,7 +73,7 @@ def write_methods(overview: Overview) -> Methods:
 
 def _estimation(overview: Overview, references: list[str]) -> Iterator[str]:
     def cited(plugins: Iterable[Row]) -> str:
-        return listing(p["title"] + _cite(p["citation"], references) for p in plugins)
+        return listing({p["title"] + _cite(p["citation"], references): None for p in plugins})
 
     used, record, views = plugins_used(overview), overview.result.provenance, overview.views
     reported = {view.primary["method"] for view in headlines(views) if view.primary}
@@ -82,8 +82,9 @@ def _estimation(overview: Overview, references: list[str]) -> Iterator[str]:
     if reported:
         main = cited(plugin for plugin in estimators if plugin["name"] in reported)
         either = ", whichever ranked first of those that gave one" if len(reported) > 1 else ""
+        either = ", according to the design" if either and overview.has_populations else either
         yield f"The main estimate came from {main}{either}."
-    if any(view.primary and view.record["pools"] for view in views):
+    if len(headlines(views)) < len(views):
         yield "The exposure studies were analysed both one at a time and pooled."
     yield from _sampling(headlines(views), references)
     yield from _scales([view for view in headlines(views) if view.primary])

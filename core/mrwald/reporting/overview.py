@@ -14,8 +14,10 @@ from mrwald.model.notice import SEVERITIES
 from mrwald.output import summary_table
 from mrwald.output.storage import ResultTables, subset
 from mrwald.output.summary_table import ACROSS, ANALYSIS, META, OWN_HITS, TWO_SAMPLE, WITHIN
+from mrwald.output.tables import INTERVAL
 from mrwald.output.wording import LEVEL
 from mrwald.plugins.manager import PLUGIN_FAILED
+from mrwald.reporting.answers import is_in_doubt
 from mrwald.reporting.phrases import counted
 from mrwald.reporting.scales import Limits, Scale, limits_of
 from mrwald.reporting.views import Row, View, views_of
@@ -72,6 +74,11 @@ class Question(NamedTuple):
         return estimate, limits + self.limits.dagger
 
     @property
+    def absence(self) -> str:
+        """What stands in place of its numbers, if it has no estimate."""
+        return "not combined" if self.is_meta else "none"
+
+    @property
     def is_in_doubt(self) -> bool:
         return bool(self.row["severity"] == SEVERITIES[0])
 
@@ -100,7 +107,7 @@ class Grid(NamedTuple):
     @property
     def key(self) -> list[str]:
         """Explain the marks that are used, and say what was left out."""
-        used = "".join(cell.marks for cell in self.cells.values())
+        used = "".join(cell.marks for cell in self.cells.values() if cell.row["beta"] is not None)
         return [f"{mark} {text}." for mark, text in GRID_KEY.items() if mark in used] + self.cuts
 
 
@@ -139,6 +146,8 @@ class Overview:
     @cached_property
     def questions(self) -> pl.DataFrame:
         """The summary without its meta-analyses."""
+        if not self.has_populations:
+            return self.summary
         return self.summary.filter(pl.col("analysis_exposure").is_not_null())
 
     @cached_property
@@ -238,22 +247,37 @@ class Overview:
 
     def grid(self, most_exposures: int, most_outcomes: int) -> Grid:
         """Return the pairs by exposure and outcome, in the result's order if they all fit."""
-        shown, cuts = {}, []
+        pairs, shown, cuts = self._with_pooled_studies(), {}, []
         for role, most in (("exposure", most_exposures), ("outcome", most_outcomes)):
-            best = self.pairs.group_by(role, maintain_order=True).agg(pl.col("p_value").min())
+            best = pairs.group_by(role, maintain_order=True).agg(pl.col("p_value").min())
             if best.height > most:
                 cuts.append(f"Top {most} of {best.height:,} {role}s.")
                 best = best.sort("p_value", nulls_last=True, maintain_order=True).head(most)
             shown[role] = best[role].to_list()
-        rows = self.pairs.filter(pl.col(role).is_in(labels) for role, labels in shown.items())
+        rows = pairs.filter(pl.col(role).is_in(labels) for role, labels in shown.items())
         views = {(view.exposure, view.outcome): view for view in self._all_views}
         cells = {
             (r["exposure"], r["outcome"]): Question(
                 r, views.get((r["analysis_exposure"], r["analysis_outcome"]))
             )
-            for r in rows.drop_nulls("beta").to_dicts()
+            for r in rows.to_dicts()
         }
         return Grid(shown["exposure"], shown["outcome"], cells, cuts)
+
+    def _with_pooled_studies(self) -> pl.DataFrame:
+        """Return `pairs`. In a small result, the studies of a pool stand beside it."""
+        is_pooled = self.is_whole and any(view.record["pools"] for view in self._all_views)
+        if self.has_populations or not is_pooled:
+            return self.pairs
+        rows = [
+            {name: view.primary[name] for name in (*_PAIR, *INTERVAL)}
+            | {column: view.primary[role] for role, column in ANALYSIS.items()}
+            | {"p_fdr": view.summary.get("p_fdr"), "outcome_scale": view.record["outcome_scale"]}
+            | {"severity": SEVERITIES[0] if is_in_doubt(view) else None}
+            for view in self.views
+            if view.primary
+        ]
+        return pl.DataFrame(rows, self.summary.schema)
 
     @property
     def designs(self) -> dict[str, Design]:
@@ -263,22 +287,30 @@ class Overview:
             summary_table.DESIGNS[key]: design for key, design in DESIGNS.items() if key in used
         }
 
+    @property
+    def first_failure(self) -> Row:
+        """The first question that has no estimate, or nothing."""
+        places = self.questions["beta"].is_null().arg_true()
+        return self.questions.row(places[0], named=True) if len(places) else {}
+
     def tally(self) -> Iterator[str]:
         """Say in a few sentences how many answers there are, and how many are hits."""
-        rows, noun = self.questions, ("estimate", None)
+        rows, noun = self.questions, ("estimate", "estimates")
         if self.has_populations:
             rows, noun = (
                 self.pairs,
                 ("pair of exposure and outcome", "pairs of exposure and outcome"),
             )
-        hits = counted(rows.filter(pl.col("p_fdr") < LEVEL).height, "has", "have")
+        hits = counted(int((rows["p_fdr"] < LEVEL).sum()), "has", "have")
         yield (
             f"Of {counted(rows['beta'].count(), *noun)}, {hits} p < {LEVEL}, after adjusting for "
             "the false discovery rate."
         )
         if "p_difference_fdr" in rows and (tested := rows["p_difference_fdr"].count()):
-            differing = rows.filter(pl.col("p_difference_fdr") < LEVEL).height
-            yield f"The populations differ in {differing:,} of the {tested:,} that were compared."
+            differing = (rows["p_difference_fdr"] < LEVEL).sum() or "none"
+            yield f"The populations differ in {differing} of the {tested:,} that were compared."
+        if self.has_populations and (apart := rows["beta"].null_count()):
+            yield f"{counted(apart, 'more pair has', 'more pairs have')} no overall estimate."
         if doubted := self.questions.filter(severity=SEVERITIES[0])["beta"].count():
             yield f"{counted(doubted, 'estimate carries', 'estimates carry')} a serious warning."
         if failed := self.questions["beta"].null_count():
@@ -303,8 +335,6 @@ class Overview:
         is_shared = affects_any(reported["reported"].unique().to_list()) & pl.col("code").is_in(
             codes
         )
-        if self.has_populations:  # The designs that are not reported have labels of their own.
-            is_shared &= pl.any_horizontal(pl.col(*_PAIR).is_null())
         is_on_answer = pl.coalesce(
             pl.when(pl.col("reported").is_not_null()).then(
                 affected.list.contains(pl.col("reported"))
@@ -315,6 +345,9 @@ class Overview:
             reported.drop("warnings").unique(_PAIR), on=_PAIR, how="left", maintain_order="left"
         )
         bears = is_general | is_on_answer | (pl.col("code") == PLUGIN_FAILED.code)
+        if self.has_populations:  # A design that is not reported has labels of its own.
+            labels = self.questions.select(**ANALYSIS).to_struct().implode()
+            bears &= pl.any_horizontal(pl.col(*_PAIR).is_null()) | pl.struct(_PAIR).is_in(labels)
         return beside.select(bears).to_series()
 
     @property

@@ -53,6 +53,7 @@ def render_report(result: ResultTables) -> str:
         other_cautions=_cautions(overview, overview.other_warnings.filter(~is_note)),
         notes=_cautions(overview, result.warnings.filter(is_note)),
         at_a_glance=embedding.at_a_glance(overview),
+        clumping=accounts.clumped_by_distance(headlines(overview.detailed)),
         drawn=drawn,
         figures={y: embedding.of_outcome(kinds, group) for y, group in by_outcome(drawn).items()},
         tabled=tabled,

@@ -150,8 +150,8 @@ def write_figures(
         if not own and name in (named or ["forest"]):
             kind.compose(drawn[:1], choices)  # To say why not.
         for labels, drawing in own:
-            parts = (stems[role][label] for role, label in zip(kind.apart, labels, strict=True))
-            found.append(((name, *parts), drawing))
+            of = (stems[role][label] for role, label in zip(kind.apart, labels, strict=True))
+            found.append(((name, *of), drawing))
     for parts, drawing in found:
         path = folder / ".".join([*parts, file_format])
         write_file(path, render(drawing, file_format, dpi=_DPI))

@@ -68,7 +68,7 @@ class Scale(NamedTuple):
         width = self.slope * (width or limits.span[1] - limits.span[0])
         if not 1e-5 < width < 1e5:
             return self.text(effect), limits.in_brief(self.text)
-        decimals = max(1 - math.floor(math.log10(width)), 0)
+        decimals = max(1 - math.floor(math.log10(width)), 2 if width < 10 else 0)
         if self.multiplies:
             decimals = 2 if width >= _TWO_DECIMALS else decimals
 

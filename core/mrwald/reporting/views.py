@@ -211,9 +211,9 @@ class View:
         return best["statistic"] if best else None
 
     @property
-    def mediation(self) -> Row:
-        """The details of the diagnostic that splits a trait's total effect, or nothing."""
-        return next((row["details"] for row in self.tests if "indirect" in row["details"]), {})
+    def indirect(self) -> Row:
+        """The diagnostic that splits a trait's total effect into its two parts, or nothing."""
+        return next((row for row in self.tests if self.trait and "indirect" in row["details"]), {})
 
     @cached_property
     def summary(self) -> Row:

@@ -148,7 +148,7 @@ def _in_words(piece: pl.DataFrame, titles: Mapping[str, str]) -> pl.DataFrame:
 
     changes = {
         **{
-            name: pl.col(name).replace(titles | {"meta_analysis": "Meta-analysis"})
+            name: pl.col(name).replace({**titles, "meta_analysis": "Meta-analysis"})
             for name in ("method", "name")
         },
         **{name: pl.col(name).str.replace_all("_", " ") for name in _CODES},

@@ -283,6 +283,11 @@ def test_summary__shades_each_cell_by_its_own_sign():
     assert np.sign(shades).tolist() == [np.sign(effects[outcome]) for outcome in order]
 
 
+def test_summary__of_a_small_result_has_each_study_beside_its_pool(pooled):
+    assert {"AFR", "EAS", "pooled"} <= set(texts(mrwald.plot(pooled, "summary")))
+    assert "pooled" not in texts(mrwald.plot(pooled, "summary", exposure="AFR"))
+
+
 def test_scatter__rings_the_outliers():
     result = results.single()
     (ax,) = mrwald.plot(result, "scatter").axes

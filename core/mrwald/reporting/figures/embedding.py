@@ -59,11 +59,13 @@ def of_outcome(
 ) -> dict[str, list[list[Image]] | str]:
     """Return the figures of one outcome by kind, each as its panels, or why a plugin's failed."""
     found: dict[str, list[list[Image]] | str] = {}
+    leading = headlines(views)
     for name, kind in kinds.items():
         try:
             # If a pool has the figure, its members would only repeat it.
-            of_pools = _images(kind, headlines(views)) if "exposure" in kind.apart else []
-            found[name] = of_pools or _images(kind, views)
+            of_pools = _images(kind, leading) if "exposure" in kind.apart else []
+            is_settled = of_pools or ("exposure" in kind.apart and len(leading) == len(views))
+            found[name] = of_pools if is_settled else _images(kind, views)
         except MRWaldError as error:
             found[name] = str(error)
     return {name: images for name, images in found.items() if images}
@@ -79,6 +81,8 @@ def _images(kind: FigureKind, views: Sequence[View]) -> list[list[Image]]:
         if wide
         else [Image(", ".join(labels), panel) for panel in _svgs(narrow, crowded)]
         for labels, narrow in drawings(kind, views, choices._replace(width=COLUMN))
+        # Several panels for each study of a pool would double the cost of the page.
+        if len(narrow.panels) == 1 or len(headlines(views)) == len(views)
     ]
 
 

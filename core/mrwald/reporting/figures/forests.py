@@ -142,7 +142,7 @@ class _Layout:
         steps = 3 if self.width < _LEAST_FOR_COLUMNS else 5
         ax.locator_params("x", nbins=steps, min_n_ticks=2)
         if forest.scale.multiplies:
-            _logarithmic(ax, *self._placed(ends), steps=steps)
+            _logarithmic(ax, self._placed(ends), steps)
         ax.set(xlim=self._placed(ends), ylim=(self.bottom - 0.7, -0.9 if self.is_stacked else -0.6))
         ax.axvline(float(self._placed(0)), color=style.GREY, lw=0.7, zorder=1)
         for piece in forest.overall.limits.pieces if forest.overall else ():
@@ -292,16 +292,18 @@ def _axis_limits(entries: Sequence[Entry], scale: Scale) -> tuple[float, float]:
     return max(left, -most), min(right, most)
 
 
-def _logarithmic(ax: Axes, low: float, high: float, steps: int) -> None:
+def _logarithmic(ax: Axes, ends: Floats, steps: int) -> None:
     """Put ratios on a log axis, with ticks at round numbers."""
     ax.set_xscale("log")
+    low, high = ends
     if high / low < 4:
-        ticks = MaxNLocator(steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low - 1, high - 1) + 1
+        rises = MaxNLocator(steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low - 1, high - 1)
+        ticks = [1 + rise for rise in rises]
     else:
         locator = LogLocator(
             subs=(1, 2, 5) if high / low < 2.5**steps else (1,), numticks=steps + 1
         )
-        ticks = locator.tick_values(low, high)
+        ticks = list(locator.tick_values(low, high))
     shown = [tick for tick in ticks if low <= tick <= high]
     ax.set_xticks(shown, [typeset(f"{tick:g}") for tick in shown])
     ax.xaxis.set_minor_locator(NullLocator())

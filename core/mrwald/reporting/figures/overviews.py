@@ -20,7 +20,7 @@ from mrwald.reporting.phrases import counted, p_equals, typeset
 from mrwald.reporting.scales import Scale
 from mrwald.reporting.views import z_score
 
-_MOST_OUTCOMES, _MOST_EXPOSURES = 25, 10
+_MOST_OUTCOMES, _MOST_EXPOSURES = 25, 8
 _DARKEST_Z: Final = 8
 _MOST_NAMED: Final = 10
 _CELLS: Final = 150
@@ -33,21 +33,22 @@ _MARKS: Final = {
 }
 
 
-def _require_estimates(overview: Overview) -> None:
-    if not overview.summary["beta"].count():
-        raise InputError("Cannot draw this figure. No method gave an estimate.")
+def _require_estimates(count: int) -> None:
+    if not count:
+        raise InputError("Cannot draw this figure. These rows of the summary hold no estimate.")
 
 
 def heat_map(overview: Overview, choices: Choices) -> Drawing:
     """The estimate to report of each exposure and outcome, shaded by its z-score."""
-    _require_estimates(overview)
     fitting = int(((choices.width or style.PAGE) - 2.2) / 0.55)
     grid = overview.grid(min(max(fitting, 2), _MOST_EXPOSURES), _MOST_OUTCOMES)
     exposures, outcomes = grid.exposures, grid.outcomes
+    cells = {labels: cell for labels, cell in grid.cells.items() if cell.row["beta"] is not None}
+    _require_estimates(len(cells))
 
     def draw(ax: Axes) -> None:
         z = np.full((len(outcomes), len(exposures)), np.nan)
-        for (exposure, outcome), cell in grid.cells.items():
+        for (exposure, outcome), cell in cells.items():
             y, x = outcomes.index(outcome), exposures.index(exposure)
             z[y, x] = np.clip(z_score(cell.row), -_DARKEST_Z, _DARKEST_Z)
             ax.text(
@@ -62,7 +63,7 @@ def heat_map(overview: Overview, choices: Choices) -> Drawing:
             )
         edges = (np.arange(count + 1) - 0.5 for count in reversed(z.shape))
         mesh = ax.pcolormesh(*edges, z, cmap="RdBu_r", clim=(-_DARKEST_Z, _DARKEST_Z), ec="white")
-        initials = {y: cell.scale.initials for (_, y), cell in grid.cells.items()}
+        initials = {y: cell.scale.initials for (_, y), cell in cells.items()}
         for y, outcome in enumerate(outcomes):
             style.row_label(
                 ax,
@@ -96,7 +97,7 @@ def heat_map(overview: Overview, choices: Choices) -> Drawing:
 
 def volcano(overview: Overview, choices: Choices) -> Drawing:
     """Each estimate to report against its p-value, with the strongest named."""
-    _require_estimates(overview)
+    _require_estimates(overview.summary["beta"].count())
     height = -pl.col("p_value").clip(lower_bound=1e-300).log10()
     every = overview.pairs.drop_nulls(["beta", "p_value"]).select(
         "exposure", "outcome", "beta", "se", "p_value", y=height, is_hit=pl.col("p_fdr") < LEVEL
@@ -150,7 +151,7 @@ def populations(overview: Overview, choices: Choices) -> Drawing:
         raise InputError(
             "Cannot draw this figure. It needs a batch whose studies state their population."
         )
-    _require_estimates(overview)
+    _require_estimates(overview.summary["beta"].count())
     answered = [question for question in overview.leading if question.row["beta"] is not None]
     scales = {question.scale for question in answered}
     scale = scales.pop() if len(scales) == 1 else Scale()

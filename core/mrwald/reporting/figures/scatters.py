@@ -311,7 +311,7 @@ def _panel(view: View, role: Role, marks: Mapping[str, ArrayLike]) -> Panel:
         if not r2.any():
             dots.set(array=None, color=style.GREY)
             return
-        scale = ax.figure.colorbar(dots, ax=ax, shrink=0.6, aspect=14, pad=0.02)
+        scale = ax.figure.colorbar(dots, cax=ax.inset_axes((1.02, 0.1, 0.025, 0.8)))
         scale.set_label(f"r² with {style.short(top, 16)}", size=style.FONT_SIZE - 1, c=style.INK)
         scale.ax.tick_params(labelsize=style.FONT_SIZE - 1.5, colors=style.GREY, length=2)
 

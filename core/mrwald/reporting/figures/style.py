@@ -196,9 +196,9 @@ def row_label(ax: Axes, row: float, text: str, *, right: bool = False, **style: 
 
 def name_points(ax: Axes, names: Sequence[str], x: ArrayLike, y: ArrayLike, colour: str) -> None:
     """Write each name beside its point, in order, unless it would cover an earlier one."""
-    size, gap, points = FONT_SIZE - 1.5, 5.5, np.column_stack([x, y])
+    size, gap, points = FONT_SIZE - 1.5, 6.5, np.column_stack([x, y])
     # The layout is yet to come. It leaves the axes about this much of their part of the figure.
-    width, height = ax.bbox.size * 72 / ax.figure.dpi * [1, 0.8]
+    width, height = np.array([ax.bbox.width, 0.8 * ax.bbox.height]) * 72 / ax.figure.dpi
     taken: list[Bbox] = []
     for name, point in zip(names, points, strict=True):
         across, up = ax.transLimits.transform(point) * [width, height]
