@@ -19,6 +19,7 @@ _ROWS_PER_BLOCK: Final = 256
 # Single precision holds whole numbers exactly up to here, and multiplies twice as fast.
 _LARGEST_EXACT: Final = 2**24
 _MOST_BYTES_KEPT: Final = 200 * 2**20
+_MOST_BYTES_UNASKED: Final = 50 * 2**20
 _MOST_MATCHES_KEPT: Final = 30_000
 
 
@@ -59,12 +60,13 @@ def _sums(first: NDArray[Any], second: NDArray[Any]) -> Floats:
     return np.asarray(first @ second.T, dtype=np.float64)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PanelRegion:
     """Some of a panel's variants, as `line` and `panel_chromosome` in the order of their lines."""
 
     variants: pl.DataFrame
     genotypes: Genotypes
+    _was_used: bool = False
 
     @property
     def bytes(self) -> int:
@@ -76,9 +78,12 @@ class PanelRegion:
 
     def correlations(self, places: NDArray[np.intp]) -> Floats:
         """Return a new matrix of the LD between the variants with these numbers."""
-        if self.bytes > _MOST_BYTES_KEPT:
+        # A single analysis of a large region should not hold its matrix twice.
+        limit = _MOST_BYTES_KEPT if self._was_used else _MOST_BYTES_UNASKED
+        self._was_used = True
+        if self.bytes > limit:
             return correlations(*allele_counts(self.genotypes[places]))
-        return self._whole.take(places, axis=0).take(places, axis=1)
+        return self._whole[np.ix_(places, places)]
 
     @cached_property
     def _whole(self) -> Floats:
