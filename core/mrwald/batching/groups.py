@@ -12,7 +12,7 @@ from mrwald.errors import InputError
 from mrwald.estimation.choice import group_options
 from mrwald.ld.sources import LDSource
 from mrwald.model.file_names import EACH_CHROMOSOME
-from mrwald.pipeline.designs import Design, distinct, require_suited
+from mrwald.pipeline.designs import Design, distinct, for_gene, require_suited
 from mrwald.pipeline.protocol import Protocol, protocol_for
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.method import AT_TARGET
@@ -98,6 +98,10 @@ def groups_of(
             labelled: dict[str, Any] = {key: own.get(name, {}).get(key) for key in by_label}
             require_suited([design], replace(settings, **labelled))
             protocol, failure = _protocol(settings, protocols, plugins)
+            try:
+                design = for_gene(design, protocol)
+            except InputError as error:
+                failure = str(error)
             groups.append(Group(name, design, protocol, failure=failure))
     opened: dict[object, LDSource] = {}
     for protocol in protocols.values():
