@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from threading import Event
 from typing import Any, TypeAlias
 
 import polars as pl
@@ -300,17 +299,17 @@ def _with_repeats(
     if query.max_p is None or query.wants_all:
         return *gathered(stream(source, study, query, checks), query), True
     others: list[pl.DataFrame] = []
-    vouched, overflowed = Event(), Event()
+    events: set[str] = set()
 
     def hold(rows: pl.DataFrame) -> None:
         others.append(rows)
         if sum(map(len, others)) > _MOST_PASSED_OVER:
-            overflowed.set()
+            events.add("overflowed")
             others.clear()
 
-    asked = replace(query, min_z=SIGNIFICANT_Z, vouch=vouched.set)
+    asked = replace(query, min_z=SIGNIFICANT_Z, vouch=partial(events.add, "vouched"))
     rows, notices = gathered(stream(source, study, asked, checks, hold), query)
-    is_whole = vouched.is_set() and not overflowed.is_set()
+    is_whole = events == {"vouched"}
     if rows.is_empty() or not (is_whole or may_scan_again):
         return rows, notices, rows.is_empty()
     if not is_whole:

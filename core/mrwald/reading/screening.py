@@ -114,7 +114,7 @@ def _are_all_plain(rows: pl.DataFrame) -> bool:
     return (
         (has_site or not rows["rsid"].has_nulls())
         and not (rows[PROBLEM].count() or beta.has_nulls() or se.has_nulls())
-        and math.isfinite(beta.sum() + se.sum())
+        and all(math.isfinite(values.sum()) for values in (beta, se))
         and extremes(se)[0] > 0
         and all(are_among(alleles.unique(), BASES) for alleles in (effect, other))
         and (effect != other).all()

@@ -134,7 +134,7 @@ class CompiledSieve:
     def __call__(self, block: bytes) -> tuple[NDArray[np.uint32], bytes]:
         if not self._room or len(self._room[0]) < len(block):
             # Each line or key takes a byte of the text at least. Untouched pages cost nothing.
-            keys = len(block) * self._counts[1]
+            keys = len(block) if self._ledger else 0
             self._room = [np.empty(len(block), kind) for kind in (np.uint8, np.uint32)]
             self._room += [np.empty(keys, np.uint64), np.empty(keys, np.uint64)]
         text, numbers, kept, dropped = self._room
@@ -176,7 +176,7 @@ class CompiledSieve:
 def _parts(identity: Identity, shape: Shape) -> list[_Criterion]:
     beyond = Cell(shape.most_cells + 1)
     site = _Criterion(_SITE, *map(_cell, identity.site or (beyond, beyond)))
-    return [*(_Criterion(_NAME, _cell(cell)) for cell in identity.names), site]
+    return [*(_Criterion(_NAME, _cell(cell)) for cell in dict.fromkeys(identity.names)), site]
 
 
 def _cell(cell: Cell) -> _Cell:

@@ -113,9 +113,12 @@ class Scan:
     def _repeats(self, given: pl.DataFrame, held: list[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         """Yield the rows that failed the screen, but have the name or position of one given."""
         cells = pl.concat(held, how="vertical_relaxed")
-        names = given["rsid"].str.split(",").explode().drop_nulls() if "rsid" in given else []
-        unnamed = given.filter(given["rsid"].is_null()) if "rsid" in given else given
-        places = unnamed.get_column(_POSITION, default=pl.Series()).drop_nulls()
+        rsids, places = (
+            given.get_column(name, default=repeated(name, None, pl.String, given.height))
+            for name in ("rsid", _POSITION)
+        )
+        names = rsids.str.split(",").explode().drop_nulls()
+        places = places.filter(rsids.is_null()).drop_nulls()
         query = Query(rsids=frozenset(names), positions=frozenset(("", at) for at in places))
         is_repeat = wanted_rows(query, self._plan)
         assert is_repeat is not None

@@ -78,7 +78,7 @@ def test_case_counts__settle_the_scale(sd, scale, lacking):
 def test_case_counts__come_from_any_place_and_survive_a_conversion(tmp_path):
     rows = study(LOGISTIC)
     rows.write_csv(table := tmp_path / "described.csv")
-    sample = f"samples: [{{case_count: {CASES}, control_count: {CONTROLS}}}]"
+    sample = f"samples: [{{case_count: {CASES}, sample_size: {CASES + CONTROLS}}}]"
     table.with_name("described.csv-meta.yaml").write_text(sample)
     header = f"##SAMPLE=<ID=t,TotalCases={CASES},TotalControls={CONTROLS}>\n"
     sources = [

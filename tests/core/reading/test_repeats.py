@@ -128,3 +128,19 @@ def test_one_variant_under_two_rsids__counts_once(outcome):
     )
     assert sorted(result.instruments["beta_outcome"].abs()) == [0.09, 0.12]
     assert result.exclusions.is_empty()
+
+
+def test_one_variant_under_two_rsids__counts_once_in_a_region(tmp_path):
+    (matrix := tmp_path / "ld.tsv").write_text(
+        "\trs1000_T_C\trs7_T_C\nrs1000_T_C\t1\t0.1\nrs7_T_C\t0.1\t1\n"
+    )
+    result = mrwald.run(
+        exposure=study(NAMES, [0.9, 0.9, 0.6]),
+        outcome=OUTCOMES["both names"],
+        cis=True,
+        ld_matrix=matrix,
+        methods="ivw_correlated",
+        diagnostics=[],
+    )
+    assert result.instruments["rsid"].sort().to_list() == ["rs1000", "rs7"]
+    assert result.exclusions.is_empty()

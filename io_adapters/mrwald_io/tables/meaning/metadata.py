@@ -152,7 +152,15 @@ def _description(stated: Mapping[str, Any]) -> dict[str, str | float]:
         "cases": _total(stated, "case_count"),
         "controls": _total(stated, "control_count"),
     }
-    return {name: fact for name, fact in facts.items() if fact}
+    return with_all_counts({name: fact for name, fact in facts.items() if fact})
+
+
+def with_all_counts(facts: dict[str, str | float]) -> dict[str, str | float]:
+    """Add the sample size or the controls, where they follow from the other counts."""
+    size, cases, controls = (float(facts.get(name, 0)) for name in _COUNTS)
+    if cases and controls:
+        return {"sample_size": cases + controls, **facts}
+    return {**facts, "controls": size - cases} if 0 < cases < size else facts
 
 
 def build_named(text: str) -> str | None:
@@ -215,8 +223,7 @@ def describe(
         if count := re.fullmatch(r"(?i)FRQ_([AU])_(\d+)", name):
             facts["cases" if count[1] in "Aa" else "controls"] = float(count[2])
     facts.update(_above_header(preamble))
-    if "cases" in facts and "controls" in facts:
-        facts.setdefault("sample_size", float(facts["cases"]) + float(facts["controls"]))
+    facts = with_all_counts(facts)
     frequency = parse_heading(found.settled.get("effect_allele_frequency") or "")
     if (
         "effect_allele" in found.doubts
@@ -233,7 +240,7 @@ def head_counts(rows: pl.DataFrame) -> dict[str, float]:
 
     Unlike the rows of a query, these are the same in every analysis of the study.
     """
-    counts = {name: rows[name] for name in ("n", "n_cases", "n_controls") if name in rows.columns}
+    counts = {c.name: c for c in rows if c.name in ("n", "n_cases", "n_controls")}
     for known, other in (("n_cases", "n_controls"), ("n_controls", "n_cases")):
         if {known, "n"} <= counts.keys() and not (other in counts and counts[other].count()):
             counts[other] = counts["n"] - counts[known]
