@@ -68,7 +68,8 @@ def first_stage_f(data: SummaryData, estimators: Estimators, reported: str | Non
     SNPs count as they do in the reported fit. Agreement that comes only from stated sample overlap
     or selection does not count.
     """
-    f = estimators[reported](data).details.get(FIRST_STAGE_F) if reported in estimators else None
+    fit = estimators.get(reported or "")
+    f = fit(data).details.get(FIRST_STAGE_F) if fit else None
     if not isinstance(f, float):
         z = first_stage_z(corrected_instrument(data), *_target_effects(data))
         # Pooling has already turned each study to face the target, so less than nothing is noise.
@@ -110,7 +111,7 @@ def opposite_effects(data: SummaryData) -> list[Notice]:
 def _is_general(h: Floats, g: Floats, z: float) -> bool:
     """Say whether a negative first stage is beyond chance, and more than one strong SNP's doing."""
     signs = np.sign(h * g)
-    if (df := np.count_nonzero(h) - 1) < 1 or student_p(z, df) >= checks.LEVEL:
+    if (df := int(np.count_nonzero(h)) - 1) < 1 or student_p(z, df) >= checks.LEVEL:
         return False
     left_out = (g - coefficient(g, h) * h) / np.maximum(1 - np.square(h / norm(h)), ROUNDING)
     is_consistent = student_p((h * g).sum() / norm(h * left_out), df) < checks.LEVEL

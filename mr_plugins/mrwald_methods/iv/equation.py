@@ -31,10 +31,13 @@ class Influence(NamedTuple):
         The root, less the root without the SNP. Their root sum of squares is a standard error.
     leverage
         The SNP's share of the equation's steepness.
+    unweighted_leverage
+        What that would be if a robust fit gave every SNP the same weight.
     """
 
     shifts: Floats
     leverage: Floats
+    unweighted_leverage: Floats
 
     def errors_without(self) -> Floats:
         """Return the standard error without each SNP, whose loss moves every other residual.
@@ -46,7 +49,8 @@ class Influence(NamedTuple):
         squares, cross, pulls = map(sum_of_others, (own * own, own * pull, pull * pull))
         variance = np.maximum(squares + own * (2 * cross + own * pulls), 0)
         errors = unit * np.sqrt(variance) / np.abs(1 - self.leverage)
-        is_close = (np.abs(self.leverage) <= _MOST_LEVERAGE) & (own.size > _FEW_SNPS)
+        most = np.maximum(np.abs(self.leverage), np.abs(self.unweighted_leverage))
+        is_close = (most <= _MOST_LEVERAGE) & (own.size > _FEW_SNPS)
         return np.where(is_close, errors, np.nan)
 
 
@@ -183,7 +187,7 @@ class Equation:
             kept -= self.level.values * self.constant / self._level_total
         if np.abs(kept).min() <= ROUNDING:
             raise EstimationError("the estimate rests on one SNP, so it has no standard error")
-        return Influence(terms / (slopes.sum() * kept), leverage)
+        return Influence(terms / (slopes.sum() * kept), leverage, self.steepness / self.first_stage)
 
     def least_se(self, slope: float, weights: Floats | float = 1.0) -> float:
         """Return the standard error that the studies' own sampling errors imply."""

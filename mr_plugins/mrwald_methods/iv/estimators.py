@@ -194,7 +194,7 @@ def as_estimate(data: SummaryData, equation: Equation, solution: Solution) -> Es
     unit, se = equation.slope_unit, solution.se
     f = equation.strength(1.0 if solution.weights is None else solution.weights)
     details: dict[str, float | str | None] = {FIRST_STAGE_F: f}
-    caveats = []
+    caveats: list[Check] = []
     if solution.rival is not None:
         se, caveats = allowing_for_rival(solution.slope, solution.rival, se, equation.df)
         details["rival_beta"] = solution.rival * unit

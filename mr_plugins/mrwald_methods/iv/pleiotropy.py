@@ -69,7 +69,8 @@ def residual_q(data: SummaryData, estimators: Estimators, reported: str | None) 
     method, estimate = target_fit(data, estimators, reported)
     residuals, df = _residuals(data, estimate)
     correlation = data.sampling.outcome_correlation or 0.0
-    terms = np.square(residuals / _errors(data, estimate))
+    errors = residual_errors(data.outcome.se, estimate.beta * data.target_exposure.se, correlation)
+    terms = np.square(residuals / errors)
     total = float(terms.sum())
     p_value = chi_square_p(total, df)
     return Statistic(
@@ -92,12 +93,6 @@ def _residuals(data: SummaryData, estimate: Estimate) -> tuple[Floats, int]:
     if isinstance(intercept := estimate.details.get("intercept"), float):
         return residuals - intercept * _raising(data), len(data) - 2
     return residuals, len(data) - 1
-
-
-def _errors(data: SummaryData, estimate: Estimate) -> Floats:
-    """Return the residuals' sampling errors, taking an unknown outcome correlation for 0."""
-    of_line = estimate.beta * data.target_exposure.se
-    return residual_errors(data.outcome.se, of_line, data.sampling.outcome_correlation or 0.0)
 
 
 def _raising(data: SummaryData) -> Floats:
@@ -176,7 +171,8 @@ def mode_agreement(data: SummaryData, estimators: Estimators, reported: str | No
     uncorrected = estimate.details.get("uncorrected_beta")
     beta = uncorrected if isinstance(uncorrected, float) else estimate.beta
     when = "" if uncorrected is None else " before its correction"
-    scatter = float(robust_scale(_residuals(data, estimate)[0] / _errors(data, estimate)))
+    drawn_errors = np.hypot(data.outcome.se, estimate.beta * data.target_exposure.se)
+    scatter = float(robust_scale(_residuals(data, estimate)[0] / drawn_errors))
     difference = beta - mode.beta
     se = math.hypot(estimate.se, mode.se * max(1, scatter / _SLACK_OF_THE_MODE))
     z = float(np.divide(difference, se))

@@ -76,7 +76,7 @@ def conditional_f(
     if describes_wald(data, reported):
         equations = Equations(data)
         equations.correlation, weights = correlation, np.ones(len(data))
-        if reported in estimators:
+        if reported and reported in estimators:
             weights = estimators[reported](data)[traits[0]].per_snp.get("weight", weights)
         strengths = equations.strengths(np.nan_to_num(weights[equations.used]))
         details = [{"fit": "MR-Wald"} for _ in traits]

@@ -154,7 +154,8 @@ class Equations:
         of_line = np.sqrt(sampling_variance(self.target.errors, slopes, self.correlation))
         errors = weights * residual_errors(1.0, of_line)
         least = _norms(self.sensitivities(weights) * errors[:, None])
-        return np.maximum(scatter * _norms(self.sensitivities()), least)
+        floor: Floats = np.maximum(scatter * _norms(self.sensitivities()), least)
+        return floor
 
     def _residuals(self, slopes: Floats) -> Floats:
         return self.target.outcome - self.target.effects @ slopes

@@ -76,7 +76,7 @@ def in_every_trait(data: MultivariableData) -> NDArray[np.bool_]:
     lacks = [
         np.isnan([s.beta for s in t.exposures.values()]).all(axis=0) for t in data.traits.values()
     ]
-    return ~np.any(lacks, axis=0)
+    return np.asarray(~np.any(lacks, axis=0))
 
 
 def own_instruments(trait: SummaryData) -> NDArray[np.bool_]:

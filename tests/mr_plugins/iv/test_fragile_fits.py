@@ -40,6 +40,13 @@ def test_snp_that_decides_the_conclusion__is_named_in_the_headline(method):
     assert "rs3" in check.evidence
 
 
+def test_heavy_snp_that_the_fit_rejects__is_left_out_by_a_true_refit():
+    arrays = draw(40, pleiotropy=0.02)
+    arrays["x"][0], arrays["g"][0], arrays["y"][0] = 2, 2, -3
+    rest = mr_wald_iv_robust(summary(arrays).take(range(1, 40)))
+    assert without_each(arrays, mr_wald_iv_robust).per_snp["leave_one_out_se"][0] == rest.se
+
+
 def test_p_value_that_only_slips_across_the_level__is_no_headline():
     arrays = draw(15)
     fit = ivw(summary(arrays), model="fixed")

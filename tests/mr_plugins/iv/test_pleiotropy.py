@@ -98,7 +98,7 @@ def test_mode_agreement__warns_of_correlated_pleiotropy_and_not_of_heterogeneity
             codes(mode_agreement(d, estimators=ESTIMATORS)) == ["mode_disagrees"] for d in draws
         )
 
-    assert warned("correlated_pleiotropy") >= 8
+    assert warned("correlated_pleiotropy") >= 10
     assert warned("selected", pleiotropic_share=1, pleiotropy_size=0.5) <= 1
 
 
