@@ -1,9 +1,7 @@
 """Move variants from one genome build to another, by a chain file."""
 
-import gzip
 import os
 import re
-import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +15,7 @@ from mrwald.errors import InputError
 from mrwald.harmonisation.alleles import ALLELES, Indices, Mask, other_strand
 from mrwald.model.arguments import as_path
 from mrwald.model.source import standard_build
+from mrwald.reading.side_files import SideFile
 
 CHROMOSOMES: Final = (*map(str, range(1, 23)), "X", "Y", "MT")
 """Patches and alternative contigs repeat parts of these, so a chain's other names are ignored."""
@@ -91,20 +90,17 @@ class Chain:
 
 
 def read_chain(path: Path) -> Chain:
-    """Read a chain file in UCSC's format, as Ensembl's are too. It may be gzipped."""
+    """Read a chain file in UCSC's format, as Ensembl's are too. It may be compressed."""
+    file = SideFile(path, "chain file", _REMEDY)
+    text = b"".join(file.blocks()).decode()
     try:
-        data = path.read_bytes()
-        text = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode("ascii")
         headers = [line.strip() for line in _HEADER.findall(text)]
         bodies = _HEADER.split(_COMMENT.sub("", text))[1:]
         blocks = list(_primary_blocks(headers, bodies))
-    except FileNotFoundError:
-        raise InputError(f"The chain file {path} does not exist. {_REMEDY}") from None
-    except (OSError, EOFError, ValueError, OverflowError, zlib.error) as error:
-        cause = "it is not text" if isinstance(error, UnicodeError) else error
-        raise InputError(f"The chain file {path} cannot be read: {cause}. {_REMEDY}") from error
+    except (ValueError, OverflowError) as error:
+        raise file.refusal(str(error)) from error
     if not blocks:
-        raise InputError(f"{path} holds no chain between human chromosomes. {_REMEDY}")
+        raise file.refusal("it holds no chain between human chromosomes")
     # Ensembl lists each chain twice, for `1` and for `chr1`. Those are not two counterparts.
     starts, images, sizes, is_reversed = np.unique(np.concatenate(blocks, axis=1), axis=1)
     return Chain(path, *_builds(path, headers), starts, images, sizes, is_reversed.astype(bool))

@@ -141,4 +141,12 @@ def proxies_of(
     variants = pl.concat(study.rows.filter(usable).select(VARIANT) for study in candidates)
     unneeded = {name for study in complete for name in (study.label, study.role)}
     panels = {panel for name, panel in protocol.ld.panels.items() if name not in unneeded}
-    return {p.files: find_proxies(variants, p, protocol.settings.proxy_r2) for p in panels}
+    found = (find_proxies(variants, panel, protocol.settings.proxy_r2) for panel in panels)
+    return {one.panel.files: _without_excluded(one, protocol) for one in found}
+
+
+def _without_excluded(proxies: Proxies, protocol: Protocol) -> Proxies:
+    """A SNP that the user left out must not come back as another's proxy."""
+    verdicts, _ = protocol.selection.scope.judge_snps(proxies.variants)
+    is_allowed = verdicts["reason"].is_null().gather(proxies.pairs["proxy"])
+    return replace(proxies, pairs=proxies.pairs.filter(is_allowed))

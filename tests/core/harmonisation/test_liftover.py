@@ -87,10 +87,10 @@ def test_lift__says_why_a_variant_has_no_place(chain, text, why):
     [
         (CHAIN[:75].encode(), "cut short or damaged"),
         (CHAIN.replace("40\n", "41\n").encode(), "cut short or damaged"),
-        (gzip.compress(CHAIN.encode())[:-20], "cannot be read"),
+        (gzip.compress(CHAIN.encode())[:-20], "cannot be used"),
         (b"chain 1 2 3\n", "not a chain's header"),
         (b"rsid\tbeta\n", "holds no chain"),
-        (b"\xff\xfe\x00", "not text"),
+        (b"\xff\xfe\x00", "not valid utf-16"),
         (CHAIN.replace("249250621", "5000").encode(), "which two genome builds"),
     ],
 )

@@ -51,6 +51,14 @@ def test_proxies__give_the_target_pair_one_proxy_that_both_have(locus, lacking):
         assert found[f"beta_{role}"] == np.sign(r) * row(locus.studies[role], second)["beta"]
 
 
+def test_excluded_snp__is_no_proxy(locus):
+    snp = well_tagged(locus, "AFR")
+    (best, _), (second, _) = ranked(locus, "AFR", snp)[:2]
+    outcome = without(locus.studies["outcome"], snp)
+    found = harmonise(locus, [snp], outcome=outcome, exclude_snps=best).instruments
+    assert found["proxy_outcome"].to_list() == [second]
+
+
 def test_proxies__flip_the_effect_and_the_frequency_where_r_is_negative(tmp_path):
     studies = {
         role: study.with_columns(chromosome=pl.lit("1"), base_pair_location=pl.Series([100, 200]))
