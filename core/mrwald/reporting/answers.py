@@ -14,6 +14,8 @@ from mrwald.reporting.scales import limits_of
 from mrwald.reporting.views import View
 
 _MOST_NAMED: Final = 6
+_RARE: Final = 0.1
+"""Below this share of cases, risk is far from a straight line in the log odds."""
 _GRAVEST_FIRST: Final = ("fail", "pass", "unclear", None)
 
 
@@ -209,6 +211,8 @@ def remarks(view: View, *, with_power: bool = True) -> Iterator[str]:
             f"The odds ratio is approximate: it is from a linear model with {100 * share:.2g}% "
             f"cases, in which the risk changes by {wording.number(view.primary['beta'])}."
         )
+        if min(share, 1 - share) < _RARE:
+            yield "With so uneven a share it can be far off, and a logistic GWAS is better."
     if view.primary["outliers"]:
         outliers = view.primary["outliers"].split(",")
         noun = "outliers" if outliers[1:] else "an outlier"

@@ -15,7 +15,14 @@ from mrwald.reporting.methods import plugins_used, still_to_supply, write_method
 from mrwald.reporting.overview import MOST_RANKED, Overview
 from mrwald.reporting.phrases import listing
 from mrwald.reporting.scales import limits_of
-from mrwald.reporting.views import View, by_outcome, featured, headlines, sole_analysis
+from mrwald.reporting.views import (
+    View,
+    by_outcome,
+    featured,
+    headlines,
+    sole_analysis,
+    with_same_outcomes,
+)
 
 _MOST_IN_HEADING: Final = 3
 _MOST_OF_A_KIND: Final = 4
@@ -55,7 +62,10 @@ def render_report(result: ResultTables) -> str:
         at_a_glance=embedding.at_a_glance(overview),
         clumping=accounts.clumped_by_distance(headlines(overview.detailed)),
         drawn=drawn,
-        figures={y: embedding.of_outcome(kinds, group) for y, group in by_outcome(drawn).items()},
+        figures={
+            y: embedding.of_outcome(kinds, group, with_same_outcomes(group, views))
+            for y, group in by_outcome(drawn).items()
+        },
         tabled=tabled,
         tabled_by_outcome=by_outcome(tabled),
         tallies=[accounts.tally(view) for view in tabled if not view.record.get("screened")],

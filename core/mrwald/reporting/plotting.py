@@ -24,7 +24,7 @@ from mrwald.reporting.figures.rendering import draw_on, new_axes, render
 from mrwald.reporting.figures.style import MILLIMETRE, Choices, Drawing
 from mrwald.reporting.overview import Overview
 from mrwald.reporting.phrases import listing
-from mrwald.reporting.views import View, headlines
+from mrwald.reporting.views import View, headlines, with_same_outcomes
 
 Labels: TypeAlias = str | Sequence[str] | None
 
@@ -126,7 +126,7 @@ def write_figures(
         wanted = dict.fromkeys(suited)  # A paper on many analyses starts from these.
     choices = _choices(result, wanted, known, methods, all_snps, width)
     views = _detailed(overview) if wanted.keys() & known.keys() else overview.views
-    views = views if is_labelled else worth_drawing(views)
+    few = worth_drawing(views)
     # Every figure is composed before any is written, so that a refusal leaves no files.
     found: list[tuple[tuple[str, ...], Drawing]] = [
         ((name,), AT_A_GLANCE[name].compose(overview, choices))
@@ -143,9 +143,12 @@ def write_figures(
         for role, column in ANALYSIS.items()
     }
     for name, kind in ((name, known[name]) for name in wanted if name in known):
-        drawn = views
-        if not kinds and "exposure" in kind.apart:
-            drawn = list(filter(kind.is_usual, headlines(views)))
+        if "exposure" not in kind.apart:
+            drawn = views if is_labelled else with_same_outcomes(few, views)
+        elif kinds:
+            drawn = views if is_labelled else few
+        else:
+            drawn = list(filter(kind.is_usual, headlines(views if exposure else few)))
         own = list(drawings(kind, drawn, choices))
         if not own and name in (named or ["forest"]):
             kind.compose(drawn[:1], choices)  # To say why not.

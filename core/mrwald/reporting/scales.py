@@ -75,10 +75,11 @@ class Scale(NamedTuple):
         def text(value: float, *, is_limit: bool = True) -> str:
             log = min(value * self.slope, _LARGEST_LOG)
             shown = round(math.exp(log) if self.multiplies else value, decimals) + 0
-            is_extreme = not 0 < shown < 100 if self.multiplies else abs(shown) >= 1e6
+            if self.multiplies and not 0 < shown < 1000:
+                return ">1000" if shown else f"<{10**-decimals:.{decimals}f}"
             # Rounding must not hide which side of no effect a limit lies on.
             is_on_null = is_limit and shown == (1 if self.multiplies else 0)
-            return self.text(value) if is_extreme or is_on_null else f"{shown:.{decimals}f}"
+            return self.text(value) if is_on_null or abs(shown) >= 1e6 else f"{shown:.{decimals}f}"
 
         return text(effect, is_limit=False), limits.in_brief(text)
 

@@ -294,6 +294,12 @@ def by_outcome(views: Iterable[View]) -> dict[str, list[View]]:
     return grouped
 
 
+def with_same_outcomes(few: Iterable[View], views: Iterable[View]) -> list[View]:
+    """Return all the analyses of those outcomes that a few are of."""
+    grouped = by_outcome(views)
+    return [view for outcome in by_outcome(few) for view in grouped[outcome]]
+
+
 def featured(views: Sequence[View], most: int, most_outcomes: int | None = None) -> list[View]:
     """Return all the analyses if they fit, else those of the outcomes with the most evidence."""
     grouped = by_outcome(views)

@@ -63,6 +63,14 @@ def test_plot__gives_each_label_its_own_file_inside_the_folder(tmp_path):
         assert label in svg_texts(path.read_bytes())
 
 
+def test_plot__keeps_every_exposure_in_the_forest_though_it_draws_few_alone():
+    labels = [f"x{number}" for number in range(8)]
+    save(exposures=labels)
+    forest, *others = written("--format", "svg")
+    assert set(labels) <= set(svg_texts(forest.read_bytes()))
+    assert len({path.name.split(".")[1] for path in others}) == 3
+
+
 def test_plot__draws_a_few_of_many_outcomes_unless_one_is_named():
     save(outcomes=[f"y{number}" for number in range(9)])
     forests = ("--kind", "forest", "--format", "svg")

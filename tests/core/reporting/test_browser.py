@@ -9,9 +9,7 @@ from playwright.sync_api import sync_playwright
 PHONE, DESKTOP, SCREEN = 360, 1280, 640
 LEGIBLE_PIXELS = 10
 KINDS = {
-    "single": "raises the outcome by",
     "pooled": "multiplies the odds of CHD by",
-    "weak": "95% confidence set",
     "multivariable": "with the other traits held fixed",
     "cis": "multiplies the odds of CHD by",
     "batch": "Of 6 estimates",

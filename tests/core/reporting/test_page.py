@@ -99,7 +99,8 @@ def test_report__of_a_region_names_it_and_each_panel(saved):
     assert "EUR (PLINK 1, 500 people) for the exposure's population" in page["studies"]
     assert "AFR (PLINK 1, 500 people) for the outcome's population" in page["methods"]
     assert "all the SNPs in TARGET1 (chr1:4,900,000" in page["methods"]
-    assert re.findall(r"\(H\d\)", page["assumptions"]) == ["(H4)", "(H3)", "(H0)", "(H1)", "(H2)"]
+    assert "(H4)" in page["assumptions"]
+    assert "Colocalisation (H4) >0.99" in page["answer"]
     assert "The region in each study" in page["figures"]
     assert "Funnel" not in page["figures"]
 

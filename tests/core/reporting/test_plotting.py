@@ -274,6 +274,13 @@ def test_leave_one_out__names_the_outlier_among_many():
     assert {*names(mrwald.plot(result, "leave_one_out", all_snps=True))} == {*many["rsid"], "IVW"}
 
 
+def test_single_snps__are_all_drawn_even_if_too_many_to_name():
+    result = mrwald.estimate(table(600), methods=["ivw"], diagnostics=[])
+    figure = mrwald.plot(result, "single_snps", all_snps=True)
+    assert len(points(figure.axes[0])) == 600
+    assert figure.get_figheight() < 8
+
+
 def test_summary__shades_each_cell_by_its_own_sign():
     effects = {"down": -0.9, "up": 0.9}
     rows = pl.concat(table(effect=b).with_columns(outcome=pl.lit(y)) for y, b in effects.items())

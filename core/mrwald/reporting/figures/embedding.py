@@ -55,17 +55,20 @@ def at_a_glance(overview: Overview) -> dict[str, list[list[Image]]]:
 
 
 def of_outcome(
-    kinds: Mapping[str, FigureKind], views: Sequence[View]
+    kinds: Mapping[str, FigureKind], views: Sequence[View], every: Sequence[View]
 ) -> dict[str, list[list[Image]] | str]:
-    """Return the figures of one outcome by kind, each as its panels, or why a plugin's failed."""
+    """Return the figures of one outcome by kind, each as its panels, or why a plugin's failed.
+
+    `every` analysis of the outcome goes into a figure that holds several exposures.
+    """
     found: dict[str, list[list[Image]] | str] = {}
     leading = headlines(views)
     for name, kind in kinds.items():
         try:
+            found[name] = _images(kind, leading if "exposure" in kind.apart else every)
             # If a pool has the figure, its members would only repeat it.
-            of_pools = _images(kind, leading) if "exposure" in kind.apart else []
-            is_settled = of_pools or ("exposure" in kind.apart and len(leading) == len(views))
-            found[name] = of_pools if is_settled else _images(kind, views)
+            if not found[name] and len(leading) < len(views):
+                found[name] = _images(kind, views)
         except MRWaldError as error:
             found[name] = str(error)
     return {name: images for name, images in found.items() if images}

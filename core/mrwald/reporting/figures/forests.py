@@ -1,6 +1,7 @@
 """The figures with a row for each estimate and its interval."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,7 +23,7 @@ from mrwald.reporting.figures import style
 from mrwald.reporting.figures.style import Choices, Drawing, NothingToDrawError
 from mrwald.reporting.phrases import counted, p_value, typeset
 from mrwald.reporting.scales import Limits, Scale, limits_of
-from mrwald.reporting.views import Row, View, headlines
+from mrwald.reporting.views import Row, View, by_evidence, headlines
 
 _WIDEST: Final = 3
 """An axis holds intervals of up to this many times the median width."""
@@ -31,6 +32,7 @@ _LARGEST_LOG: Final = 230
 _LEAST_FOR_COLUMNS: Final = 130 * style.MILLIMETRE
 _MOST_NAMED: Final = 500
 """More rows would make a figure over two metres tall, so they are drawn close and unnamed."""
+_UNNAMED_ROWS, _MOST_EXPOSURES = 30, 60
 _PAGE_HEIGHT: Final = 200 * style.MILLIMETRE
 _POINT, _GAP = 1 / 72, 9
 
@@ -107,17 +109,24 @@ class _Layout:
     def __init__(self, forest: Forest, width: float) -> None:
         self.forest, self.width, is_narrow = forest, width, width < _LEAST_FOR_COLUMNS
         self.entries = [entry for section in forest.sections for entry in section.entries]
-        self.is_named = len(self.entries) <= _MOST_NAMED
+        self.is_named = len(self.entries) <= _MOST_NAMED or not forest.is_dense
         self.is_stacked = is_narrow and not forest.is_dense
         self.has_numbers = self.is_named and not (is_narrow and forest.is_dense)
         self.size = style.FONT_SIZE - (1 if is_narrow or forest.is_dense else 0.5)
+        # Unnamed SNPs share the height of a few rows.
+        self.steps = [
+            1 if self.is_named else min(_UNNAMED_ROWS / len(s.entries), 1) for s in forest.sections
+        ]
         # Each section takes a row for its heading, and a little space after it.
-        heights = (len(s.entries) + bool(s.heading) + 0.4 for s in forest.sections)
+        heights = (
+            len(section.entries) * step + bool(section.heading) + (0.4 if self.is_named else 1)
+            for section, step in zip(forest.sections, self.steps, strict=True)
+        )
         *self.tops, self.bottom = accumulate(heights, initial=0.0)
         self.key = list(self._key())
         # Rows close up to fit on a page, as far as they can.
         fitting = min(max(_PAGE_HEIGHT / self.bottom, 0.145), 0.15 if forest.is_dense else 0.19)
-        rows = (0.31 if self.is_stacked else fitting) * (self.bottom if self.is_named else 40)
+        rows = (0.31 if self.is_stacked else fitting) * self.bottom
         self.height = 0.85 + 0.3 * bool(forest.title) + rows + 0.15 * len(self.key)
 
     def _key(self) -> Iterator[tuple[Artist, str]]:
@@ -133,8 +142,8 @@ class _Layout:
     def draw(self, ax: Axes) -> None:
         forest = self.forest
         places = [
-            top + bool(section.heading) + row
-            for section, top in zip(forest.sections, self.tops, strict=True)
+            top + bool(section.heading) + row * step
+            for section, top, step in zip(forest.sections, self.tops, self.steps, strict=True)
             for row in range(len(section.entries))
         ]
         ends = _axis_limits(self.entries, forest.scale)
@@ -144,7 +153,9 @@ class _Layout:
         if forest.scale.multiplies:
             _logarithmic(ax, self._placed(ends), steps)
         ax.set(xlim=self._placed(ends), ylim=(self.bottom - 0.7, -0.9 if self.is_stacked else -0.6))
-        ax.axvline(float(self._placed(0)), color=style.GREY, lw=0.7, zorder=1)
+        ax.axvline(
+            float(self._placed(0)), color=style.GREY, lw=0.7, zorder=1 if self.is_named else 3
+        )
         for piece in forest.overall.limits.pieces if forest.overall else ():
             band = self._placed(np.clip(piece, *ends))
             ax.axvspan(*band, color=style.BLUE, alpha=0.12, lw=0, zorder=0)
@@ -164,11 +175,11 @@ class _Layout:
         alike: dict[tuple[Mark, bool], list[tuple[float, Entry]]] = {}
         for y, entry in zip(places, self.entries, strict=True):
             alike.setdefault((entry.mark, entry.is_main), []).append((y, entry))
-        size, weight = (1.5, 0.3) if not self.is_named else (3.8, 1.1)
         for ((colour, marker, _), is_main), rows in alike.items():
+            size, shade = (3.8, colour) if self.is_named or is_main else (1.5, style.FAINT)
             y, low, high = np.array([(y, *p) for y, e in rows for p in e.limits.pieces]).T
             bars = style.strokes(*self._placed(np.clip([low, high], *ends)))
-            ax.plot(bars, style.strokes(y, y), c=colour, lw=weight, solid_capstyle="butt")
+            ax.plot(bars, style.strokes(y, y), c=shade, lw=1.1, solid_capstyle="butt")
             for end, is_cut, arrow in zip(
                 ends, (low < ends[0], high > ends[1]), (4, 5), strict=True
             ):
@@ -282,7 +293,7 @@ def _axis_limits(entries: Sequence[Entry], scale: Scale) -> tuple[float, float]:
     widths = (high - low)[np.isfinite(high - low)]
     reach = _WIDEST * np.median(widths) if widths.size else 2 * np.abs(beta).max()
     # A SNP with next to no effect on the exposure has a ratio of any size.
-    is_held = np.abs(beta - np.median(beta)) <= reach + 2 * np.ptp(np.quantile(beta, [0.1, 0.9]))
+    is_held = np.abs(beta - np.median(beta)) <= reach + 3 * np.ptp(np.quantile(beta, [0.25, 0.75]))
     is_held |= (high - low <= reach) | np.array(
         [bool(entry.n_snps) or entry.is_main for entry in entries]
     )
@@ -300,12 +311,12 @@ def _logarithmic(ax: Axes, ends: Floats, steps: int) -> None:
         rises = MaxNLocator(steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low - 1, high - 1)
         ticks = [1 + rise for rise in rises]
     else:
-        locator = LogLocator(
-            subs=(1, 2, 5) if high / low < 2.5**steps else (1,), numticks=steps + 1
-        )
+        step = (high / low) ** (1 / steps)
+        subs = (1, 2, 5) if step < 2.5 else (1, 3) if step < 3.5 else (1,)
+        locator = LogLocator(subs=subs, numticks=steps + 1)
         ticks = list(locator.tick_values(low, high))
     shown = [tick for tick in ticks if low <= tick <= high]
-    ax.set_xticks(shown, [typeset(f"{tick:g}") for tick in shown])
+    ax.set_xticks(shown, [re.sub(r"^1\s.\s", "", typeset(f"{tick:g}")) for tick in shown])
     ax.xaxis.set_minor_locator(NullLocator())
 
 
@@ -339,6 +350,11 @@ def forest(views: Sequence[View], choices: Choices) -> Drawing:
     answered = [view for view in views if view.primary]
     if not answered:
         raise NothingToDrawError(views[0], "No method gave an estimate.")
+    label, total = _label(answered), len(answered)
+    label += "\nwith the other traits held fixed" if views[0].trait else ""
+    if total > _MOST_EXPOSURES:
+        answered = by_evidence(answered)[:_MOST_EXPOSURES]
+        label += f"\nShown: the {_MOST_EXPOSURES} strongest of {total:,}"
     leading, rows = headlines(answered), {view: choices.among(view) for view in answered}
     sections = [
         Section(view.exposure, [_entry(view, row) for row in rows[view]])
@@ -351,7 +367,6 @@ def forest(views: Sequence[View], choices: Choices) -> Drawing:
     overall = (
         _entry(sole, sole.primary) if sole and sole.primary in rows[sole] and sole.primary else None
     )
-    label = _label(answered) + ("\nwith the other traits held fixed" if views[0].trait else "")
     return Forest(sections, views[0].scale, label, overall).drawing(choices.width)
 
 
