@@ -38,6 +38,7 @@ _BLOCK_GROUPS, _BLOCK_SNPS = 64, 8_000
 _TILE_PAIRS, _TILE_SNPS = 2_048, 100_000
 # Enough to keep every worker busy to the end of a small batch.
 _TILES_FOR_A_WORKER, _FEWEST_TILES = 4, 8
+_MOST_NAMED_POOLS = 20
 _SHARE: Final = "rows/"
 
 
@@ -91,9 +92,13 @@ class Schedule:
         self._ld_scores = list(dict.fromkeys(one for own in by_label for one in own.values()))
         self._analyse = tasks.Analyser()
         groups, seen = [], Counter[str]()
-        for key in map(self._fingerprints.of_group, self.plan.groups):
+        pools = {g for g, group in enumerate(self.plan.groups) if _has_own_columns(group)}
+        # Released plans keep their columns. In others, every group would widen every row.
+        is_narrow = self.plan.populations or (self.plan.screen and len(pools) > _MOST_NAMED_POOLS)
+        self._unnamed, self._wide = (pools, set[int]()) if is_narrow else (set[int](), pools)
+        for g, key in enumerate(map(self._fingerprints.of_group, self.plan.groups)):
             # One group may be listed several times, each for other outcomes.
-            groups.append(digest(key, seen[key]))
+            groups.append(digest(key, seen[key], g in self._unnamed))
             seen[key] += 1
         self._keys = Keys(groups, list(map(self._fingerprints.of_study, self.plan.outcomes)))
 
@@ -238,6 +243,7 @@ class Schedule:
         while jobs:
             job = jobs.popleft()
             fitting = _TILE_SNPS * len(job.block.groups) // max(job.block.snps, 1)
+            fitting //= 1 + len(self._wide.intersection(job.block.groups)) // 4
             most = _GENOMES_AT_ONCE if self._ld_scores else _TILE_PAIRS
             size = max(1, min(fair, fitting, most))
             groups, outcomes = self._pairs.places(job.codes)
@@ -262,7 +268,8 @@ class Schedule:
             pairs[keys.outcomes[o]].append(keys.groups[g])
         assert job.prepared
         rows = {keys.outcomes[o]: rows_of(o) for o in dict.fromkeys(outcomes)}
-        return tasks.Tile(job.prepared, rows, dict(pairs), screen)
+        unnamed = {keys.groups[g]: self.plan.groups[g].name for g in self._unnamed & set(groups)}
+        return tasks.Tile(job.prepared, rows, dict(pairs), screen, unnamed)
 
     def _halves(self, job: _Job, sides: int = 2) -> list[_Job]:
         """Split a job that killed its worker, down to one group, or in a phenome to one pair."""
@@ -303,6 +310,11 @@ class Schedule:
 
 def _lost(group: Group) -> str:
     return tasks.lost(f"Group {group.name}" if group.name else "The analysis")
+
+
+def _has_own_columns(group: Group) -> bool:
+    """Say whether its pool's columns of the instruments have its name in theirs."""
+    return bool(group.name) and len(group.design.exposures) > 1 and not group.design.multivariable
 
 
 def _snps(found: Candidates) -> int:

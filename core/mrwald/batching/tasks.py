@@ -1,9 +1,12 @@
 """What a worker does. It needs to read the input files, and writes nothing."""
 
 import uuid
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, TypeVar
+
+import polars as pl
 
 from mrwald.batching.groups import Group
 from mrwald.batching.parts import Finished, as_part
@@ -16,7 +19,7 @@ from mrwald.output.record import with_checksum
 from mrwald.parallel.local import Parcel
 from mrwald.pipeline.candidates import Candidates
 from mrwald.pipeline.exposures import exposures_of
-from mrwald.pipeline.outcomes import PreparedGroup, analyse_groups
+from mrwald.pipeline.outcomes import PartialResult, PreparedGroup, analyse_groups
 from mrwald.pipeline.scans import Request, share_out
 from mrwald.plugins.manager import PluginManager
 from mrwald.plugins.software import Software
@@ -105,12 +108,15 @@ class Tile:
         The rows of each, by its fingerprint.
     pairs
         For each of those, the groups that it is to meet.
+    unnamed
+        The name of each group that is to be left out of the instruments' columns.
     """
 
     groups: Prepared
     outcomes: Mapping[str, Entry]
     pairs: Mapping[str, Sequence[str]]
     screen: bool
+    unnamed: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -129,6 +135,28 @@ class Analyser:
             groups = {group: tile.groups.content[group] for group in tile.pairs[key]}
             outcome = tile.outcomes[key].study()
             result = analyse_groups(list(groups.values()), outcome, screen=tile.screen)
+            result = _with_shared_columns(result, [tile.unnamed.get(group) for group in groups])
             return Finished(groups, key, outcome.label, outcome.provenance, result)
 
         return as_part(list(map(finished, tile.pairs)), screen=tile.screen)
+
+
+def _with_shared_columns(result: PartialResult, groups: Sequence[str | None]) -> PartialResult:
+    """Join columns such as `beta_exposure:BMI:AFR` and `beta_exposure:LDL:AFR` into one."""
+    renamed: dict[str, str] = {}
+    for group, columns in zip(groups, result.columns, strict=True):
+        for name in columns if group else ():
+            measure, _, label = name.partition(":")
+            if label.startswith(f"{group}:"):
+                renamed[name] = f"{measure}:{label.removeprefix(f'{group}:')}"
+    if not renamed:
+        return result
+    instruments, alike = result.tables["instruments"], defaultdict(list)
+    for name in instruments.columns:
+        alike[renamed.get(name, name)].append(name)
+    shared = instruments.select(pl.coalesce(names).alias(name) for name, names in alike.items())
+    return replace(
+        result,
+        tables=result.tables | {"instruments": shared},
+        columns=[tuple(renamed.get(name, name) for name in names) for names in result.columns],
+    )

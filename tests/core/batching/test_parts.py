@@ -91,6 +91,20 @@ def test_screen__reports_the_same_estimates_and_does_its_hits_in_full(screen, tm
     assert_same(batch(screen), found)
 
 
+def test_screen_of_many_pools__shares_their_columns(screen, monkeypatch):
+    pool = screen["group"]["T1"]
+    plan = screen | {"group": {"P": pool, "Q": pool}, "outcome": screen["outcome"][0]}
+    named = batch(plan).instruments.filter(exposure="Q:pooled")
+    monkeypatch.setattr("mrwald.batching.schedule._MOST_NAMED_POOLS", 1)
+    monkeypatch.setattr("mrwald.batching.assembly.SCREEN_FDR", 2)
+    shared = batch(plan | {"screen": True}).instruments
+    assert [c for c in shared.columns if c.startswith("se_exposure:")] == [
+        "se_exposure:A",
+        "se_exposure:B",
+    ]
+    assert shared.filter(exposure="Q:pooled")["beta_exposure:B"].equals(named["beta_exposure:Q:B"])
+
+
 def test_group_that_kills_its_worker__fails_alone_and_is_tried_again(screen, monkeypatch):
     def dying(self, task, items):
         for index, item in enumerate(items):
