@@ -1,7 +1,8 @@
 """MR-Wald without the SNPs that are pleiotropic in the exposure studies' own populations.
 
 A large source population can see pleiotropy that a small target cannot, and much of it is shared.
-The screen never looks at a SNP's outcome effect in the target, so the usual error still holds.
+The screen never looks at a SNP's outcome effect in the target. But the standard error leaves out
+that of the source's slope, so it is too small where most SNPs are pleiotropic alike in both.
 """
 
 from contextlib import suppress
@@ -13,6 +14,7 @@ import numpy as np
 import mrwald
 from mrwald import EstimationError, SummaryData
 from mrwald_methods.estimators import citations
+from mrwald_methods.estimators.preparation import for_every_snp
 from mrwald_methods.iv.estimators import mr_wald_iv_robust
 from mrwald_methods.numerics import Floats
 
@@ -42,14 +44,14 @@ def mr_wald_screened(data: SummaryData) -> mrwald.Estimate:
         raise EstimationError(
             f"after the screen dropped {is_dropped.sum()} of {len(data)} SNPs: {error}"
         ) from error
-    influence = np.zeros(len(data))
-    influence[~is_dropped] = estimate.per_snp["influence"]
+    influence = for_every_snp(~is_dropped, estimate.per_snp["influence"])
+    outlier = for_every_snp(~is_dropped, estimate.per_snp["outlier"], if_unused=1)
     own = (data.outcome.beta - estimate.beta * data.target_exposure.beta) / data.outcome.se
     # Each towards its exposure-raising allele, so that the coding of alleles does not matter.
     raising = np.sign(data.target_exposure.beta)
     return replace(
         estimate,
-        per_snp={"outlier": is_dropped, "influence": influence, "source_z": residuals * raising},
+        per_snp={"outlier": outlier, "influence": influence, "source_z": residuals * raising},
         details={
             **estimate.details,
             "dropped": int(is_dropped.sum()),

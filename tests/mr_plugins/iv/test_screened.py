@@ -31,7 +31,8 @@ def test_screen__is_the_default_on_the_snps_that_fit_in_the_source():
     residuals = (U.beta - slope * X.beta) / U.se
     expected, found = mr_wald_iv_robust(DATA.take(abs(residuals) < 2)), mr_wald_screened(DATA)
     assert replace(found, per_snp={}, details={}) == replace(expected, per_snp={}, details={})
-    np.testing.assert_array_equal(found.per_snp["outlier"], abs(residuals) >= 2)
+    assert found.per_snp["outlier"][abs(residuals) >= 2].all()
+    assert found.details["dropped"] == (abs(residuals) >= 2).sum()
     assert found.per_snp["outlier"][:20].mean() > 0.5 > 0.15 > found.per_snp["outlier"][20:].mean()
     own = (Y.beta - found.beta * G.beta) / Y.se
     correlation = stats.spearmanr(residuals * np.sign(G.beta), own * np.sign(G.beta)).statistic
@@ -40,7 +41,7 @@ def test_screen__is_the_default_on_the_snps_that_fit_in_the_source():
 
 def test_screen__keeps_the_snps_that_the_source_outcome_lacks():
     found = screened(X, {"exposure": without(U, range(10))})
-    assert not found.per_snp["outlier"][:10].any()
+    assert found.n_snps == 10 + (abs(found.per_snp["source_z"]) < 2).sum()
     assert found.details["unscreened"] == 10
     with pytest.raises(mrwald.EstimationError, match="no source outcome has enough"):
         screened(X, {"exposure": without(U, range(97))})
