@@ -57,6 +57,26 @@ def test_result_folder_of_format_2__opens_whole():
     assert result.warnings.filter(code="selected_on_exposure")["severity"].to_list() == ["warning"]
 
 
+def test_result_folder_of_format_3__opens_whole():
+    result = mrwald.Result.load(HERE / "result_3")
+    for table in ("summary", "estimates", "diagnostics", "instruments", "exclusions"):
+        stored = (HERE / "result_3" / f"{table}.tsv").read_text(encoding="utf-8")
+        header = stored.partition("\n")[0].split("\t")
+        assert to_tsv(getattr(result, table)[header]) == stored
+    assert [record["exposure"] for record in result.provenance["analyses"]] == ["=A", "B", "pooled"]
+    assert result.summary["analysis_exposure"].to_list() == ["pooled"]
+    assert "selected_on_exposure" in result.warnings["code"]
+
+
+def test_batch_state_of_format_3__opens_whole():
+    state, result = State(HERE / "state_3"), mrwald.Result.load(HERE / "result_3")
+    part, study = state.load("part"), state.load_rows("rows")
+    for table in ("estimates", "diagnostics", "instruments", "exclusions"):
+        stored = part.table(table).drop("_pair")
+        assert stored.equals(getattr(result, table)[stored.columns])
+    assert (study.label, study.effect_scale, study.rows.height) == ("outcome", "log_odds", 7)
+
+
 def test_batch_state_of_format_2__opens_whole():
     state = State(HERE / "state_2")
     part, study = state.load_part("part"), state.load_rows("rows")

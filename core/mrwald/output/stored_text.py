@@ -37,7 +37,7 @@ def record_blocks(record: Mapping[str, Any], warnings: StoredTable) -> Iterator[
     head = {key: value for key, value in record.items() if key != "analyses"}
     analyses = record["analyses"]
     lists: dict[str, Iterable[list[str]]] = {
-        "warnings": (piece.write_ndjson().split("\n")[:-1] for piece in warnings),
+        "warnings": (list(map(json.dumps, piece.to_dicts())) for piece in warnings),
         "analyses": (piece["record"].to_list() for piece in analyses.table)
         if isinstance(analyses, StoredRecords)
         else [list(map(json.dumps, analyses))],
