@@ -65,8 +65,7 @@ def pooling(trial: Trial) -> Iterator[Figure]:
     for row in rows[len(singles) :]:
         yield rmse_ratio(row, best, "best single's", high=0.92)
         yield measured(row, "coverage", low=93.5, high=96.5)
-    found = (source_agreement(data).warnings for data in trial.draws("ancestries"))
-    rejections = [any(w.code == "sources_disagree" for w in warnings) for warnings in found]
+    rejections = [source_agreement(data).p_value < 0.05 for data in trial.draws("ancestries")]
     yield rate("ancestries", "source_agreement rejects", rejections, low=3.5, high=6.5)
 
 

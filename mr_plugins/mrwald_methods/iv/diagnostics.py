@@ -1,6 +1,7 @@
 """Whether the exposure studies predict the target exposure, and whether they agree."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Final
 
@@ -19,7 +20,7 @@ from mrwald_methods.iv.equation import (
     coefficient,
     first_stage_z,
 )
-from mrwald_methods.iv.estimators import FIRST_STAGE_F
+from mrwald_methods.iv.estimators import FIRST_STAGE_F, mr_wald_iv
 from mrwald_methods.iv.instruments import (
     per_outcome_error,
     separate_instruments,
@@ -33,6 +34,8 @@ from mrwald_methods.numerics.tails import chi_square_p, normal_p, student_p
 _ROLES: Final = ("exposure", "target_exposure", "outcome")
 # Studies whose instruments differ by less than this are one study, given twice.
 _COLLINEAR: Final = 1e-8
+# Every pooled analysis makes this test, so 0.05 would warn of one sound result in twenty.
+_DISAGREEMENT_LEVEL: Final = 0.01
 
 WEAK_FIRST_STAGE = WarningKind(
     "weak_first_stage",
@@ -137,11 +140,14 @@ def source_agreement(data: SummaryData) -> Statistic:
     statistic, df = _hansens_j(data)
     p_value = chi_square_p(statistic, df)
     warnings = _overlap_of_any_source(data)
-    if differ := p_value < checks.LEVEL:
+    alone = dict(_each_alone(data))
+    if differ := p_value < _DISAGREEMENT_LEVEL:
+        each = ", ".join(f"{label} {beta:.3g}" for label, beta in alone.items())
         message = (
-            f"The exposure studies lead to different causal effects (p = {p_value:.2g}), which "
-            "suggests pleiotropy or a study that overlaps the target cohort."
+            f"The exposure studies lead to different causal effects ({checks.p_equals(p_value)}), "
+            "which suggests pleiotropy or a study that overlaps the target cohort."
         )
+        message += each and f" By mr_wald_iv on these SNPs, they give: {each}."
         warnings.append(SOURCES_DISAGREE(message))
     check = Check(
         assumption="samples",
@@ -151,7 +157,28 @@ def source_agreement(data: SummaryData) -> Statistic:
         evidence=f"The test of their causal effects has {checks.p_equals(p_value)}.",
         meaning=SOURCES_DISAGREE.remedy if differ else "",
     )
-    return Statistic(statistic, df=df, p_value=p_value, warnings=warnings, checks=[check])
+    details = {f"beta:{label}": beta for label, beta in alone.items()}
+    return Statistic(
+        statistic, df=df, p_value=p_value, details=details, warnings=warnings, checks=[check]
+    )
+
+
+def _each_alone(data: SummaryData) -> Iterator[tuple[str, float]]:
+    """Yield the linear estimate from each exposure study that has one."""
+    for label, alone in _separately(data):
+        with suppress(EstimationError):
+            yield label, mr_wald_iv(alone).beta
+
+
+def _separately(data: SummaryData) -> Iterator[tuple[str, SummaryData]]:
+    for label, study in data.exposures.items():
+        alone = SummaryData(
+            exposure={label: study},
+            target_exposure=data.target_exposure,
+            outcome=data.outcome,
+            sampling=data.sampling,
+        )
+        yield label, alone.take(~np.isnan(study.beta))
 
 
 def _hansens_j(data: SummaryData) -> tuple[float, int]:
@@ -188,15 +215,9 @@ def _hansens_j(data: SummaryData) -> tuple[float, int]:
 def _overlap_of_any_source(data: SummaryData) -> list[Notice]:
     """Return what each study's own analysis says about overlap, since pooling inherits the bias."""
     notices: list[Notice] = []
-    for label, study in data.exposures.items():
-        alone = SummaryData(
-            exposure={label: study},
-            target_exposure=data.target_exposure,
-            outcome=data.outcome,
-            sampling=data.sampling,
-        )
+    for _, alone in _separately(data):
         with suppress(EstimationError):
-            notices += population_heterogeneity(alone.take(~np.isnan(study.beta))).warnings
+            notices += population_heterogeneity(alone).warnings
     return notices
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from mrwald import Effects, EstimationError, SummaryData
 from mrwald_methods.iv.diagnostics import first_stage_f, source_agreement
-from mrwald_methods.iv.estimators import mr_wald_iv_robust
+from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
 from mrwald_methods.iv.instruments import separate_instruments
 from tests.mr_plugins.drawn_data import codes, draw, summary
 from tests.mr_plugins.iv.twins import draw_sources, standardised, with_source
@@ -62,6 +62,9 @@ def test_source_agreement__notices_a_source_that_shares_the_targets_people():
     overlapping = Effects(STUDIES["target_exposure"].beta, STUDIES["target_exposure"].se)
     found = source_agreement(with_source(STUDIES, "overlapping", overlapping))
     assert codes(found) == ["possible_overlap", "sources_disagree"]
+    alone = mr_wald_iv(SummaryData(**STUDIES | {"exposure": FIRST})).beta
+    assert found.details["beta:source0"] == alone
+    assert f"source0 {alone:.3g}" in found.warnings[1].message
 
 
 def test_source_agreement__counts_a_study_given_twice_once():
