@@ -216,9 +216,9 @@ def remarks(view: View, *, with_power: bool = True) -> Iterator[str]:
     if view.primary["outliers"]:
         outliers = view.primary["outliers"].split(",")
         noun = "outliers" if outliers[1:] else "an outlier"
-        yield f"It rejects {listing(outliers, _MOST_NAMED)} as {noun}."
+        yield f"The fit rejects {listing(outliers, _MOST_NAMED)} as {noun}."
     if with_power and (least := detectable(view)):
-        yield f"The smallest effect that it had 80% power to find is {least}."
+        yield f"The smallest effect that the analysis had 80% power to find is {least}."
     yield from filter(None, [clumped_by_distance([view])])
 
 

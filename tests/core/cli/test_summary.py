@@ -142,7 +142,7 @@ def test_summary__gives_the_outliers_the_power_and_the_cost_of_having_no_panel(c
     studies["outcome"] = made_up.changed(studies["outcome"], "rs9", beta=0.5)
     result = mrwald.run(**studies, methods="mr_wald_iv_robust", diagnostics=[])
     told = summary(capsys, result)
-    assert "It rejects rs9 as an outlier." in told
+    assert "The fit rejects rs9 as an outlier." in told
     assert "clumping by distance dropped 1 of 40 SNPs" in told
     least = float(re.search(r"80% power to find is ([\d.]+\d)", told)[1])
     assert least == pytest.approx(2.8 * result.estimates["se"].item(), rel=0.05)

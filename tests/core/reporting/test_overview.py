@@ -11,8 +11,9 @@ from mrwald.cli.display import show_result
 from mrwald.reporting import views
 from mrwald.reporting.plotting import write_figures
 from tests import made_up
-from tests.core.reporting.results import Page, many_outcomes
+from tests.core.reporting.results import Page, many_outcomes, table
 from tests.core.reporting.test_plotting import forest_rows, texts
+from tests.core.reporting.test_workbook import read
 
 
 @pytest.fixture
@@ -58,6 +59,17 @@ def test_screen__ranks_its_hits_beside_their_colocalisation(cis, words, terminal
     expected = [(f"y{n}", f"0.{n}0" if n else "<0.01") for n in range(6, -1, -1)]
     assert re.findall(r"(y\d) .* to \S+ +(\S+)", terminal(result)) == expected
     assert re.findall(r"G (y\d) \S+ \S+ to \S+ (\S+)", words(result)["answer"])[:7] == expected
+
+
+def test_batch_without_any_estimate__is_reported_and_exported_with_its_cause(
+    words, terminal, tmp_path
+):
+    rows = pl.concat(table(2).with_columns(outcome=pl.lit(name)) for name in "abcdef")
+    result = mrwald.estimate(rows, methods="egger")
+    assert "6 analyses gave no estimate" in terminal(result)
+    assert "on a: too few SNPs" in words(result)["answer"]
+    mrwald.export(result, tmp_path / "a.xlsx")
+    assert read(tmp_path / "a.xlsx")["Summary"][0]["Why there is no answer"].startswith("too few")
 
 
 def test_volcano__has_every_hit_and_names_the_strongest(pooled):

@@ -15,6 +15,7 @@ from mrwald.output.storage import ResultTables
 from mrwald.plugins.figures_and_scenarios import Figure
 from mrwald.plugins.manager import PluginManager
 from mrwald.reporting.figures import forests, overviews, scatters
+from mrwald.reporting.figures.forest_layout import Forest
 from mrwald.reporting.figures.scatters import region
 from mrwald.reporting.figures.style import Choices, Drawing, NothingToDrawError, Panel, laid_out
 from mrwald.reporting.overview import MOST_IN_FULL, MOST_RANKED, Overview
@@ -201,7 +202,7 @@ def _of_plugin(figure: Figure) -> FigureKind:
 
     def compose(views: Sequence[View], choices: Choices) -> Drawing:
         found = guarded(figure.function, views[0], AnalysisView(views[0], choices))
-        if isinstance(found, forests.Forest):
+        if isinstance(found, Forest):
             return found.drawing(choices.width)
         panels = found if isinstance(found, list) else [found]
         return laid_out([partial(guarded, panel, views[0]) for panel in panels], choices.width)

@@ -13,7 +13,7 @@ from mrwald.output.summary_table import DESIGNS
 from mrwald.output.wording import LEVEL
 from mrwald.reporting.answers import per_amount
 from mrwald.reporting.figures import style
-from mrwald.reporting.figures.forests import Entry, Forest, Mark, Section
+from mrwald.reporting.figures.forest_layout import Entry, Forest, Mark, Section
 from mrwald.reporting.figures.style import Choices, Drawing
 from mrwald.reporting.overview import Overview, Question, strongest
 from mrwald.reporting.phrases import counted, p_equals, typeset

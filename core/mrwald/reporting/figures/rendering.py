@@ -4,7 +4,7 @@ import io
 import threading
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -52,15 +52,19 @@ def new_axes(drawing: Drawing) -> list[Axes]:
         return list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def draw_on(axes: Sequence[Axes], drawing: Drawing, *, viewer_has_fonts: bool = False) -> None:
+def draw_on(axes: Sequence[Axes], drawing: Drawing) -> None:
     """Draw the panels, leaving alone any text that the axes had."""
-    figure = axes[0].figure  # A colour bar has axes of its own.
     with _TURN:
-        before = {text: text.get_text() for text in figure.findobj(Text)}
-        for ax, panel in zip(axes, drawing.panels, strict=True):
-            panel(ax)
-        new = [text for text in figure.findobj(Text) if text.get_text() != before.get(text, "")]
-        keep_literal(new, viewer_has_fonts=viewer_has_fonts)
+        before = {text: text.get_text() for text in axes[0].figure.findobj(Text)}
+        keep_literal(_drawn(axes, drawing, before), viewer_has_fonts=False)
+
+
+def _drawn(axes: Sequence[Axes], drawing: Drawing, before: Mapping[Text, str]) -> list[Text]:
+    """Draw the panels, and return the text that they wrote."""
+    for ax, panel in zip(axes, drawing.panels, strict=True):
+        panel(ax)
+    texts = axes[0].figure.findobj(Text)  # A colour bar has axes of its own.
+    return [text for text in texts if text.get_text() != before.get(text, "")]
 
 
 def render(drawing: Drawing, file_format: str, *, dpi: int, pixel_marks: bool = False) -> bytes:
@@ -73,7 +77,8 @@ def render(drawing: Drawing, file_format: str, *, dpi: int, pixel_marks: bool = 
         if as_text:
             warnings.filterwarnings("ignore", "Glyph .* missing|.* does not support .* natively")
         axes = new_axes(drawing)
-        draw_on(axes, drawing, viewer_has_fonts=as_text)
+        # Searching new axes for text would make ticks that no figure uses, which is slow.
+        keep_literal(_drawn(axes, drawing, {}), viewer_has_fonts=as_text)
         for ax in axes if pixel_marks else ():
             ax.set_rasterization_zorder(MARKS + 0.5)
         file = io.BytesIO()

@@ -81,7 +81,7 @@ def funnel(view: View, choices: Choices) -> Drawing:
             dots.set_zorder(_OVER_LINES)  # The most precise SNPs lie right on the lines.
         style.legend(ax, _lines(ax, view, fits, lambda fit: ([view.per * fit.slope] * 2, [0, top])))
         ax.set(xlim=(left, right), ylim=(0, top))
-        style.frame(ax, f"Ratio estimate for {style.short(view.outcome, 20)}", "Precision (1 / SE)")
+        style.frame(ax, f"Estimated {style.effect_on(view)}", "Precision (1 / SE)")
         note = f", {beyond:,} beyond the axis" if beyond else ""
         style.heading(ax, view.exposure, counted(x.beta.size, "SNP") + note)
 
