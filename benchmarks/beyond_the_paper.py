@@ -13,6 +13,8 @@ from mrwald_methods.iv.diagnostics import first_stage_f, source_agreement
 from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
 
 LINEAR, ROBUST = OURS = ("mr_wald_iv", "mr_wald_iv_robust")
+# The floor under the standard error makes an interval conservative where there is no pleiotropy.
+MOST_COVERAGE = 98
 
 
 def measured(row: Row, measure: str, **target: float) -> Figure:
@@ -40,7 +42,7 @@ def efficiency(trial: Trial) -> Iterator[Figure]:
         for robust, median, plain in zip(rows[::3], rows[1::3], rows[2::3], strict=True):
             yield rmse_ratio(robust, median, "mr_wald_r's", high=0.8)
             yield rmse_ratio(robust, plain, "mr_wald's", high=1.07)
-            yield measured(robust, "coverage", low=92.5, high=96.5)
+            yield measured(robust, "coverage", low=92.5, high=MOST_COVERAGE)
 
 
 def bias(trial: Trial) -> Iterator[Figure]:
@@ -64,7 +66,7 @@ def pooling(trial: Trial) -> Iterator[Figure]:
     best = min(singles, key=lambda row: row["rmse"])
     for row in rows[len(singles) :]:
         yield rmse_ratio(row, best, "best single's", high=0.92)
-        yield measured(row, "coverage", low=93.5, high=96.5)
+        yield measured(row, "coverage", low=93.5, high=MOST_COVERAGE)
     rejections = [source_agreement(data).p_value < 0.05 for data in trial.draws("ancestries")]
     yield rate("ancestries", "source_agreement rejects", rejections, low=3.5, high=6.5)
 
