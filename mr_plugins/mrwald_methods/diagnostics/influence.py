@@ -95,11 +95,14 @@ def leave_one_out(
     if method is None and snps.size == len(data) > math.sqrt(_REFIT_BUDGET):
         influence = np.abs(estimators[linear](data).per_snp["influence"])
         snps = np.argsort(-influence)[: math.ceil(_REFIT_BUDGET / len(data))]
-    for snp in snps:
-        with suppress(EstimationError):
-            refit = estimators[name](data.take(np.arange(len(data)) != snp))
-            columns[:, snp] = refit.beta, refit.se, refit.p_value, refit.ci_low, refit.ci_high
-    beta = columns[0]
+    # With one SNP too few for the reported method, a run would report the linear one.
+    for refitter in (name, linear) if method is None and linear in estimators else (name,):
+        for snp in snps:
+            with suppress(EstimationError):
+                refit = estimators[refitter](data.take(np.arange(len(data)) != snp))
+                columns[:, snp] = refit.beta, refit.se, refit.p_value, refit.ci_low, refit.ci_high
+        if not np.isnan(beta := columns[0]).all():
+            break
     if np.isnan(beta).all():
         raise EstimationError(f"{name} has no answer once any SNP is left out")
     shift = np.nanmax(np.abs(beta - whole.beta))
@@ -110,6 +113,7 @@ def leave_one_out(
         per_snp={f"leave_one_out_{key}": row for key, row in zip(_COLUMNS, columns, strict=True)},
         details={
             "method": name,
+            "refitted_with": refitter,
             "failed_refits": int(np.isnan(beta[snps]).sum()),
             "n_snps": int(np.isfinite(beta).sum()),
             "decisive_snps": ",".join(decisive) or None,
@@ -125,7 +129,8 @@ def _dependence(
     beta, se, p, *_ = columns
     moves = np.abs(beta - whole.beta)
     changes_z = np.abs(beta / se - np.divide(whole.beta, whole.se)) > _DECISIVE_CHANGE_IN_Z
-    reverses = (beta * whole.beta < 0) & (moves > whole.se)
+    # An estimate within a standard error of zero has no sign to lose.
+    reverses = (beta * whole.beta < 0) & (abs(whole.beta) > whole.se)
     if (whole.p_value or 0) < checks.LEVEL:
         decides, change = (p >= checks.LEVEL) & changes_z, "there is no clear evidence of an effect"
     else:
@@ -159,6 +164,8 @@ def _dependence(
 def _any_of(names: Sequence[str]) -> str:
     if len(names) == 1:
         return names[0]
+    if len(names) == 2:
+        return f"either {names[0]} or {names[1]}"
     if len(names) > _MOST_NAMED:
         return f"any one of {len(names)} SNPs, such as {names[0]} or {names[1]}"
     return f"any one of {', '.join(names[:-1])} and {names[-1]}"

@@ -47,6 +47,13 @@ def test_heavy_snp_that_the_fit_rejects__is_left_out_by_a_true_refit():
     assert without_each(arrays, mr_wald_iv_robust).per_snp["leave_one_out_se"][0] == rest.se
 
 
+def test_fewest_snps_for_the_robust_fit__are_left_out_with_the_linear_one():
+    data, known = summary(draw(5)), {ROBUST: mr_wald_iv_robust, "mr_wald_iv": mr_wald_iv}
+    found = leave_one_out(data, estimators=known, reported=ROBUST)
+    assert (found.details["method"], found.details["refitted_with"]) == (ROBUST, "mr_wald_iv")
+    assert found.per_snp["leave_one_out_beta"][0] == mr_wald_iv(data.take([1, 2, 3, 4])).beta
+
+
 def test_p_value_that_only_slips_across_the_level__is_no_headline():
     arrays = draw(15)
     fit = ivw(summary(arrays), model="fixed")
