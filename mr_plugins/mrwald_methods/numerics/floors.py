@@ -19,7 +19,9 @@ def residual_errors(
     """
     if correlation is None:
         of_line, correlation = np.abs(of_line), PLAUSIBLE_CORRELATION
-    return np.hypot(of_line - correlation * of_outcome, np.sqrt(1 - correlation**2) * of_outcome)
+    unshared = np.sqrt(1 - correlation**2) * of_outcome
+    errors: Floats = np.hypot(of_line - correlation * of_outcome, unshared)
+    return errors
 
 
 def uncollapsed(from_scatter: Floats | float, from_sampling: float = 1.0) -> Floats:

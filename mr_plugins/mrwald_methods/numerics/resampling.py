@@ -34,7 +34,8 @@ def normals(rng: np.random.Generator, *shape: int) -> Floats:
     """Return standard normal numbers from a fine table, which is faster than drawing each anew."""
     size = math.prod(shape)
     picks = rng.bit_generator.random_raw(size // 4 + 1).astype("<u8", copy=False).view("<u2")
-    return _normal_table().take(picks[:size] & (_QUANTILES - 1)).reshape(shape)
+    drawn: Floats = _normal_table().take(picks[:size] & (_QUANTILES - 1))
+    return drawn.reshape(shape)
 
 
 @cache
