@@ -67,7 +67,7 @@ class Result(ResultTables):
         tables = {name: in_pieces(self, name) for name in TABLES}
         files: dict[str, Iterable[str]] = {f"{n}.tsv": tsv_blocks(tables[n]) for n in TABLES}
         files["report.html"] = render_report(self._with(provenance=record))
-        record["column_types"] = column_types(tables)
+        record["column_types"] = {name: column_types(tables[name].empty, name) for name in TABLES}
         files[RECORD] = record_blocks(record, in_pieces(self, "warnings"))
         publish(folder, files)
 

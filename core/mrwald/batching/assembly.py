@@ -48,8 +48,7 @@ def assembled(parts: Parts, record: Mapping[str, Any]) -> Result:
     Only its summary and its warnings are held. Every other table is read from the parts.
     """
     plan, every = parts.pairs.plan, parts.pairs.every
-    inputs, columns = parts.described()
-    run = {**_record(plan, _with_groups(inputs, plan)), **record}
+    run = {**_record(plan, _with_groups(parts.inputs(), plan)), **record}
     pieces, count, failed = [], 0, 0
     size = piece_size(every.size, _FEWEST_PAIRS, _USUAL_PAIRS)
     for codes in np.split(every, range(size, every.size, size)):
@@ -64,7 +63,7 @@ def assembled(parts: Parts, record: Mapping[str, Any]) -> Result:
     summary = completed(pl.concat((p.table("rows") for p in pieces), how="diagonal_relaxed"))
     warnings = (piece.table("warnings") for piece in pieces)
 
-    instruments = parts.table("instruments", columns)
+    instruments = parts.table("instruments", parts.instrument_columns())
     chromosomes = cache(partial(_chromosomes, instruments))
     notices = [
         *plan.notices,

@@ -20,7 +20,7 @@ from mrwald.batching.plan import Plan
 from mrwald.batching.state import Entry, State
 from mrwald.estimation.analysis import joint_label
 from mrwald.output.storage import Labels, StoredTable
-from mrwald.output.stored_text import dtype_named
+from mrwald.output.stored_text import column_types, dtype_named
 from mrwald.output.tables import GROUP, SCHEMAS
 from mrwald.pipeline.outcomes import PartialResult, PreparedGroup
 
@@ -30,6 +30,7 @@ Codes: TypeAlias = NDArray[np.int64]
 PAIR: Final = "_pair"
 _PREFIX: Final = "part-"
 _LABELS: Final = ["exposure", "outcome"]
+_SIDES: Final = ("group", "outcome")
 _SCHEMAS: Final = {**SCHEMAS, "analyses": {"record": pl.String()}}
 # These may pass with a mended file system or more memory, so their work is never taken as done.
 _WORTH_RETRYING: Final = ["input_failed", "plugin_failed"]
@@ -177,10 +178,7 @@ def as_part(finished: Sequence[Finished], *, screen: bool) -> Entry:
         "to_retry": retried.filter(pl.col("code").is_in(_WORTH_RETRYING))[PAIR].unique().to_list(),
         "layouts": list(layouts),
         "layout_of_pair": [layouts[names] for names in columns],
-        "types": {
-            name: {c.name: str(c.dtype) for c in table if c.name not in (*_SCHEMAS[name], PAIR)}
-            for name, table in tables.items()
-        },
+        "types": column_types(tables.get("instruments", pl.DataFrame()), "instruments"),
         "bytes": {name: table.estimated_size() for name, table in tables.items()},
         "group_inputs": [distinct_inputs([s.provenance for s in of_one]) for of_one in studies],
         "outcome_inputs": [distinct_inputs([one.provenance]) for one in finished],
@@ -227,7 +225,7 @@ class Parts:
 
     def reuse(self, keys: Keys, wanted: Codes) -> Codes:
         """Take whichever of these pairs earlier runs finished, and return the others."""
-        is_missing = np.ones(wanted.size, bool)
+        is_missing, in_use = np.ones(wanted.size, bool), {part.key for part in self._parts}
         for key in self._state.keys(_PREFIX):
             if not (entry := self._state.load(key, lambda _: False)):
                 continue
@@ -238,9 +236,7 @@ class Parts:
             if is_new.any() and self._state.load(key):
                 is_missing[wanted.searchsorted(codes[is_new])] = False
                 self._parts.append(_Part(key, np.where(is_new, codes, -1), entry.about["bytes"]))
-            elif len(entry.about["to_retry"]) == codes.size and all(
-                p.key != key for p in self._parts
-            ):
+            elif len(entry.about["to_retry"]) == codes.size and key not in in_use:
                 self._state.discard(key)
         return wanted[is_missing]
 
@@ -272,43 +268,45 @@ class Parts:
         empty = pl.DataFrame(schema={**_SCHEMAS[name], **(further or {})})
         return StoredTable(empty, partial(self._pieces, name, empty))
 
-    def described(self) -> tuple[list[Mapping[str, Any]], dict[str, pl.DataType]]:
-        """Return the studies that were read, and the instruments' columns in the order of use."""
-        inputs: dict[tuple[int, int], Sequence[Mapping[str, Any]]] = {}
+    def inputs(self) -> list[Mapping[str, Any]]:
+        """Return the description of each study that was read: the groups', then the outcomes."""
+        found: dict[tuple[int, int], Sequence[Mapping[str, Any]]] = {}
+        for about, numbers, codes in self._notes():
+            for side, places in enumerate(self.pairs.places(codes)):
+                in_part = np.take(about[f"{_SIDES[side]}_of_pair"], numbers)
+                for place, first in zip(*np.unique(places, return_index=True), strict=True):
+                    if studies := about[f"{_SIDES[side]}_inputs"][in_part[first]]:
+                        found[side, place] = studies
+        return distinct_inputs([study for place in sorted(found) for study in found[place]])
+
+    def instrument_columns(self) -> dict[str, pl.DataType]:
+        """Return those beyond the schema, in the order in which the plan's pairs first use them."""
         first_use: dict[tuple[str, ...], int] = {}
-        types = pl.DataFrame()
-        for part in (part for part in self._parts if part.used.size):
-            about = self._state.require(part.key, lambda _: False).about
-            used = np.flatnonzero(part.codes >= 0)
-            places = self.pairs.places(part.codes[used])
-            for side, name in enumerate(("group", "outcome")):
-                own = np.array(about[f"{name}_of_pair"])[used]
-                for place, there in dict(
-                    zip(places[side].tolist(), own.tolist(), strict=True)
-                ).items():
-                    inputs[side, place] = about[f"{name}_inputs"][there] or inputs.get(
-                        (side, place), ()
-                    )
-            layouts = np.array(about["layout_of_pair"])[used]
+        typed = pl.DataFrame()
+        for about, numbers, codes in self._notes():
+            layouts = np.take(about["layout_of_pair"], numbers)
             for layout in np.unique(layouts):
-                names, first = (
-                    tuple(about["layouts"][layout]),
-                    part.codes[used][layouts == layout].min(),
-                )
+                names, first = tuple(about["layouts"][layout]), codes[layouts == layout].min()
                 first_use[names] = min(first, first_use.get(names, first))
-            schema = {k: dtype_named(v) for k, v in about["types"].get("instruments", {}).items()}
-            types = pl.concat([types, pl.DataFrame(schema=schema)], how="diagonal_relaxed")
+            schema = {name: dtype_named(dtype) for name, dtype in about["types"].items()}
+            typed = pl.concat([typed, pl.DataFrame(schema=schema)], how="diagonal_relaxed")
+        types = typed.schema
         in_turn = (name for names in sorted(first_use, key=first_use.__getitem__) for name in names)
-        studies = distinct_inputs([study for place in sorted(inputs) for study in inputs[place]])
-        return studies, {name: types.schema[name] for name in in_turn if name in types.schema}
+        return {name: types[name] for name in in_turn if name in types}
+
+    def _notes(self) -> Iterator[tuple[Mapping[str, Any], Codes, Codes]]:
+        """Yield each part's note, with the numbers and the codes of its pairs that are used."""
+        for part in self._parts:
+            if (numbers := np.flatnonzero(part.codes >= 0)).size:
+                note = self._state.require(part.key, lambda _: False).about
+                yield note, numbers, part.codes[numbers]
 
     def _codes(self, about: Mapping[str, Any], keys: Keys) -> Codes:
-        groups, outcomes = (
-            np.array([keys.places.get(key, -1) for key in about[f"{name}s"]])[
-                about[f"{name}_of_pair"]
-            ]
-            for name in ("group", "outcome")
-        )
+        def places(side: str) -> Codes:
+            in_plan = [keys.places.get(key, -1) for key in about[f"{side}s"]]
+            return np.array(in_plan, np.int64).take(about[f"{side}_of_pair"])
+
+        groups, outcomes = map(places, _SIDES)
         return np.where((groups < 0) | (outcomes < 0), -1, self.pairs.code(groups, outcomes))
 
     def _pieces(

@@ -91,16 +91,20 @@ class Schedule:
         by_label = (group.protocol.ld_scores for group in self.plan.groups)
         self._ld_scores = list(dict.fromkeys(one for own in by_label for one in own.values()))
         self._analyse = tasks.Analyser()
-        groups, seen = [], Counter[str]()
         pools = {g for g, group in enumerate(self.plan.groups) if _has_own_columns(group)}
         # Released plans keep their columns. In others, every group would widen every row.
         is_narrow = self.plan.populations or (self.plan.screen and len(pools) > _MOST_NAMED_POOLS)
-        self._unnamed, self._wide = (pools, set[int]()) if is_narrow else (set[int](), pools)
+        self._unnamed = pools if is_narrow else set[int]()
+        self._wide = pools - self._unnamed
+
+    @cached_property
+    def _keys(self) -> Keys:
+        groups, seen = [], Counter[str]()
         for g, key in enumerate(map(self._fingerprints.of_group, self.plan.groups)):
             # One group may be listed several times, each for other outcomes.
             groups.append(digest(key, seen[key], g in self._unnamed))
             seen[key] += 1
-        self._keys = Keys(groups, list(map(self._fingerprints.of_study, self.plan.outcomes)))
+        return Keys(groups, list(map(self._fingerprints.of_study, self.plan.outcomes)))
 
     def finish(self, wanted: Codes, name: str, *, screen: bool = False) -> Codes:
         """See that these pairs are among the parts, and return those that had to be analysed."""
@@ -143,9 +147,8 @@ class Schedule:
         snps = {g: _snps(candidates) for g, candidates in found.items()}
         for g in found:
             last = (blocks := by_outcomes[self.plan.groups[g].outcomes])[-1]
-            if len(last) == _BLOCK_GROUPS or (
-                last and sum(map(snps.__getitem__, [*last, g])) > _BLOCK_SNPS
-            ):
+            is_full = len(last) == _BLOCK_GROUPS or sum(snps[k] for k in (*last, g)) > _BLOCK_SNPS
+            if last and is_full:
                 blocks.append([])
             blocks[-1].append(g)
         for groups in (groups for blocks in by_outcomes.values() for groups in blocks):
@@ -243,6 +246,7 @@ class Schedule:
         while jobs:
             job = jobs.popleft()
             fitting = _TILE_SNPS * len(job.block.groups) // max(job.block.snps, 1)
+            # Each pool with columns of its own makes every row wider.
             fitting //= 1 + len(self._wide.intersection(job.block.groups)) // 4
             most = _GENOMES_AT_ONCE if self._ld_scores else _TILE_PAIRS
             size = max(1, min(fair, fitting, most))

@@ -51,12 +51,9 @@ def record_blocks(record: Mapping[str, Any], warnings: StoredTable) -> Iterator[
     yield "\n}\n"
 
 
-def column_types(tables: Mapping[str, StoredTable]) -> dict[str, dict[str, str]]:
-    """Return the types that text cannot show and no schema gives, for the record."""
-    return {
-        name: {c.name: str(c.dtype) for c in table.empty if c.name not in SCHEMAS.get(name, ())}
-        for name, table in tables.items()
-    }
+def column_types(table: pl.DataFrame, name: str) -> dict[str, str]:
+    """Return the types of a table's columns that its schema does not give, and text cannot show."""
+    return {c.name: str(c.dtype) for c in table if c.name not in SCHEMAS.get(name, ())}
 
 
 def dtype_named(name: str) -> pl.DataType:
