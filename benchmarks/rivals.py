@@ -9,6 +9,17 @@ The packages run in an environment of their own. Each prints its IVW estimate la
 import sys
 
 RESAMPLES = 1000
+GENAL_COLUMNS = {
+    "CHR": "chromosome",
+    "POS": "base_pair_location",
+    "SNP": "rsid",
+    "EA": "effect_allele",
+    "NEA": "other_allele",
+    "BETA": "beta",
+    "SE": "standard_error",
+    "P": "p_value",
+    "EAF": "effect_allele_frequency",
+}
 
 
 def instruments(threshold, selection, exposure, outcome):
@@ -27,19 +38,8 @@ def instruments(threshold, selection, exposure, outcome):
 def genal(*job):
     from genal import Geno
 
-    names = {
-        "CHR": "chromosome",
-        "POS": "base_pair_location",
-        "SNP": "rsid",
-        "EA": "effect_allele",
-        "NEA": "other_allele",
-        "BETA": "beta",
-        "SE": "standard_error",
-        "P": "p_value",
-        "EAF": "effect_allele_frequency",
-    }
     exposure, outcome = (
-        Geno(rows, **{key: name for key, name in names.items() if name in rows})
+        Geno(rows, **{key: name for key, name in GENAL_COLUMNS.items() if name in rows})
         for rows in instruments(*job)
     )
     exposure.query_outcome(outcome, proxy=False)
