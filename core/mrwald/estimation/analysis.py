@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from mrwald.ld.sources import LDSource
-from mrwald.model.columns import OF_BINARY_TRAITS, UNSIGNED, Role
+from mrwald.model.columns import OF_BINARY_TRAITS, UNSIGNED
 from mrwald.model.effects import Floats
 from mrwald.model.notice import Notice
 from mrwald.model.study_keys import StudyKey, StudyKeys
@@ -46,7 +46,7 @@ class Analysis:
     exclusions: pl.DataFrame = field(default_factory=pl.DataFrame)
     studies: StudyKeys = field(default_factory=StudyKeys)
     traits: Mapping[str, str] = field(default_factory=dict)
-    scales: Mapping[Role, str | None] = field(default_factory=dict)
+    scales: Mapping[str, str | None] = field(default_factory=dict)
     sampling: Sampling = field(default_factory=Sampling)
     notices: tuple[Notice, ...] = ()
     strands: tuple[Mapping[str, str], ...] = ()

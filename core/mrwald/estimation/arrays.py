@@ -67,9 +67,14 @@ def as_arrays(
         found = {measure: present.get(study.column(measure)) for measure in MEASURES}
         measures: dict[str, Any] = {k: v.to_numpy() for k, v in found.items() if v is not None}
         extra = {name: _values(typed_column(table, study.column(name))) for name in columns}
-        facts = analysis.constants_of(study) | {"lost_lead": lost_lead(table, study)}
-        facts["is_signed"] = analysis.is_signed(study)
-        return Effects(**measures, **facts, extra=extra, ld=(ld or {}).get(study))
+        return Effects(
+            **measures,
+            **analysis.constants_of(study),
+            lost_lead=lost_lead(table, study),
+            is_signed=analysis.is_signed(study),
+            extra=extra,
+            ld=(ld or {}).get(study),
+        )
 
     by_trait = analysis.studies.traits
     return {

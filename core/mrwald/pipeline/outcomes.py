@@ -128,7 +128,8 @@ def _fit_design(
 
 
 def _tabulated(designs: Iterable[_Fitted], *, with_snps: bool = True) -> PartialResult:
-    tabulation, records, inputs = Tabulation(with_snps=with_snps), [], []
+    tabulation, records = Tabulation(with_snps=with_snps), []
+    inputs: list[Mapping[str, Any]] = []
     for design in designs:
         tabulation.add(design.fits, design.notices)
         records += [record for one in design.fits for record in record_analyses(one)]
