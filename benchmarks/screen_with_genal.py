@@ -9,23 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 from genal import Geno
-
-COLUMNS = {
-    "CHR": "chromosome",
-    "POS": "base_pair_location",
-    "SNP": "rsid",
-    "EA": "effect_allele",
-    "NEA": "other_allele",
-    "BETA": "beta",
-    "SE": "standard_error",
-    "P": "p_value",
-    "EAF": "effect_allele_frequency",
-}
+from rivals import GENAL_COLUMNS
 
 
 def studies(pattern):
     paths = sorted(Path(sys.argv[1]).glob(pattern))
-    return [Geno(pd.read_csv(path, sep="\t"), **COLUMNS) for path in paths]
+    return [Geno(pd.read_csv(path, sep="\t"), **GENAL_COLUMNS) for path in paths]
 
 
 if __name__ == "__main__":

@@ -56,7 +56,8 @@ class Pairs:
 
     def places(self, codes: Codes) -> tuple[Codes, Codes]:
         """Return the places of the pairs' groups and outcomes in the plan."""
-        return np.divmod(codes, len(self.plan.outcomes))
+        groups, outcomes = np.divmod(codes, len(self.plan.outcomes))
+        return groups, outcomes
 
     def of_groups(self, codes: Codes, groups: Sequence[int]) -> Codes:
         """Return those of some ordered pairs that belong to these groups."""
