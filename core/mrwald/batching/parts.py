@@ -305,7 +305,7 @@ class Parts:
     def _codes(self, about: Mapping[str, Any], keys: Keys) -> Codes:
         def places(side: str) -> Codes:
             in_plan = [keys.places.get(key, -1) for key in about[f"{side}s"]]
-            return np.array(in_plan, np.int64).take(about[f"{side}_of_pair"])
+            return np.asarray(np.take(in_plan, about[f"{side}_of_pair"]), np.int64)
 
         groups, outcomes = map(places, _SIDES)
         return np.where((groups < 0) | (outcomes < 0), -1, self.pairs.code(groups, outcomes))
