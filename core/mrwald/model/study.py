@@ -11,6 +11,9 @@ from mrwald.model.notice import Notice
 
 # -log10 of a p-value that sits on the threshold may round to either side of it.
 _ROUNDING = 1e-12
+# So many are tested one by one, which lets a Parquet file skip row groups. More are looked up.
+_FEW_REGIONS = 16
+_POSITION_BITS = 40
 
 
 def _ignore_progress(fraction: float) -> None:
@@ -84,10 +87,27 @@ class Query:
             code = pl.col("chromosome").cast(pl.String).cast(known, strict=False).to_physical()
             site = pl.col("base_pair_location").cast(pl.Int64) * count + code
             wanted |= site.is_in((places * count + names.cast(known).to_physical()).implode())
+        if self.regions and len(self.regions) > _FEW_REGIONS:
+            return wanted | _within_any(self.regions)
         for name, first, last in sorted(self.regions or ()):
             is_within = pl.col("base_pair_location").is_between(first, last)
             wanted |= (pl.col("chromosome") == name) & is_within
         return wanted
+
+
+def _within_any(regions: Iterable[tuple[str, int, int]]) -> pl.Expr:
+    """A site is in some region if more of them have started by it than have ended before it."""
+    spans = [span for span in regions if span[1] <= span[2]]
+    offsets = {name: n << _POSITION_BITS for n, name in enumerate(sorted({s[0] for s in spans}))}
+    largest = (1 << _POSITION_BITS) - 1
+    ends = [[offsets[name] + min(end, largest) for end in span] for name, *span in spans]
+    firsts, lasts = (pl.lit(pl.Series(sorted(e[i] for e in ends), dtype=pl.Int64)) for i in (0, 1))
+    chromosome = pl.col("chromosome").cast(pl.String)
+    offset = chromosome.replace_strict(offsets, default=None, return_dtype=pl.Int64)
+    site = offset + pl.col("base_pair_location").cast(pl.Int64).clip(0, largest)
+    return site.is_not_null() & (
+        firsts.search_sorted(site, "right") > lasts.search_sorted(site, "left")
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

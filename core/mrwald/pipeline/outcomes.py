@@ -10,7 +10,7 @@ from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
 from mrwald.estimation.choice import MethodChoice
 from mrwald.estimation.fits import Fit, fit_all
-from mrwald.model.notice import Notice, WarningKind
+from mrwald.model.notice import Notice, WarningKind, with_scope
 from mrwald.model.study import Query
 from mrwald.output.record import record_analyses, record_run
 from mrwald.output.rows import Tabulation
@@ -23,6 +23,7 @@ from mrwald.plugins.component import Component
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.side_files import read_correlations
 from mrwald.result import Result
+from mrwald.settings.declarations import Settings
 
 NO_TARGET_EXPOSURE = WarningKind(
     "no_target_exposure",
@@ -31,6 +32,13 @@ NO_TARGET_EXPOSURE = WarningKind(
     "from different populations.",
     remedy="MR-Wald needs a GWAS of the exposure in the outcome's population (--target-exposure). "
     "If both studies are of one population, say so, as with `--set population=EUR`.",
+)
+DOUBLING_MISAPPLIED = WarningKind(
+    "doubling_misapplied",
+    severity="serious",
+    meaning="An effect is said to be per doubling of the exposure's odds, but the exposure is not "
+    "in log odds, or the estimate was only relabelled.",
+    remedy="--per doubling is for an exposure in log odds. For any other, use --per NUMBER.",
 )
 
 
@@ -94,8 +102,36 @@ def estimate_all(
     inputs: Sequence[Mapping[str, Any]],
 ) -> PartialResult:
     """Fit prepared analyses. `notices` concern their inputs rather than any one of them."""
-    fits = fit_all(_with_trait_correlations(analyses, protocol), protocol.methods)
+    fits = fit_all(_prepared(analyses, protocol), protocol.methods)
     return _tabulated([_Fitted(fits, [*notices, *_lacks_target(fits, protocol.methods)], inputs)])
+
+
+def _prepared(analyses: Sequence[Analysis], protocol: Protocol) -> Sequence[Analysis]:
+    checked = [_with_doubling_checked(analysis, protocol.settings) for analysis in analyses]
+    return _with_trait_correlations(checked, protocol)
+
+
+def _with_doubling_checked(analysis: Analysis, settings: Settings) -> Analysis:
+    unit, studies = (settings.unit or "").lower(), analysis.studies
+    if analysis.failure or (settings.per != "doubling" and "doubling" not in unit):
+        return analysis
+    scale = analysis.constants_of((*studies.targets, *studies.exposures)[0])["scale"]
+    has_other_unit = unit and "odds" not in unit and "doubling" not in unit
+    if settings.per == "doubling" and (scale not in (None, "log_odds") or has_other_unit):
+        stated = settings.unit if has_other_unit else f"{scale.replace('_', ' ')} units"
+        notice = DOUBLING_MISAPPLIED(
+            f"The exposure's effects are in {stated}, so the estimate is per 0.693 of those, and "
+            "not per doubling of any odds."
+        )
+    elif settings.per is None and (scale == "log_odds" or "odds" in unit):
+        notice = DOUBLING_MISAPPLIED(
+            "--unit only names the unit. An effect per unit of log odds is 1.44 times that per "
+            "doubling.",
+            "Use --per doubling, unless you have rescaled the exposure's effects yourself.",
+        )
+    else:
+        return analysis
+    return replace(analysis, notices=(*analysis.notices, *with_scope("design", [notice])))
 
 
 def _with_trait_correlations(
@@ -119,8 +155,7 @@ def _fit_design(
     if overlaps := exposures[0].overlaps:
         analyses = overlaps.applied(analyses, outcome)
     fits = fit_all(
-        _with_trait_correlations(analyses, exposures[0].protocol),
-        choice.for_a_screen if screen else choice,
+        _prepared(analyses, exposures[0].protocol), choice.for_a_screen if screen else choice
     )
     studies = [*(study for exposure in exposures for study in exposure.inputs), outcome]
     inputs = [study.provenance for study in studies if study.provenance]

@@ -11,6 +11,7 @@ from mrwald.estimation.choice import MethodChoice, choose_methods, group_options
 from mrwald.ld.sources import LDSources
 from mrwald.ld_scores.score_files import LDScores
 from mrwald.model.notice import Notice, WarningKind
+from mrwald.output.summary_table import OWN_HITS, TWO_SAMPLE, WITHIN
 from mrwald.plugins.component import Component, option_specs
 from mrwald.plugins.manager import PluginManager, given_or_installed
 from mrwald.plugins.method import declared_name
@@ -95,6 +96,25 @@ class Protocol:
                 yield UNUSED_CLUMP_SETTING(
                     f"{flag} needs an LD panel, so clumping was by distance."
                 )
+
+    def for_design(self, design: str | None) -> "Protocol":
+        """Return the protocol with the methods that suit one design of a plan with populations."""
+        choice = self.methods
+        if design == OWN_HITS:
+            suited = tuple(method for method in choice.estimators if method.corrects_overlap)
+            dropped = {method.name for method in choice.methods} - {one.name for one in suited}
+            choice = replace(
+                choice,
+                estimators=suited,
+                diagnostics=(),
+                options={name: own for name, own in choice.options.items() if name not in dropped},
+                primary=None if choice.primary in dropped else choice.primary,
+            )
+        elif design in (WITHIN, TWO_SAMPLE):
+            chosen = choice.registered.get(choice.primary or "")
+            if chosen and "target_exposure" in chosen.roles:
+                choice = replace(choice, primary=None)
+        return self if choice is self.methods else replace(self, methods=choice)
 
     def recorded(self) -> dict[str, object]:
         """Return the settings with their defaults filled in, for the record and fingerprints."""
