@@ -1,7 +1,7 @@
 """`mrwald.rerun`: repeat a saved run, estimate or batch from its record."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Final
 
@@ -15,11 +15,13 @@ from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.source import PathLike, Source
 from mrwald.output.tables import combine, general_warnings
 from mrwald.pipeline.estimate import estimate
+from mrwald.pipeline.requests import Record, moved, overriding, starting_folder, working_folder
 from mrwald.pipeline.run import run
-from mrwald.pipeline.saved_results import Record, methods_of, overriding, working_folder
+from mrwald.pipeline.saved_results import methods_that_ran
 from mrwald.plugins.manager import PluginManager, given_or_installed
-from mrwald.reading.inputs import Progress
+from mrwald.reading.inputs import Input, Progress, with_scoped_statements
 from mrwald.reading.opening import open_study
+from mrwald.reporting.phrases import listing
 from mrwald.result import Result
 from mrwald.settings.declarations import SETTINGS, output_path, taken_by
 
@@ -60,12 +62,13 @@ def rerun(
     plugins, progress
         As for `mrwald.run`.
     **settings
-        Any setting of that command, in place of the recorded one. Exclusions add to the recorded
-        ones, and so does a method named as `+NAME`.
+        Any setting of that command, or `set`, in place of the recorded one. Exclusions add to the
+        recorded ones, and so does a method named as `+NAME`.
     """
     folder, plugins = as_path("result", result), given_or_installed(plugins)
     earlier = Result.load(folder)
     record, command = earlier.provenance, earlier.provenance["command"]
+    statements = settings.pop("set", None) or {}
     taken = [setting.name for setting in taken_by("estimate" if command == "estimate" else "run")]
     for name in sorted(settings.keys() - set(taken)):
         if name in SETTINGS:
@@ -74,8 +77,8 @@ def rerun(
             )
         raise unknown_name("setting", name, taken)
     request = record.get("request") or _request_behind(earlier, folder, plugins)
-    start = _starting_folder(record, folder)
-    notices = [*_about_changes(record, start)]
+    start = starting_folder(record, folder)
+    notices = [*_about_changes(record, start), *_about_the_plan(record, start)]
     if "request" not in record:
         notices.append(
             RECORD_INCOMPLETE(
@@ -86,20 +89,26 @@ def rerun(
     own = stated_in(request["settings"], start, plugins)
     given, saved_in = stated_in(settings, Path.cwd(), plugins), output_path(out)
     if command == "batch":
-        plan = RecordedPlan(request["plan"], _moved(request["plan_folder"], record, start))
-        adding = {name: plan[name] for name in given.keys() & plan.keys()}
-        merged = overriding(stated_in(adding, plan.folder, plugins) | own, given)
+        plan = RecordedPlan(request["plan"], moved(request["plan_folder"], record, start))
+        merged = _over_a_table(plan, given, plan.folder, plugins, own)
+        # A group's own key would otherwise hide the flag.
+        plan["group"] = {
+            name: {**table, **_over_a_table(table, _among(given, table), plan.folder, plugins)}
+            for name, table in plan.get("group", {}).items()
+        }
         saved_in = saved_in or folder.resolve().with_name(f"{folder.resolve().name}-rerun")
-        stated = request["settings"].get("set", {})
+        stated = {**request["settings"].get("set", {}), **statements}
         again = batch(plan, out=saved_in, plugins=plugins, progress=progress, set=stated, **merged)
-        if not notices:
-            return again
-    elif command == "estimate":
-        (table,) = _studies(request, start, plugins)["table"].values()
-        again = estimate(table, plugins=plugins, **overriding(own, given))
     else:
-        studies: dict[str, Any] = _studies(request, start, plugins)
-        again = run(**studies, plugins=plugins, progress=progress, **overriding(own, given))
+        studies: dict[str, Any] = _studies(request, start, statements, plugins)
+        if command == "estimate":
+            (table,) = studies["table"].values()
+            again = estimate(table, plugins=plugins, **overriding(own, given))
+        else:
+            again = run(**studies, plugins=plugins, progress=progress, **overriding(own, given))
+    notices += _about_new_files(record, again.provenance, start)
+    if command == "batch" and not notices:
+        return again
     warnings = combine([general_warnings(notices), {"warnings": again.warnings}])["warnings"]
     again = again._with(warnings=warnings)
     if saved_in:
@@ -107,9 +116,22 @@ def rerun(
     return again
 
 
-def _studies(request: Record, start: Path, plugins: PluginManager) -> dict[str, dict[str, Source]]:
+def _among(settings: Record, table: Record) -> Record:
+    return {name: value for name, value in settings.items() if name in table}
+
+
+def _over_a_table(
+    table: Record, given: Record, folder: Path, plugins: PluginManager, flags: Record | None = None
+) -> dict[str, Any]:
+    """Return new settings, added to what a plan's table and the first run's `flags` say of them."""
+    return overriding({**stated_in(_among(table, given), folder, plugins), **(flags or {})}, given)
+
+
+def _studies(
+    request: Record, start: Path, statements: Record, plugins: PluginManager
+) -> dict[str, dict[str, Source]]:
     """Return the sources by label, under the keyword of each role."""
-    by_keyword: dict[str, dict[str, Source]] = {}
+    studies = []
     for entry in request["studies"]:
         if entry["study"]["file"] is None:
             raise InputError(
@@ -117,34 +139,47 @@ def _studies(request: Record, start: Path, plugins: PluginManager) -> dict[str, 
                 "estimate RESULT` redoes the estimates from the saved instruments."
             )
         (study,) = studies_in(entry["role"], entry["study"], start, plugins)
-        keyword = _KEYWORDS.get(entry["role"], entry["role"])
-        by_keyword.setdefault(keyword, {})[entry["label"]] = study.source
+        studies.append(Input(study.role, entry["label"], study.source))
+    by_keyword: dict[str, dict[str, Source]] = {}
+    for study in with_scoped_statements(studies, statements, plugins):
+        by_keyword.setdefault(_KEYWORDS.get(study.role, study.role), {})[study.label] = study.source
     return by_keyword
 
 
-def _starting_folder(record: Record, result: Path) -> Path:
-    """Return the working folder of the result's command, or where it has since been moved to."""
-    paths = (study["path"] for study in record["inputs"] if study["path"])
-    first, then = next(paths, None), working_folder(record)
-    places = (then, *result.resolve().parents, Path.cwd())
-    return next((now for now in places if first and _moved(first, record, now).exists()), then)
-
-
-def _moved(path: str, record: Record, start: Path) -> Path:
-    then = working_folder(record)
-    return start / Path(path).relative_to(then) if Path(path).is_relative_to(then) else Path(path)
+def _files_read(record: Record) -> list[Record]:
+    # What was estimated again from a result has that result's inputs, and read none of them.
+    studies = [] if "estimated_from" in record else record["inputs"]
+    return [file for study in studies for file in (study, *study.get("files", ())) if file["path"]]
 
 
 def _about_changes(record: Record, start: Path) -> Iterator[Notice]:
-    # What was estimated again from a result has that result's inputs, and read none of them.
-    studies = [] if "estimated_from" in record else record["inputs"]
-    files = [file for study in studies for file in (study, *study.get("files", ()))]
-    files += record.get("request", {}).get("files", ())
-    now = {_moved(file["path"], record, start): file for file in files if file["path"]}
-    if changed := [str(path) for path, then in now.items() if _has_changed(path, then)]:
-        more = f" and {len(changed) - _MOST_NAMED:,} more" if changed[_MOST_NAMED:] else ""
-        listed = ", ".join(changed[:_MOST_NAMED]) + more
-        yield INPUTS_CHANGED(f"These files have changed or gone since the first run: {listed}.")
+    files = [*_files_read(record), *record.get("request", {}).get("files", ())]
+    now = {moved(file["path"], record, start): file for file in files}
+    if changed := [path for path, then in now.items() if _has_changed(path, then)]:
+        yield INPUTS_CHANGED(
+            f"These files have changed or gone since the first run: {_named(changed)}."
+        )
+
+
+def _about_new_files(record: Record, again: Record, start: Path) -> Iterator[Notice]:
+    """A pattern, or a manifest, may now name more files."""
+    known = {moved(file["path"], record, start).resolve() for file in _files_read(record)}
+    read = dict.fromkeys(Path(file["path"]).resolve() for file in _files_read(again))
+    if new := [path for path in read if path not in known]:
+        yield INPUTS_CHANGED(f"The first run did not read these files: {_named(new)}.")
+
+
+def _about_the_plan(record: Record, start: Path) -> Iterator[Notice]:
+    then = record.get("request", {}).get("plan_file")
+    if then and (path := moved(then["path"], record, start)).exists() and _has_changed(path, then):
+        yield INPUTS_CHANGED(
+            f"{path} has been edited since the first run, and was repeated as it was then.",
+            "To run it as it is now, use `mrwald batch`.",
+        )
+
+
+def _named(paths: Sequence[Path]) -> str:
+    return listing(map(str, paths), _MOST_NAMED)
 
 
 def _has_changed(path: Path, then: Record) -> bool:
@@ -159,7 +194,7 @@ def _has_changed(path: Path, then: Record) -> bool:
 def _request_behind(earlier: Result, folder: Path, plugins: PluginManager) -> dict[str, Any]:
     """Work a request out from a record of format 1 or 2, which holds only its consequences."""
     record = earlier.provenance
-    settings = _as_stated(record["settings"]) | methods_of(earlier)
+    settings = _as_stated(record["settings"]) | methods_that_ran(earlier)
     studies = [
         {**study, "study": _entry_behind(study, working_folder(record), plugins)}
         for study in record["inputs"]

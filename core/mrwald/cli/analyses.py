@@ -126,18 +126,27 @@ def estimate(
     from mrwald.cli.arguments import stated_source
 
     plugins = mrwald.PluginManager()
+    if Path(table, "run.json").is_file():  # A result's refusal says more than an unknown label.
+        statements = {key.rpartition(".")[2]: value for key, value in statements.items()}
     result = mrwald.estimate(stated_source(table, statements, plugins), plugins=plugins, **settings)
     _conclude(result, output, verbose, settings["out"], settings["methods"])
 
 
 @click.command()
 @click.argument("result", type=flags.PATH)
+@flags.statements
 @flags.settings_of("run")
 @flags.out
 @flags.output
 @flags.verbose
 @flags.strict
-def rerun(result: Path, output: flags.OutputFormat, verbose: bool, **flagged: Any) -> None:
+def rerun(
+    result: Path,
+    statements: Mapping[str, str],
+    output: flags.OutputFormat,
+    verbose: bool,
+    **flagged: Any,
+) -> None:
     """Repeat the run, estimate or batch that made a saved result.
 
     RESULT is a folder that --out wrote. A warning names each input that has changed since. A flag
@@ -148,7 +157,7 @@ def rerun(result: Path, output: flags.OutputFormat, verbose: bool, **flagged: An
       mrwald rerun results --exclude-region mhc --out results-without-mhc
     """
     with progress_bars() as progress:
-        again = mrwald.rerun(result, progress=progress, **flags.typed(flagged))
+        again = mrwald.rerun(result, progress=progress, set=statements, **flags.typed(flagged))
     out = flagged["out"] or again.provenance.get("out")
     _conclude(again, output, verbose, out and Path(out), flagged["methods"])
 

@@ -1,7 +1,9 @@
 """`mrwald.estimate`: from a harmonised table to estimates."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
+from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -14,6 +16,7 @@ from mrwald.estimation.harmonised_tables import analyses_in
 from mrwald.estimation.sampling import carried_switches
 from mrwald.model.choices import Per, SelectedOn, SharedSamples
 from mrwald.model.columns import VARIANT
+from mrwald.model.notice import Notice
 from mrwald.model.source import PathLike, PathsByLabel, Source, StudyLike, as_source
 from mrwald.model.summary_data import SummaryData
 from mrwald.output.folder import require_usable, unguarded
@@ -27,7 +30,8 @@ from mrwald.pipeline.protocol import Protocol, protocol_for
 from mrwald.pipeline.requests import record_request, stated_settings, study_entry
 from mrwald.pipeline.saved_results import (
     analyses_of,
-    inherited,
+    protocols_of,
+    require_repeatable,
     result_beside,
     saved_result,
     with_history,
@@ -125,52 +129,81 @@ def _from_table(source: Source, asked: Settings, plugins: PluginManager) -> Resu
     protocol = protocol_for("estimate", settings, plugins)
     analyses = analyses_in(cells, source, protocol.settings, protocol.columns)
     protocol.ld.require_named([study for analysis in analyses for study in analysis.studies])
+    unmatched = _unmatched(analyses, protocol)
     analyses = [with_ld(_without_excluded(analysis, protocol), protocol) for analysis in analyses]
     if earlier:
         analyses = list(with_saved_doubts(earlier, analyses))
     files = {name: part.path for name, part in parts_of(source).items() if part.path}
     described = {"role": "table", "label": label_of(source, "table")}
     described |= describe_source(source, files.values())
-    notices = missing_autosomes(files, str(source))
+    notices = [*missing_autosomes(files, str(source)), *unmatched]
     part = estimate_all(analyses, protocol, notices=notices, inputs=[described])
-    return require_an_analysis(assemble("estimate", [part], protocol, _request(source, protocol)))
+    request = _request(source, protocol.settings, protocol.files)
+    return require_an_analysis(assemble("estimate", [part], protocol, request))
 
 
 def _from_result(
     earlier: Result, source: Source, asked: Settings, plugins: PluginManager
 ) -> Result:
-    protocol = protocol_for("estimate", inherited(earlier, asked), plugins)
-    analyses = [_without_excluded(one, protocol) for one in analyses_of(earlier, source, protocol)]
+    require_repeatable(earlier, source, asked)
+    protocols = protocols_of(earlier, source, asked, plugins)
+    first, found = next(iter(protocols.values())), list(analyses_of(earlier, source, protocols))
     if asked.ld_panel or asked.ld_matrix:
-        protocol.ld.require_named([study for analysis in analyses for study in analysis.studies])
-    if protocol.ld or protocol.settings.cis:
-        analyses = [one if one.failure else with_ld(one, protocol) for one in analyses]
-    part = estimate_all(analyses, protocol, inputs=[])
-    result = assemble("estimate", [part], protocol, _request(source, protocol))
-    return require_an_analysis(with_history(result, earlier, source))
+        first.ld.require_named([study for _, analysis in found for study in analysis.studies])
+    builds = {study.get("build") for study in earlier.provenance["inputs"]}
+    build = builds.pop() if len(builds) == 1 else None
+
+    def prepared(analysis: Analysis, protocol: Protocol) -> Analysis:
+        analysis = _without_excluded(analysis, protocol, build)
+        if analysis.failure or not (protocol.ld or protocol.settings.cis):
+            return analysis
+        linked = with_ld(analysis, protocol)
+        used = {**analysis.selection.get("ld", {}), **linked.selection["ld"]}
+        return replace(linked, selection={**linked.selection, "ld": used})
+
+    unmatched = _unmatched([analysis for _, analysis in found], first)
+    parts = [
+        estimate_all(analyses, protocols[group], notices=unmatched, inputs=[])
+        for group, members in groupby(found, key=lambda member: member[0])
+        for analyses in [[prepared(analysis, protocols[group]) for _, analysis in members]]
+        # A design may have none of the methods that were asked for.
+        if protocols[group].methods.estimators
+    ]
+    files = [file for protocol in protocols.values() for file in protocol.files]
+    files += [source.path / "instruments.tsv"] if source.path else []
+    result = assemble("estimate", parts, first, _request(source, asked, files))
+    return require_an_analysis(with_history(result, earlier, source, protocols))
 
 
-def _request(source: Source, protocol: Protocol) -> dict[str, Any]:
+def _request(source: Source, settings: Settings, files: Iterable[Path]) -> dict[str, Any]:
     table = study_entry(Input("exposure", label_of(source, "table"), source)) | {"role": "table"}
-    return record_request(stated_settings(protocol.settings), protocol.files, studies=[table])
+    return record_request(stated_settings(settings), files, studies=[table])
 
 
-def _without_excluded(analysis: Analysis, protocol: Protocol) -> Analysis:
+def _unmatched(analyses: Sequence[Analysis], protocol: Protocol) -> list[Notice]:
+    """Name the SNPs to exclude that no analysis has."""
+    scope = protocol.selection.scope
+    if not scope.excluded_snps:
+        return []
+    snps = [one.instruments[list(VARIANT)] for one in analyses if one.instruments.height]
+    return scope.judge_snps(pl.concat(snps))[1] if snps else []
+
+
+def _without_excluded(analysis: Analysis, protocol: Protocol, build: str | None = None) -> Analysis:
     """Leave out the SNPs and regions that the settings name. What is left is not clumped again."""
     scope, table = protocol.selection.scope, analysis.instruments
     if analysis.failure or not (scope or scope.excluded_snps):
         return analysis
-    verdicts, notes = scope.judge(table, None)
+    regions: dict[str, Any] = {"included": [], "excluded": [], "studies": [], "build": build}
+    regions |= analysis.selection.get("regions", {})
+    regions["excluded"] = [*regions["excluded"], *map(asdict, scope.on(regions["build"]).excluded)]
+    verdicts, _ = scope.judge(table, regions["build"])
     is_kept = verdicts["reason"].is_null()
     left_out = table.select(*VARIANT, step=pl.lit("selection")).hstack(verdicts).filter(~is_kept)
-    regions = {"included": [], "excluded": [], "studies": [], "build": None}
-    regions |= analysis.selection.get("regions", {})
-    regions["excluded"] = [*regions["excluded"], *map(asdict, scope.on(None).excluded)]
     return replace(
         analysis,
         instruments=table.filter(is_kept),
         exclusions=pl.concat([analysis.exclusions, left_out], how="diagonal"),
-        notices=(*analysis.notices, *notes),
         selection={**analysis.selection, "regions": regions},
         failure=None if is_kept.any() else "Every SNP was excluded. Exclude fewer.",
     )

@@ -1,5 +1,6 @@
 """Take a result's analyses up again, with all that it knew of their studies."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,144 +8,192 @@ from typing import Any, Final
 
 import polars as pl
 
+from mrwald.comparison.meta_analysis import with_meta_analyses
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.choice import listed
+from mrwald.estimation.choice import choose_methods
 from mrwald.estimation.harmonised_tables import analyses_in
 from mrwald.estimation.sampling import CARRIED
 from mrwald.model.notice import ScopedNotice, with_scope
 from mrwald.model.source import Source
 from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.output.folder import RECORD
-from mrwald.output.warnings import doubts_about
-from mrwald.pipeline.protocol import Protocol
-from mrwald.pipeline.requests import stated_settings
+from mrwald.output.record import record_run
+from mrwald.output.summary_table import META, with_fdr, with_spare_designs_noted
+from mrwald.output.tables import general_warnings
+from mrwald.output.warnings import doubts_about, said_once
+from mrwald.pipeline.outcomes import NO_TARGET_EXPOSURE
+from mrwald.pipeline.protocol import UNUSED_OPTION, Protocol, protocol_for
+from mrwald.pipeline.requests import overriding, starting_folder, stated_settings, with_moved_paths
+from mrwald.plugins.manager import PluginManager
 from mrwald.result import Result
 from mrwald.settings.declarations import SETTINGS, Settings, parse_settings
 
 Record = Mapping[str, Any]
 
 # The rest of a result's settings have already acted on its SNPs, or are columns beside them.
-_INHERITED: Final = ("cis", "multivariable", "primary", "seed", "trait", "unit", "per")
-_INHERITED_FILES: Final = ("trait_correlations",)
+_INHERITED: Final = ("cis", "multivariable", "primary", "seed", "unit", "per")
 _LD_FILES: Final = ("ld_panel", "ld_matrix")
 _OF_THE_SNPS: Final = ("study", "analysis", "correlation")
+_OF_ONE_GROUP: Final = (
+    "trait",
+    "selected_on",
+    "shared_samples",
+    "overlap_correlation",
+    "outcome_correlation",
+)
+_LABELS: Final = ("exposure", "outcome")
 
 
 def saved_result(table: object, source: Source) -> Result | None:
     """Return the result that `estimate` was given in place of a table, if it was."""
     if isinstance(table, Result):
-        found = table
-    elif source.path and (source.path / RECORD).is_file():
-        found = Result.load(source.path)
-    else:
-        return None
-    record = found.provenance
-    differing = {name for own in record.get("groups", {}).values() for name in own}
-    is_whole = found.instruments.height and not any("question" in one for one in record["analyses"])
-    if record.get("screen") or not is_whole or differing & {*_INHERITED, *_LD_FILES, "methods"}:
+        return table
+    return Result.load(source.path) if source.path and (source.path / RECORD).is_file() else None
+
+
+def require_repeatable(earlier: Result, source: Source, asked: Settings) -> None:
+    """Refuse what the saved SNPs alone cannot do, and point to `rerun`."""
+    record = earlier.provenance
+    remedy = "Give that to `mrwald rerun`, which reads the files again."
+    if record.get("screen") or earlier.instruments.is_empty():
+        why = "a screen keeps only its hits' SNPs" if record.get("screen") else "it has no SNPs"
         raise InputError(
-            f"{source}: its analyses cannot be redone from their SNPs alone, since it is a screen, "
-            "or its groups or populations have designs of their own. `mrwald rerun` takes the same "
-            "flags, and with the result's own folder as --out it reuses the scans that it can."
+            f"{source} cannot be estimated again, since {why}. `mrwald rerun` takes the same flags."
         )
-    return found
+    facts = (source.trait, source.format, source.build, source.effect_scale, source.population)
+    if any(facts) or source.columns or source.options:
+        raise InputError(f"{source} is a result, and --set says how to read a file. {remedy}")
+    groups = {one.get("group", "") for one in record["analyses"]}
+    is_of_a_table = record.get("estimated_from", record)["command"] == "estimate"
+    for name in asked.stated:
+        flag = SETTINGS[name].flag
+        if name in ("cis", "multivariable"):
+            is_settled = not all(_settings_of(record, group).get(name) for group in groups)
+            flag = "--ld-matrix" if name == "cis" and asked.ld_matrix else flag
+        else:
+            is_settled = name == "p_threshold" and not is_of_a_table
+        if is_settled:
+            raise InputError(f"The SNPs of {source} are chosen, and {flag} changes that. {remedy}")
+        if name in _OF_ONE_GROUP and len(groups) > 1:
+            raise InputError(f"{source} has several groups, which {flag} may not all fit. {remedy}")
 
 
-def working_folder(record: Record) -> Path:
-    """Return where a result's relative paths start. Released formats show it only by an input."""
-    if "request" in record:
-        return Path(record["request"]["folder"])
-    for study in (study for study in record["inputs"] if study["path"]):
-        given, path = Path(study["source"].partition("#")[0]), Path(study["path"])
-        if not given.is_absolute() and path.parts[-len(given.parts) :] == given.parts:
-            return path.parents[len(given.parts) - 1]
-    return Path.cwd()
+def _settings_of(record: Record, group: str) -> dict[str, Any]:
+    return {**record["settings"], **record.get("groups", {}).get(group, {})}
 
 
-def methods_of(earlier: Result) -> dict[str, list[str] | None]:
-    """Return the methods and diagnostics that were asked for, or as far as known, that ran."""
-    if request := earlier.provenance.get("request"):
-        plan = request.get("plan", {})
-        return {k: request["settings"].get(k, plan.get(k)) for k in ("methods", "diagnostics")}
+def methods_that_ran(earlier: Result, group: str = "") -> dict[str, list[str]]:
+    """Return the recorded methods and diagnostics, without those that suited no analysis."""
     ran = {"methods": earlier.estimates["method"], "diagnostics": earlier.diagnostics["name"]}
-    recorded = earlier.provenance["settings"]
+    recorded = _settings_of(earlier.provenance, group)
     return {kind: [name for name in recorded[kind] if name in rows] for kind, rows in ran.items()}
 
 
-def overriding(earlier: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return both sets of settings. Exclusions add up, and so does a method named as +NAME."""
-    both = {**earlier, **given}
-    for name in given.keys() & {name for name, value in earlier.items() if value is not None}:
-        adds = name in ("methods", "diagnostics") and all(n[:1] == "+" for n in listed(given[name]))
-        if name in ("exclude_snps", "exclude_region"):
-            both[name] = [*SETTINGS[name].parse(earlier[name]), *SETTINGS[name].parse(given[name])]
-        elif adds and given[name]:
-            has_defaults = any(one.startswith("+") for one in listed(earlier[name]))
-            added = (one if has_defaults else one[1:] for one in listed(given[name]))
-            both[name] = [*listed(earlier[name]), *added]
-        elif isinstance(given[name], Mapping) and isinstance(earlier[name], Mapping):
-            both[name] = {**earlier[name], **given[name]}
-    return both
-
-
-def inherited(earlier: Result, settings: Settings) -> Settings:
-    """Return a result's own settings for estimation, but for those that are stated anew."""
-    record, folder = earlier.provenance, working_folder(earlier.provenance)
-    recorded = record["settings"]
-    own = {name: recorded.get(name) for name in _INHERITED} | methods_of(earlier)
-    for name in (*_INHERITED_FILES, *(_LD_FILES if recorded.get("cis") else ())):
-        if (value := SETTINGS[name].parse(recorded.get(name))) and name not in settings.stated:
-            own[name] = SETTINGS[name].kind.with_paths(value, lambda path: folder / path)
-    selectors = {plugin["name"] for plugin in record["plugins"] if plugin["kind"] == "selector"}
-    own["options"] = {k: v for k, v in (recorded["options"] or {}).items() if k not in selectors}
-    return parse_settings(overriding(own, stated_settings(settings)))
-
-
-def analyses_of(earlier: Result, source: Source, protocol: Protocol) -> Iterator[Analysis]:
-    """Yield a result's analyses as they stood before any method ran."""
-    settings = protocol.settings
-    found = analyses_in(earlier.instruments, source, settings, protocol.columns, is_checked=True)
-    by_labels = {(analysis.exposure, analysis.outcome): analysis for analysis in found}
-    exclusions = earlier.exclusions.partition_by("exposure", "outcome", as_dict=True)
-    records = {
-        (r.get("joint", r["exposure"]), r["outcome"]): r for r in earlier.provenance["analyses"]
+def _methods_of(earlier: Result, group: str, own: Settings, plugins: PluginManager) -> Record:
+    """Return the methods as they were asked for, if that still gives the recorded ones."""
+    request = earlier.provenance.get("request") or {}
+    stated = {**request.get("plan", {}), **request.get("settings", {})}
+    asked = {kind: stated.get(kind) for kind in ("methods", "diagnostics")}
+    recorded, ran = _settings_of(earlier.provenance, group), methods_that_ran(earlier, group)
+    try:
+        choice = choose_methods(
+            plugins, {}, **asked, seed=own.seed, kind=own.kind, primary=own.primary
+        )
+    except InputError:  # They were asked of another kind of group.
+        return ran
+    given = {"methods": choice.estimators, "diagnostics": choice.diagnostics}
+    return {
+        kind: asked[kind] if [method.name for method in methods] == recorded[kind] else ran[kind]
+        for kind, methods in given.items()
     }
-    for (exposure, outcome), record in records.items():
-        failed = Analysis(exposure=exposure, outcome=outcome, failure=record["failure"])
-        analysis = by_labels.get((exposure, outcome), failed)
-        left_out = [analysis.exclusions, exclusions.get((exposure, outcome), pl.DataFrame())]
-        yield replace(
+
+
+def protocols_of(
+    earlier: Result, source: Source, asked: Settings, plugins: PluginManager
+) -> dict[str, Protocol]:
+    """Return each group's own settings for estimation, but for those that are stated anew."""
+    record = earlier.provenance
+    start = starting_folder(record, source.path or Path.cwd())
+    selectors = {plugin["name"] for plugin in record["plugins"] if plugin["kind"] == "selector"}
+
+    def protocol(group: str, recorded: Record) -> Protocol:
+        own = {name: recorded[name] for name in _INHERITED if name in recorded}
+        own |= _methods_of(earlier, group, parse_settings(own), plugins)
+        own["options"] = {
+            k: v for k, v in (recorded["options"] or {}).items() if k not in selectors
+        }
+        # Files that are given anew take the place of these, which may be gone or in memory.
+        files = ["trait_correlations"] * (not asked.trait_correlations)
+        files += _LD_FILES if own.get("cis") and not (asked.ld_panel or asked.ld_matrix) else ()
+        own |= with_moved_paths({name: recorded.get(name) for name in files}, record, start)
+        settings = parse_settings(overriding(own, stated_settings(asked)))
+        return protocol_for("estimate", settings, plugins)
+
+    deciding = (*_INHERITED, *_LD_FILES, "trait_correlations", "methods", "diagnostics", "options")
+    protocols, known = {}, dict[str, Protocol]()
+    designs = {one.get("group", ""): one.get("design") for one in record["analyses"]}
+    for group, design in designs.items():
+        recorded = _settings_of(record, group)
+        if (key := repr([recorded.get(name) for name in deciding])) not in known:
+            known[key] = protocol(group, recorded)
+        protocols[group] = known[key].for_design(design)
+    return protocols
+
+
+def analyses_of(
+    earlier: Result, source: Source, protocols: Mapping[str, Protocol]
+) -> Iterator[tuple[str, Analysis]]:
+    """Yield a result's analyses as they stood before any method ran, each with its group."""
+    instruments, exclusions = (
+        table.partition_by(_LABELS, as_dict=True)
+        for table in (earlier.instruments, earlier.exclusions)
+    )
+    traits = defaultdict(list)
+    for one in earlier.provenance["analyses"]:
+        traits[one.get("joint", one["exposure"]), one["outcome"]].append(one)
+    by_group = defaultdict(list)
+    for labels in (labels for labels in traits if labels in instruments):
+        by_group[traits[labels][0].get("group", "")].append(instruments[labels])
+    found = {
+        (analysis.exposure, analysis.outcome): analysis
+        for group, tables in by_group.items()
+        for own in [protocols[group]]
+        for analysis in analyses_in(
+            pl.concat(tables), source, own.settings, own.columns, is_checked=True
+        )
+    }
+    for labels, records in traits.items():
+        record, analysis = records[0], found.get(labels) or _failed(records)
+        left_out = pl.concat(
+            [analysis.exclusions, exclusions.get(labels, pl.DataFrame())], how="diagonal"
+        )
+        studies = StudyKeys.of(_as_run(key, record, earlier) for key in analysis.studies)
+        analysis = replace(
             analysis,
-            studies=StudyKeys.of(_as_run(key, record, earlier) for key in analysis.studies),
-            exclusions=pl.concat(left_out, how="diagonal").drop(
-                "exposure", "outcome", strict=False
-            ),
+            studies=studies,
+            scales={
+                "outcome": record["outcome_scale"],
+                "target_exposure" if studies.targets else "exposure": record.get("exposure_scale"),
+            },
+            exclusions=left_out.drop(_LABELS, strict=False),
             notices=(*analysis.notices, *_warnings_of(earlier, analysis)),
             strands=tuple(record["strands"]),
             selection={k: record[k] for k in ("regions", "selectors", "ld") if k in record},
             measured=record.get("measured") or {},
         )
+        yield record.get("group", ""), analysis
 
 
-def with_history(result: Result, earlier: Result, source: Source) -> Result:
-    """Return a new result with what an earlier one recorded of its studies and their selection."""
-    old, new = earlier.provenance, result.provenance
-    records = {(one["exposure"], one["outcome"]): one for one in old["analyses"]}
-    settings = {name: value for name, value in new["settings"].items() if value is not None}
-    exclusions = {name: old["settings"].get(name) for name in ("exclude_snps", "exclude_region")}
-    history = {
-        "estimated_from": {
-            "source": str(source),
-            "command": old.get("estimated_from", old)["command"],
-        },
-        "settings": {**new["settings"], **old["settings"], **overriding(exclusions, settings)},
-        "groups": old.get("groups", {}),
-        "plugins": [*(one for one in old["plugins"] if one["kind"] == "selector"), *new["plugins"]],
-        "inputs": old["inputs"],
-        "analyses": [{**records[r["exposure"], r["outcome"]], **r} for r in new["analyses"]],
-    }
-    return replace(result, provenance={**new, **history})
+def _failed(records: Sequence[Record]) -> Analysis:
+    """An analysis without SNPs has no columns to show its studies, so its records must."""
+    first = records[0]
+    traits = {one["trait"]: one["exposure"] for one in records if one.get("trait")}
+    keys = [StudyKey(role) for role in first["roles"]]
+    keys += [StudyKey("exposure", label, is_alone=False) for label in first["pools"]]
+    labels = {"exposure": first.get("joint", first["exposure"]), "outcome": first["outcome"]}
+    studies = StudyKeys.of(keys).labelled(**labels)
+    return Analysis(**labels, studies=studies, traits=traits, failure=first["failure"])
 
 
 def _as_run(key: StudyKey, record: Record, earlier: Result) -> StudyKey:
@@ -166,11 +215,94 @@ def _warnings_of(earlier: Result, analysis: Analysis) -> list[ScopedNotice]:
         | (pl.col("role").is_not_null() & (pl.col("scope") == "result")),
         pl.col("exposure").fill_null(analysis.exposure) == analysis.exposure,
         pl.col("outcome").fill_null(analysis.outcome) == analysis.outcome,
+        ~_marks_nothing(earlier),
     )
     return [
         ScopedNotice(w["code"], w["message"], w["severity"], scope=w["scope"], role=w["role"])
         for w in rows.to_dicts()
     ]
+
+
+def _marks_nothing(earlier: Result) -> pl.Expr:
+    """A serious warning on a study that gave no estimate has no labels to keep it from the rest."""
+    is_idle = pl.all_horizontal(pl.col(*_LABELS, "affects").is_null(), pl.col("role").is_not_null())
+    # A sole target exposure is every analysis's, and a new method may now use it.
+    targets = sum(study["role"] == "target_exposure" for study in earlier.provenance["inputs"])
+    is_shared = (pl.col("role") == "target_exposure") & (targets == 1)
+    return is_idle & (pl.col("severity") == "serious") & ~is_shared
+
+
+def with_history(
+    result: Result, earlier: Result, source: Source, protocols: Mapping[str, Protocol]
+) -> Result:
+    """Return a new result with what an earlier one recorded of its studies and their selection."""
+    old, plugins = earlier.provenance, next(iter(protocols.values())).plugins
+    records = {(one["exposure"], one["outcome"]): one for one in old["analyses"]}
+    stated = record_run(
+        "estimate",
+        {group: protocol.recorded() for group, protocol in protocols.items()},
+        seed=result.provenance["seed"],
+        used=[entry for protocol in protocols.values() for entry in protocol.used],
+        plugins=plugins,
+        inputs=(),
+        analyses=(),
+    )
+    by_group = {
+        group: overriding(_settings_of(old, group), {k: v for k, v in new.items() if v is not None})
+        for group, new in stated["settings"].items()
+    }
+    first, *others = by_group.values()
+    differing = [name for name in first if any(other[name] != first[name] for other in others)]
+    record = {
+        **result.provenance,
+        **{key: old[key] for key in ("inputs", "populations") if key in old},
+        "estimated_from": {
+            "source": str(source),
+            "command": old.get("estimated_from", old)["command"],
+        },
+        "settings": first | dict.fromkeys(differing),
+        "groups": {
+            g: {name: own[name] for name in differing} for g, own in by_group.items() if differing
+        },
+        "plugins": [*(p for p in old["plugins"] if p["kind"] == "selector"), *stated["plugins"]],
+        "analyses": [
+            {**records[one["exposure"], one["outcome"]], **one}
+            for one in result.provenance["analyses"]
+        ],
+    }
+    kept = [name for name in earlier.instruments.columns if name in result.instruments]
+    result = replace(
+        result,
+        provenance=record,
+        instruments=result.instruments[list(dict.fromkeys([*kept, *result.instruments.columns]))],
+        warnings=said_once(pl.concat([_about_the_whole(earlier), result.warnings])),
+    )
+    if "populations" in record:
+        result = _with_meta_analyses(result, plugins)
+    if "p_fdr" in earlier.estimates:
+        result = result._with(estimates=with_fdr(result.estimates, result.summary))
+    return result
+
+
+def _about_the_whole(earlier: Result) -> pl.DataFrame:
+    """Return the warnings that belong to no analysis, but for those that are found afresh."""
+    withheld = earlier.summary.filter(pl.col("method").is_null(), population=META)[
+        "warnings"
+    ].drop_nulls()
+    fresh = [NO_TARGET_EXPOSURE.code, UNUSED_OPTION.code, *",".join(withheld).split(",")]
+    is_general = (pl.col("scope") == "result") & pl.col("role").is_null()
+    return earlier.warnings.filter(
+        (is_general & ~pl.col("code").is_in(fresh)) | _marks_nothing(earlier)
+    )
+
+
+def _with_meta_analyses(result: Result, plugins: PluginManager) -> Result:
+    snps = result.instruments.partition_by(_LABELS, as_dict=True)
+    summary, notices = with_meta_analyses(
+        result.summary, lambda x, y: snps[x, y], result.provenance, plugins
+    )
+    warnings = said_once(pl.concat([general_warnings(notices)["warnings"], result.warnings]))
+    return result._with(summary=summary, warnings=with_spare_designs_noted(warnings, summary))
 
 
 def result_beside(source: Source, cells: pl.DataFrame) -> Result | None:

@@ -132,7 +132,7 @@ def regions(view: View, which: str = "included") -> list[str]:
         place += f", {build}" if (build := region["build"] or recorded["build"]) else ""
         name = "the MHC" if region["name"] == "mhc" else region["name"]
         phrases.append(f"{name} ({place})" if name else place)
-    return phrases
+    return list(dict.fromkeys(phrases))
 
 
 def file_name(source: str) -> str:
