@@ -7,8 +7,11 @@ from tests import made_up
 from tests.shared_data import shared
 
 SEED = 0
-# Without frequencies, these leave a consistent set of studies. The manual lists them.
-UNDETECTABLE = {"ldl_mi": {"a third of the outcome backwards", "exposure and target exchanged"}}
+# Without the effect allele's frequency, these leave a consistent set. The manual lists them.
+UNDETECTABLE = {
+    "ldl_mi": {"a third of the outcome backwards", "exposure and target exchanged"},
+    "ldl_chd": {"MAF as frequency, and palindromes flipped"},
+}
 
 
 @pytest.mark.parametrize("design", trials.CLEAN_DESIGNS, ids=" ".join)

@@ -28,7 +28,7 @@ def test_declaration__takes_its_name_and_description_from_the_function():
         (mrwald.estimator("mine"), lambda data, *, knob=None: None, r"mine\.knob has the type"),
         (mrwald.estimator("mine", roles=["target"]), lambda data: None, "target_exposure"),
         (mrwald.diagnostic("mine", exposures=2), lambda data: None, "'one', 'many' or 'any'"),
-        (mrwald.selector("mine"), lambda candidates, rng: None, "it offers: none"),
+        (mrwald.selector("mine"), lambda candidates, rng: None, "it offers: ld_panel"),
     ],
 )
 def test_wrong_declaration__says_how_to_mend_it(declare, function, fault):
