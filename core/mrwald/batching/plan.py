@@ -24,7 +24,7 @@ from mrwald.model.notice import Notice
 from mrwald.model.study_keys import require_named
 from mrwald.pipeline.designs import distinct
 from mrwald.pipeline.regions import design_for, inputs_for
-from mrwald.pipeline.requests import record_request
+from mrwald.pipeline.requests import describe_side_file, record_request
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Input, with_scoped_statements
 from mrwald.settings.declarations import SETTINGS
@@ -121,6 +121,8 @@ def read_plan(
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     parsed = _finished(parsed, entries, path.absolute().parent, overrides)
+    if parsed.request and entries.get("manifest") != path.absolute():
+        parsed = replace(parsed, request={**parsed.request, "plan_file": describe_side_file(path)})
     return replace(parsed, out=parsed.out or path.absolute().with_name(f"{path.stem}-results"))
 
 

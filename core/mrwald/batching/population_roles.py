@@ -5,7 +5,7 @@ used in all, give intervals that cover the truth three times in four.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Final
 
@@ -16,11 +16,8 @@ from mrwald.model.choices import ORDINARY
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.study_keys import StudyRole
 from mrwald.output.summary_table import ACROSS, OWN_HITS, TWO_SAMPLE, WITHIN
-from mrwald.pipeline.protocol import Protocol
 from mrwald.pipeline.scans import identity
-from mrwald.plugins.estimators import Estimator
 from mrwald.plugins.manager import PluginManager
-from mrwald.plugins.method import Method
 from mrwald.reading.inputs import Input
 
 TRAIT_NOT_EVERYWHERE: Final = WarningKind(
@@ -178,33 +175,13 @@ def _settings(roles: _Roles, stated: Stated, populations: set[str]) -> dict[str,
 
 def _described(group: Group, roles: _Roles) -> Group:
     """Return a group with the methods that suit its design, and what its records gain."""
-    protocol = group.protocol
-    if roles.design == OWN_HITS:
-        protocol = _only(protocol, lambda m: isinstance(m, Estimator) and m.corrects_overlap)
-    elif not roles.target:
-        chosen = protocol.methods.registered.get(protocol.methods.primary or "")
-        if chosen and "target_exposure" in chosen.roles:
-            protocol = replace(protocol, methods=replace(protocol.methods, primary=None))
     return replace(
         group,
         design=replace(group.design, only_pooled=True),
-        protocol=protocol,
+        protocol=group.protocol.for_design(roles.design),
         failure=roles.failure or group.failure,
         recorded={"design": roles.design, "question": {"exposure": roles.trait}},
     )
-
-
-def _only(protocol: Protocol, suits: Callable[[Method], bool]) -> Protocol:
-    choice = protocol.methods
-    dropped = {method.name for method in choice.methods if not suits(method)}
-    narrowed = replace(
-        choice,
-        estimators=tuple(filter(suits, choice.estimators)),
-        diagnostics=tuple(filter(suits, choice.diagnostics)),
-        options={name: given for name, given in choice.options.items() if name not in dropped},
-        primary=None if choice.primary in dropped else choice.primary,
-    )
-    return replace(protocol, methods=narrowed)
 
 
 def _by_outcome(
