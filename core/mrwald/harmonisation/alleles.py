@@ -67,7 +67,8 @@ def relations(
     """Compare the alleles of two frames row by row, or of these pairs of their rows."""
     # However many the rows, they spell few combinations of alleles. Each is judged once.
     kinds: dict[tuple[str | None, ...], int] = {}
-    sides = zip((ours, theirs), pairs or (slice(None), slice(None)), strict=True)
+    rows: tuple[Indices | slice, ...] = pairs or (slice(None), slice(None))
+    sides = zip((ours, theirs), rows, strict=True)
     letters = zip(*(side[n].to_numpy()[at] for side, at in sides for n in ALLELES), strict=True)
     kind = np.array([kinds.setdefault(four, len(kinds)) for four in letters], dtype=np.int64)
     judged = [_relation((a1, a2), (b1, b2)) for a1, a2, b1, b2 in kinds]

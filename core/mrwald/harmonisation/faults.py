@@ -88,7 +88,7 @@ ALL_SWAPPED: Final = WarningKind(
 )
 STRAY_PALINDROMES: Final = WarningKind(
     "palindromes_on_other_strand",
-    severity="warning",
+    severity="note",
     meaning="Frequencies or effects show that some A/T and C/G SNPs are on the other strand, "
     "although no other SNP is. Those are realigned or excluded.",
     remedy="`--palindromes drop` leaves out every palindromic SNP.",

@@ -27,6 +27,8 @@ _DOUBT: Final = "is taken to be signed for {}, though PLINK may have counted oth
 _PAIR_HEADINGS: Final = r"(?:snp|id|rsid|rs|variant|marker)[_.]?[{}]"
 _SIGNED: Final = r"(?:(?:un)?phased_)?r|corr?(?:elation)?"
 _SQUARED: Final = r"(?:(?:un)?phased_)?(?:r\^?2|r²|rsq\w*)"
+# PLINK 2 heads the allele that it counted, and on request the other one.
+_PLINK2_ALLELES: Final = (("maj", "nonmaj"), ("ref", "alt1?"))
 _ROWS_SAMPLED, _CELLS_SAMPLED = 6, 20
 _MOST_LISTED: Final = 100_000  # A longer .bim is a whole panel's, and not the matrix's own.
 
@@ -234,13 +236,9 @@ class _Pairs(MatrixForm):
                     chromosome=standard_chromosome(pl.col(chromosome)), base_pair_location=places
                 )
             )
-        for counted, other in (
-            ("maj", "nonmaj"),
-            ("ref", "alt1?"),
-        ):  # PLINK 2 says what it counted.
-            if (one := self._column(f"{counted}_[{side}]")) and (
-                two := self._column(f"{other}_[{side}]")
-            ):
+        for counted, other in _PLINK2_ALLELES:
+            if one := self._column(f"{counted}_[{side}]"):
+                two = self._column(f"{other}_[{side}]") or pl.lit(None, pl.String)
                 return end.hstack(pairs.select(effect_allele=one, other_allele=two))
         return end
 

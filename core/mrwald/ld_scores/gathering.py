@@ -79,11 +79,12 @@ def load(
     rows = inputs.load(study_input, watched, plain, progress, find_repeats=find_repeats)
     z_scores = gatherer.z_scores()
     if by_name and z_scores.is_empty() and "base_pair_location" in study.columns:
-        # Its names are no rsIDs, but such as 1:752566:G:A. Only that costs a scan of its own.
+        # Its names may be no rsIDs, but such as 1:752566:G:A. Only that costs a scan of its own.
         gatherer = _Gatherer(study, query.ld_scores, "site")
         with blaming(study_input.stated):
             deque(gatherer.scan(Query(positions=frozenset())), maxlen=0)
-        z_scores = gatherer.z_scores()
+        by_site, has_rsids = gatherer.z_scores(), rows.rows["rsid"].str.starts_with("rs").any()
+        z_scores = z_scores if has_rsids and by_site.is_empty() else by_site
     return replace(rows, z_scores=z_scores)
 
 

@@ -53,6 +53,13 @@ def genotype_variance(study: Effects) -> Floats:
     return np.asarray(2 * frequency * (1 - frequency))
 
 
+def relative_sizes(study: Effects) -> Floats:
+    """Return numbers in proportion to the SNPs' sample sizes, or NaN."""
+    if np.isnan(study.n).all():  # A standard error shows the sample size, given the frequency.
+        return np.asarray(np.square(study.se.min() / study.se) / genotype_variance(study))
+    return study.n
+
+
 def is_missed(lead_z: float, best_z: float, other_z: float) -> bool:
     """Say whether it matters that a trait's lead is gone, given the best z-score that is left.
 
@@ -108,7 +115,5 @@ def _understated(study: Effects, z: Floats, other_z: Floats) -> NDArray[np.bool_
 
 def _shortfalls(study: Effects) -> Floats:
     """Return the strongest SNP's sample size over each SNP's, or NaN."""
-    n = study.n
-    if np.isnan(n).all():  # A standard error shows the sample size, given the frequency.
-        n = np.square(study.se.min() / study.se) / genotype_variance(study)
+    n = relative_sizes(study)
     return np.asarray(n[sizes_of_z(study).argmax()] / n)

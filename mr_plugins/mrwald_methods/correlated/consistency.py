@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 import mrwald
 from mrwald import Check, Effects, Notice, Statistic, SummaryData, WarningKind
+from mrwald_methods.correlated.comparability import relative_sizes
 from mrwald_methods.correlated.instruments import Indices, strongest_first
 from mrwald_methods.numerics import Floats
 
@@ -111,7 +112,7 @@ def _misfit(study: Effects, ld: Floats, snps: Indices) -> float:
     A contrast of SNPs in tight LD, a principal component with a small eigenvalue, hardly varies
     between people. So it cannot be associated with a trait, however strong the region is.
     """
-    z, n = (study.beta / study.se)[snps], study.n[snps]
+    z, n = (study.beta / study.se)[snps], relative_sizes(study)[snps]
     # A SNP measured in far fewer people has a smaller z-score for that reason alone.
     comparable = ~(n < 0.8 * np.fmax.reduce(n))
     values, vectors = np.linalg.eigh(ld[np.ix_(snps[comparable], snps[comparable])])
@@ -142,7 +143,7 @@ def _clashes(study: Effects, ld: Floats, order: Indices) -> NDArray[np.bool_]:
     Given z at one SNP, another's is r z, give or take sqrt(1 - r²) times the sum of chance and
     the strength of any other signal in the region.
     """
-    z, n = (study.beta / study.se)[order], study.n[order]
+    z, n = (study.beta / study.se)[order], relative_sizes(study)[order]
     anchors = order[:_STRONGEST]
     r, anchor_z = ld[np.ix_(anchors, order)], z[: anchors.size, None]
     # In a meta-analysis, two SNPs may have been measured in different numbers of people.

@@ -55,7 +55,8 @@ FINE_MAPPING_FAILED: Final = WarningKind(
     "fine_mapping_failed",
     severity="note",
     meaning="A trait could not be fine-mapped, because its z-scores do not fit the LD or the fit "
-    "did not converge. Colocalisation fell back on one causal variant for each trait.",
+    "did not converge. Colocalisation fell back on one causal variant for each trait. It is a "
+    "warning if those two variants differ, which leaves open whether another is shared.",
     remedy="Use a larger panel of that study's ancestry, or the study's own LD.",
 )
 
@@ -295,15 +296,24 @@ def _evidence(found: Mapping[str, FineMap], pairs: Sequence[_Pair], best: Mappin
 
 
 def _with_one_variant(single: Statistic, cause: str) -> Statistic:
-    """Fall back. Where coloc runs the verdict is its own, as it has the SNPs without LD too."""
+    """Fall back. Unless it is "distinct", coloc's verdict stands, as it has SNPs without LD too."""
     finding = f"Colocalisation assumes one causal variant for each trait, because {cause}."
     question = "Could the traits be fine-mapped?"
     said = Check(assumption="independence", question=question, verdict="No.", evidence=finding)
+    (verdict,), notice = single.checks, FINE_MAPPING_FAILED(finding)
+    if verdict.status == "fail":
+        # One variant each sees only the strongest signals, and most protein loci have several.
+        doubt = "The traits' strongest signals differ, but they may share a weaker one."
+        evidence = f"{verdict.evidence} {doubt}"
+        verdict = sharing(evidence, is_shared=False, is_distinct=False, priority=1)
+        notice = replace(FINE_MAPPING_FAILED(f"{finding} {doubt}"), severity="warning")
+    else:
+        verdict = replace(verdict, priority=-1)
     return Statistic(
         single.statistic,
         details={**single.details, "fallback": cause},
-        warnings=[FINE_MAPPING_FAILED(finding)],
-        checks=[*(replace(check, priority=-1) for check in single.checks), said],
+        warnings=[notice],
+        checks=[verdict, said],
     )
 
 

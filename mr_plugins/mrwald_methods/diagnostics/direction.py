@@ -18,8 +18,14 @@ _LOGISTIC_VARIANCE: Final = math.pi**2 / 3
 # explain about equally. They seldom double it.
 _CLEAR_RATIO: Final = 2
 _CLEAR_LEVEL: Final = 0.001
+_COMMON_HETEROZYGOSITY: Final = 0.4  # About that of the most precise of several instruments.
+_FEWEST_CASES: Final = 50  # Biobanks publish no disease with fewer.
 
 SAMPLE_SIZE_ADVICE: Final = "--set {study}.sample_size=NUMBER"
+
+_IF_BINARY: Final = (
+    "If it is a disease, state `--set LABEL.cases=NUMBER` and `--set LABEL.controls=NUMBER`."
+)
 
 REVERSE_DIRECTION = WarningKind(
     "reverse_direction",
@@ -59,11 +65,17 @@ class Explained(NamedTuple):
         def by_frequency(eaf: Floats) -> Floats:
             return np.where((eaf > 0) & (eaf < 1), 0.5 / (eaf * (1 - eaf) * study.se**2), np.nan)
 
+        def by_errors() -> Floats:
+            # An effective sample size gives this too, but a rare disease's whole n gives far more.
+            return np.minimum(
+                by_counts(0.5),
+                1 / (_COMMON_HETEROZYGOSITY * np.fmin.reduce(study.se, initial=np.inf) ** 2),
+            )
+
         # One over the sampling variance of a log odds ratio per SD of genotype, best source first.
-        # As a last resort, n is taken for an effective sample size.
         sources = [by_frequency(study.eaf)] if is_ratio else []
         sources += [] if study.case_share is None else [by_counts(study.case_share)]
-        sources += [by_frequency(other.eaf), by_counts(0.5)] if is_ratio else []
+        sources += [by_frequency(other.eaf), by_errors()] if is_ratio else []
         n = _LOGISTIC_VARIANCE * np.select([~np.isnan(s) for s in sources], sources, np.nan)
         shares = 1 / (1 + n * np.square(study.se / study.beta))
         return cls(np.where(n > 3, shares, np.nan), n, True)
@@ -129,6 +141,15 @@ def steiger(data: SummaryData) -> Statistic:
     warnings = []
     if p_reversed < checks.LEVEL:
         notice = REVERSE_DIRECTION(f"{evidence} So the effect may run the other way.")
+        if not x.of_liability and (cases := _share_if_binary(data.exposure, data.outcome)):
+            liability = x.total / (_LOGISTIC_VARIANCE * cases * (1 - cases))
+            if liability > beyond_chance:
+                is_reversed = False
+                evidence += (
+                    " But the exposure's standard errors suit a disease with "
+                    f"{_percent(cases)} of cases, of whose liability they would explain more."
+                )
+                notice = REVERSE_DIRECTION(evidence, f"{_IF_BINARY} {REVERSE_DIRECTION.remedy}")
         warnings.append(notice if is_reversed else replace(notice, severity="warning"))
     check = Check(
         assumption="exclusion",
@@ -145,6 +166,19 @@ def steiger(data: SummaryData) -> Statistic:
         warnings=warnings,
         checks=[check],
     )
+
+
+def _share_if_binary(study: Effects, other: Effects) -> float | None:
+    """Return the share m of cases that would give a study its standard errors, if any would.
+
+    2f(1 - f) n SE² is m(1 - m) under a linear model, and one over that under a logistic one.
+    """
+    eaf = np.where(np.isnan(study.eaf), other.eaf, study.eaf)
+    spread = np.where(np.isnan(eaf), _COMMON_HETEROZYGOSITY, 2 * eaf * (1 - eaf))
+    variance = float(np.nanmedian(spread * study.n * study.se**2))
+    variance = 1 / variance if variance > 1 and study.scale != "linear" else variance
+    share = (1 - math.sqrt(1 - 4 * variance)) / 2 if variance <= 0.25 else 0
+    return share if share * np.nanmedian(study.n) >= _FEWEST_CASES else None
 
 
 def _percent(share: float) -> str:

@@ -68,6 +68,16 @@ STATED = {
             ["1 100 rs1 A G", "1 200 rs2 T C", "1 300 rs3 G A"],
         )
     },
+    **{
+        f"PLINK 2's pairs, with {counted} alone": {
+            "x.vcor": pairs(
+                f"#CHROM_A POS_A ID_A {counted}_A CHROM_B POS_B ID_B {counted}_B UNPHASED_R",
+                TURNED,
+                ["1 100 rs1 A", "1 200 rs2 T", "1 300 rs3 G"],
+            )
+        }
+        for counted in ("MAJ", "REF")
+    },
 }
 ASSUMED = {
     "aligned": {"x.ld": square(R, RSIDS)},

@@ -189,3 +189,10 @@ def test_an_outcome_that_looks_binary__is_told_how_to_state_its_scale():
 def test_real_faulty_studies__are_reported(name):
     found = loaded(shared(f"designs/faulty/{name}.tsv.gz"))
     assert codes(found) == ["standard_errors_implausible"]
+
+
+def test_first_rows_of_few_cohorts__do_not_hide_the_scale():
+    n = np.where(np.arange(4000) < 1500, 5_000, 100_000)
+    rows = study(LOGISTIC, 4000, n, n_cases=n * SHARE, n_controls=n * (1 - SHARE))
+    found = loaded(rows.with_columns(base_pair_location=1 + 50_000 * pl.int_range(4000)))
+    assert (found.effect_scale, codes(found)) == ("log_odds", [])

@@ -128,6 +128,10 @@ def test_coloc_susie__falls_back_on_one_variant_and_says_why(cause):
     assert codes(found) == ["fine_mapping_failed"]
     assert cause in found.details["fallback"]
     assert cause in found.checks[-1].evidence
+    # These traits share their weaker signal, which one variant each cannot see.
+    assert (status(coloc(data)), found.checks[0].status) == ("fail", "unclear")
+    assert found.checks[0].priority > coloc(data).checks[0].priority
+    assert found.warnings[0].severity == "warning"
 
 
 def test_coloc_susie__leaves_a_trait_without_a_signal_to_coloc():

@@ -108,6 +108,28 @@ def test_liability__is_the_same_from_frequencies_counts_or_a_linear_model(per_lo
     assert found.details["r2_exposure"] == pytest.approx(variance / (variance + np.pi**2 / 3))
 
 
+def with_the_biomarker(per_log_odds=1, **known):
+    errors, n = np.full(12, per_log_odds * DISEASE_SE), np.full(12, 400_000)
+    disease = mrwald.Effects(per_log_odds * LOG_ODDS, errors, n=n, **known)
+    marker = mrwald.Effects(*BIOMARKER.select("beta", "standard_error"), n=BIOMARKER["n"])
+    return steiger(mrwald.SummaryData(exposure=disease, outcome=marker))
+
+
+def test_log_odds_without_frequencies_or_counts__are_judged_by_their_errors():
+    found, variance = with_the_biomarker(scale="log_odds"), SPREAD * LOG_ODDS @ LOG_ODDS
+    assert not found.warnings
+    expected = variance / (variance + np.pi**2 / 3)
+    assert found.details["r2_exposure"] == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize("per_log_odds", [1, 0.005 * 0.995], ids=["logistic", "linear"])
+def test_disease_that_is_not_declared__is_not_said_to_be_reversed(per_log_odds):
+    found = with_the_biomarker(per_log_odds, eaf=np.full(12, 0.3))
+    (notice,), (check,) = found.warnings, found.checks
+    assert (notice.severity, check.status) == ("warning", "unclear")
+    assert "0.5% of cases" in notice.message
+
+
 def test_slight_reversal__is_not_serious():
     x, y = (mrwald.Effects(z * np.ones(12), np.ones(12), n=np.full(12, 1e5)) for z in (10, 12))
     (notice,) = steiger(mrwald.SummaryData(exposure=x, outcome=y)).warnings

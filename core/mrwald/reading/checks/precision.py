@@ -71,8 +71,9 @@ class PrecisionCheck:
         self._small += [np.count_nonzero(z.of_effect < limit) for limit in _SMALL_Z]
         self._largest_z = max(self._largest_z, z.of_effect.max(initial=0))
         self._largest_n = np.fmax.reduce(n, initial=self._largest_n)
-        # Beside case counts, a column of n may hold an effective size.
-        unit = z.se * np.sqrt(self._size or n)
+        # A column of n may hold an effective size, which is under the counts' sum. It is over it
+        # if the counts are those of a meta-analysis's first rows, which few cohorts had.
+        unit = z.se * np.sqrt(np.fmax(self._size or np.nan, n))
         is_common = np.abs(frequency - 0.5) <= 0.5 - _RARE
         self._with_frequency += _binned(
             (unit * np.sqrt(2 * frequency * (1 - frequency)))[is_common]
