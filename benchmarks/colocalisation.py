@@ -124,8 +124,9 @@ def verdicts(data: SummaryData) -> Iterator[str]:
     (check,) = coloc(data).checks
     yield f"coloc {check.status}"
     with suppress(EstimationError):
-        if "pairs" in (found := coloc_susie(data)).details:
-            (check,) = found.checks
+        found = coloc_susie(data)
+        check = max(check, found.checks[0], key=lambda one: one.priority)
+        if "pairs" in found.details:
             yield "fine-mapped"
     yield f"default {check.status}"
 

@@ -11,7 +11,7 @@ from mrwald.errors import InputError, describe, unknown_name
 from mrwald.estimation.twosamplemr import to_twosamplemr
 from mrwald.model.arguments import as_path
 from mrwald.output.folder import FIRST_WITH_SUMMARY, RECORD, TABLES, publish
-from mrwald.output.record import FORMAT_VERSION, upgraded, upgraded_plugins, with_checksum
+from mrwald.output.record import FORMAT_VERSION, upgraded, upgraded_record, with_checksum
 from mrwald.output.storage import ResultTables, StoredTable, in_pieces
 from mrwald.output.stored_text import column_types, read_record, read_tsv, record_blocks, tsv_blocks
 from mrwald.output.tables import SCHEMAS
@@ -109,7 +109,7 @@ class Result(ResultTables):
         if version < FORMAT_VERSION:
             whole = {name: StoredTable.of(table).collect() for name, table in tables.items()}
             tables |= upgraded(whole, record["analyses"], version)
-            record["plugins"] = upgraded_plugins(record["plugins"])
+            record = upgraded_record(record)
         return cls(**tables, provenance=record, _plugins=None)._with(summary=summary)
 
     def __repr__(self) -> str:

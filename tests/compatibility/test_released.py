@@ -1,5 +1,6 @@
 """What earlier releases promised and stored. The files here are added to, and never changed."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -43,6 +44,20 @@ def test_result_folder_of_format_1__opens_whole_and_can_be_drawn_and_redone(tmp_
     assert again.estimates["beta"].to_list() == pytest.approx(stored.to_list())
     result.save(tmp_path)
     assert "pooled" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_batch_of_format_1__has_a_row_of_the_summary_for_each_group(tmp_path):
+    folder = shutil.copytree(HERE / "result_1", tmp_path / "batch")
+    labels = {"=A": "BMI:A", "B": "LDL:B", "pooled": "BMI:pooled"}
+    record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+    for one in record["analyses"]:
+        one.update(exposure=labels[one["exposure"]], pools=["BMI:A"] if one["pools"] else [])
+    (folder / "run.json").write_text(json.dumps(record | {"command": "batch"}))
+    estimates = mrwald.Result.load(HERE / "result_1").estimates
+    columns = (folder / "estimates.tsv").read_text().partition("\n")[0].split("\t")
+    relabelled = estimates[columns].with_columns(pl.col("exposure").replace(labels))
+    (folder / "estimates.tsv").write_text(to_tsv(relabelled))
+    assert sorted(mrwald.Result.load(folder).summary["exposure"]) == ["BMI", "LDL"]
 
 
 def test_result_folder_of_format_2__opens_whole():

@@ -44,15 +44,20 @@ _WEAK: Final = json.dumps(
 )
 
 
-def upgraded_plugins(plugins: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Return an earlier record's plugins with what they now declare of themselves."""
+def upgraded_record(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return an earlier record with what its plugins now declare, and its analyses' groups."""
 
     def declared(name: str) -> dict[str, object]:
         own, at_target, _ = name.partition(AT_TARGET)
         title = TITLES.get(own, own) + (ON_TARGET_PAIR if at_target else "")
         return {"title": title, "priority": None, "corrects_overlap": name in CORRECT_OVERLAP}
 
-    return [{**declared(plugin["name"]), **plugin} for plugin in plugins]
+    analyses = record["analyses"]
+    if record["command"] == "batch":
+        # Format 1 gave the group only in the label, as GROUP:STUDY.
+        analyses = [{"group": one["exposure"].rpartition(":")[0], **one} for one in analyses]
+    plugins = [{**declared(plugin["name"]), **plugin} for plugin in record["plugins"]]
+    return {**record, "plugins": plugins, "analyses": analyses}
 
 
 def upgraded(tables: Tables, analyses: Sequence[Mapping[str, Any]], version: int) -> Tables:
