@@ -130,6 +130,8 @@ def _entries_in(path: Path) -> Mapping[str, Any]:
     """A manifest by itself is a plan with every setting at its default."""
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         return {"manifest": path.absolute()}
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110 - Path's raises on a long name
+        raise InputError(f"{path}: it is a folder, a pipe or a device. Give the plan's file.")
     return tomllib.loads(path.read_text(encoding="utf-8-sig"))
 
 

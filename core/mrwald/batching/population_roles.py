@@ -78,7 +78,13 @@ def groups_by_population(
     for one in (one for one in studies if one.study.role != "outcome"):
         by_trait[one.trait].append(one)
     for trait in (*by_trait, *own):
-        if not any(one.study.role == "exposure" for one in by_trait.get(trait, ())):
+        found = by_trait.get(trait, ())
+        if found and all(one.study.role == "selection" for one in found):
+            raise InputError(
+                f"{found[0].study.source} is a selection study of no exposure. Give it the `group` "
+                "of the exposure whose SNPs it chooses."
+            )
+        if not found:
             raise InputError(f"group {trait}: it has no exposure study. Check its spelling.")
     stated = {trait: overridden(shared, own.get(trait, {})) for trait in by_trait}
     all_roles = [

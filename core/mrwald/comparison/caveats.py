@@ -12,16 +12,26 @@ from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.summary_data import Floats
 from mrwald.plugins.method import AT_TARGET
 
-# Effects differ between ancestries, but hardly by this much on average. Units often do.
-_SUSPECT_RATIO: Final = 3
+
+class _Ratio(NamedTuple):
+    """A ratio of two populations' effects on the exposure: as seen, and as sure beyond chance."""
+
+    seen: float
+    sure: float
+
+
+# In one unit, twelve traits' effects in Europeans and East Asians are within a factor of 1.6.
+_DOUBTFUL_RATIO: Final = _Ratio(2, 1.5)
+_SUSPECT_RATIO: Final = _Ratio(3, 2)
 # A unit enlarges the standard errors too. Where it does not, more is needed: the triglyceride SNPs
 # of UK Biobank have a fifth of their effect in Uganda, in much the same unit.
-_SUSPECT_RATIO_IF_PRECISE: Final = 6
+_SUSPECT_RATIO_IF_PRECISE: Final = _Ratio(6, 6)
 # BMI's standard deviation is twice as large in some populations as in others, in one unit.
-_SUSPECT_SPREAD: Final = 2.5
+_ALIKE_SPREAD, _SUSPECT_SPREAD = 1.5, 2.5
 # A binary trait's log odds imply a standard deviation of at least 2, and more as cases get rarer.
 _LEAST_BINARY_SPREAD: Final = 1.5
 _FEWEST_FOR_A_RATIO: Final = 5
+# In standard errors.
 _BEYOND_CHANCE, _WITHIN_CHANCE = 3, 2
 
 DIFFERENT_LEAD_SNPS = WarningKind(
@@ -44,6 +54,22 @@ DIFFERENT_UNITS = WarningKind(
     meaning="Two populations seem to measure the exposure or the outcome in different units, "
     "which alone makes their estimates differ. They are not meta-analysed.",
     remedy="Put both traits on one scale in every population, and run the analyses again.",
+)
+UNITS_IN_DOUBT = WarningKind(
+    "units_in_doubt",
+    severity="warning",
+    meaning="Two populations' effects or standard errors differ as much as two units often do, and "
+    "their files lack what would tell. If the units differ, so do the estimates.",
+    remedy="Look up each study's unit. mrwald can compare them if each file has allele frequencies "
+    "and a sample size, as from `--set LABEL.n=NUMBER`.",
+)
+META_ASSUMES_INDEPENDENCE = WarningKind(
+    "meta_assumes_independence",
+    severity="note",
+    meaning="A screen keeps the SNPs of its hits only, so the other pairs' populations are "
+    "combined as if they shared no SNPs, and without checking their units. A 95% interval then "
+    "covers about 90%, and the test of difference has less power.",
+    remedy="Before you report such a row, analyse its pair without `screen`.",
 )
 SAME_TARGET_POPULATION = WarningKind(
     "same_target_population",
@@ -88,24 +114,29 @@ def about_matching(populations: Sequence[Population], matching: Matching) -> Ite
         )
 
 
-class Obstacle(NamedTuple):
-    """A reason not to combine two populations, with the role of the trait at fault, if known."""
+class Caveat(NamedTuple):
+    """A doubt about combining two populations, with the role of the trait at fault, if known."""
 
     notice: Notice
     populations: frozenset[str]
     role: str | None = None
 
+    @property
+    def withholds(self) -> bool:
+        """Whether it is grave enough that there is no meta-analysis."""
+        return self.notice.code != UNITS_IN_DOUBT.code
 
-def obstacles(populations: Sequence[Population], matching: Matching) -> Iterator[Obstacle]:
-    """Yield the reasons not to combine the estimates, the plainest first for each two of them."""
+
+def caveats(populations: Sequence[Population], matching: Matching) -> Iterator[Caveat]:
+    """Yield the doubts about combining the estimates, the plainest first for each two of them."""
     for (i, first), (j, second) in combinations(enumerate(populations), 2):
         both, labels = f"{first.label} and {second.label}", frozenset([first.label, second.label])
         pair = _Pair(first, second, matching.shared(i, j))
         if pair.has_one_outcome():
-            yield Obstacle(SAME_TARGET_POPULATION(f"{both} have the same outcome study."), labels)
-        for role, finding in pair.signs_of_units():
-            notice = DIFFERENT_UNITS(f"{both} seem to differ in their units: {finding}.")
-            yield Obstacle(notice, labels, role)
+            yield Caveat(SAME_TARGET_POPULATION(f"{both} have the same outcome study."), labels)
+        for role, finding, is_plain in pair.signs_of_units():
+            kind, verb = (DIFFERENT_UNITS, "seem to") if is_plain else (UNITS_IN_DOUBT, "may")
+            yield Caveat(kind(f"{both} {verb} differ in their units: {finding}."), labels, role)
 
 
 def _uses_target(one: Population) -> bool:
@@ -114,6 +145,14 @@ def _uses_target(one: Population) -> bool:
     saved = (entry.get("roles") or () for entry in one.run["plugins"] if entry["name"] == method)
     installed = one.plugins.estimators.get(method)
     return "target_exposure" in (installed.roles if installed else next(saved, ()))
+
+
+class _Sign(NamedTuple):
+    """A sign of different units, in the trait of one role if that can be told."""
+
+    role: str | None
+    finding: str
+    is_plain: bool = True
 
 
 class _Pair:
@@ -126,37 +165,52 @@ class _Pair:
         ours, theirs = np.abs(self._values("beta", "outcome"))
         return ours.size > 1 and np.allclose(ours, theirs, atol=0)
 
-    def signs_of_units(self) -> Iterator[tuple[str | None, str]]:
-        """Yield what the records state, and then what the numbers show, with the trait's role."""
+    def signs_of_units(self) -> Iterator[_Sign]:
+        """Yield what the records state, and then what the numbers show."""
         stated = {
             "outcome": [one.record["outcome_scale"] for one in self._both],
             "exposure": [setting_of("unit", one.record, one.run) for one in self._both],
         }
         for role, (ours, theirs) in stated.items():
             if ours and theirs and ours != theirs:
-                yield role, f"the {role} is measured as {ours} in one and as {theirs} in the other"
+                finding = f"the {role} is measured as {ours} in one and as {theirs} in the other"
+                yield _Sign(role, finding)
         ours, theirs = (one.record.get("per") or 1 for one in self._both)
         if ours != theirs:
-            yield None, f"the effect is per {ours:g} units in one and per {theirs:g} in the other"
-        if self._rows[0].size and all(map(is_of_its_population, self._both)):
-            yield from (("exposure", s) for s in (*self._spreads("exposure"), *self._sizes()))
-            if not all(scale in ("log_odds", "log_hazard") for scale in stated["outcome"]):
-                yield from (("outcome", finding) for finding in self._spreads("outcome"))
-                yield from ((None, finding) for finding in self._ratios())
+            finding = f"the effect is per {ours:g} units in one and per {theirs:g} in the other"
+            yield _Sign(None, finding)
+        if not self._rows[0].size or not all(map(is_of_its_population, self._both)):
+            return
+        is_binary = all(scale in ("log_odds", "log_hazard") for scale in stated["outcome"])
+        roles = ("exposure",) if is_binary else ("exposure", "outcome")
+        spreads = {role: self._spreads(role) for role in roles}
+        for role, (ours, theirs) in spreads.items():
+            low, high = sorted((ours, theirs))
+            if high > _SUSPECT_SPREAD * low and low < _LEAST_BINARY_SPREAD:
+                yield _Sign(
+                    role,
+                    f"the {role}'s standard errors imply a standard deviation of {ours:.2g} in one "
+                    f"and {theirs:.2g} in the other",
+                )
+        # Like spreads settle the matter, so the further signs are for the other traits.
+        unsettled = [
+            k for k, both in spreads.items() if not both.max() < _ALIKE_SPREAD * both.min()
+        ]
+        unknown = [role for role in unsettled if np.isnan(spreads[role]).any()]
+        if "exposure" in unsettled:
+            can_doubt = "exposure" in unknown and not all(stated["exposure"])
+            yield from (sign for sign in self._effect_sizes() if sign.is_plain or can_doubt)
+        if unsettled and not is_binary:
+            yield from (s for s in self._error_ratios() if s.is_plain or "outcome" in unknown)
 
-    def _spreads(self, role: str) -> Iterator[str]:
-        """A standard error, with its sample size and frequency, gives the trait's spread."""
+    def _spreads(self, role: str) -> Floats:
+        """Return the trait's standard deviation in each, as its errors, n and frequencies imply."""
         se, n, eaf = (self._values(measure, role) for measure in ("se", "n", "eaf"))
         spreads = se * np.sqrt(2 * n * eaf * (1 - eaf))
-        if (is_known := (spreads > 0).all(axis=0)).any():
-            low, high = sorted(spread := np.median(spreads[:, is_known], axis=1))
-            if high > _SUSPECT_SPREAD * low and low < _LEAST_BINARY_SPREAD:
-                yield (
-                    f"the {role}'s standard errors imply a standard deviation of {spread[0]:.2g} "
-                    f"in one and {spread[1]:.2g} in the other"
-                )
+        is_known = (spreads > 0).all(axis=0)
+        return np.median(spreads[:, is_known], axis=1) if is_known.any() else np.full(2, np.nan)
 
-    def _sizes(self) -> Iterator[str]:
+    def _effect_sizes(self) -> Iterator[_Sign]:
         effects, errors = (self._values(measure, "exposure") for measure in ("beta", "se"))
         if effects.shape[1] < _FEWEST_FOR_A_RATIO:
             return
@@ -165,19 +219,26 @@ class _Pair:
         weights[np.abs(effects / errors).argmax(axis=1)] = 0
         # The true effects' mean square and its error, so that noise is not taken for a unit.
         squares = effects**2 - errors**2
-        mean = squares @ weights / weights.sum()
+        mean = np.maximum(squares @ weights / weights.sum(), 0)
         variances = errors**2 * (4 * np.maximum(squares, 0) + 2 * errors**2)
         margin = _WITHIN_CHANCE * np.sqrt(variances @ weights**2) / weights.sum()
-        is_noisier = (noise := np.median(errors, axis=1)) > noise[::-1]
-        ratio = np.where(is_noisier, _SUSPECT_RATIO, _SUSPECT_RATIO_IF_PRECISE)
-        if (mean - margin > ratio**2 * (np.maximum(mean, 0) + margin)[::-1]).any():
-            size = np.sqrt(np.maximum(mean, 0))
-            yield (
-                f"the SNPs' typical effect on the exposure is {size[0]:.2g} in one and "
-                f"{size[1]:.2g} in the other"
+        small, large = mean.argsort()
+
+        def exceeds(ratio: _Ratio) -> bool:
+            is_sure = (mean - margin)[large] > ratio.sure**2 * (mean + margin)[small]
+            return bool(is_sure and mean[large] > ratio.seen**2 * mean[small])
+
+        if exceeds(_DOUBTFUL_RATIO):
+            is_noisier = np.median(errors[large]) > np.median(errors[small])
+            ours, theirs = np.sqrt(mean)
+            yield _Sign(
+                "exposure",
+                f"the SNPs' typical effect on the exposure is {ours:.2g} in one and {theirs:.2g} "
+                "in the other",
+                is_plain=exceeds(_SUSPECT_RATIO if is_noisier else _SUSPECT_RATIO_IF_PRECISE),
             )
 
-    def _ratios(self) -> Iterator[str]:
+    def _error_ratios(self) -> Iterator[_Sign]:
         """A unit scales the standard errors with the estimate. A true difference does not."""
         scale = np.median(self._values("se", "outcome") / self._values("se", "exposure"), axis=1)
         beta, se = (np.array([one.estimate[k] for one in self._both]) for k in ("beta", "se"))
@@ -185,13 +246,14 @@ class _Pair:
         def gap(unit: Floats) -> float:
             return float(abs(np.diff(beta / unit)[0]) / np.hypot(*(se / unit)))
 
-        ratio = scale.max() / scale.min()
-        differ = gap(np.ones(2)) > _BEYOND_CHANCE
-        if differ and ratio > _SUSPECT_SPREAD and gap(scale) < _WITHIN_CHANCE:
-            yield (
+        ratio, as_given = scale.max() / scale.min(), gap(np.ones(2))
+        if ratio > _ALIKE_SPREAD and gap(scale) < _WITHIN_CHANCE < as_given:
+            yield _Sign(
+                None,
                 f"beside the exposure's, the outcome's standard errors are {ratio:.1f} times as "
                 f"large in {self._both[scale.argmax()].label}, and that factor explains why the "
-                "estimates differ"
+                "estimates differ",
+                is_plain=ratio > _SUSPECT_SPREAD and as_given > _BEYOND_CHANCE,
             )
 
     def _values(self, measure: str, role: str) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Final
@@ -11,7 +11,12 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from mrwald.comparison.caveats import Obstacle, is_of_its_population, obstacles
+from mrwald.comparison.caveats import (
+    META_ASSUMES_INDEPENDENCE,
+    Caveat,
+    caveats,
+    is_of_its_population,
+)
 from mrwald.comparison.contrasts import Contrasts, correlation_of
 from mrwald.comparison.populations import Matching, Population, Record
 from mrwald.errors import InputError
@@ -42,12 +47,15 @@ class Agreement:
 
     def __init__(self, populations: Sequence[Population]) -> None:
         self.populations, self.matching = populations, Matching(populations)
-        self.obstacles = list(obstacles(populations, self.matching))
+        self.caveats = list(caveats(populations, self.matching))
 
     @property
     def notices(self) -> list[Notice]:
-        """The first obstacle of each kind."""
-        return list({one.notice.code: one.notice for one in reversed(self.obstacles)}.values())
+        """The first caveat of each kind."""
+        found = _gravest(self.caveats)
+        if any(one.instruments.is_empty() for one in self.populations):
+            found.append(META_ASSUMES_INDEPENDENCE(META_ASSUMES_INDEPENDENCE.meaning))
+        return found
 
     @cached_property
     def correlation(self) -> Floats:
@@ -67,8 +75,8 @@ class Agreement:
     def row(self) -> dict[str, Any]:
         """Return the meta-analysis and the test of difference, or why there are none."""
         described = {"populations": ",".join(one.label for one in self.populations)}
-        if self.obstacles:
-            return described | _withheld(self.notices)
+        if any(caveat.withholds for caveat in self.caveats):
+            return described | _withheld(_gravest(self.caveats))
         try:
             mean, (_, p_difference) = self.contrasts.mean(), self.contrasts.overall()
         except InputError as error:
@@ -76,17 +84,21 @@ class Agreement:
         rows = [one.estimate for one in self.populations]
         codes = (code for row in rows for code in (row.get("warnings") or "").split(",") if code)
         scales = {one.record["outcome_scale"] for one in self.populations}
-        return {
+        # A region's SNPs are many more than the components that its estimate counts.
+        is_region = any(one.is_region for one in self.populations)
+        n_loci = 0 if is_region else self.matching.n_loci
+        combined = {
             **described,
             **mean._asdict(),
             "method": "meta_analysis",
-            "n_snps": max(self.matching.n_loci, *(row["n_snps"] for row in rows)),
+            "n_snps": max(n_loci, *(row["n_snps"] for row in rows)),
             "p_difference": p_difference,
             "status": "ok",
             "warnings": ",".join(dict.fromkeys(codes)) or None,
             "severity": next((s for s in SEVERITIES for r in rows if r.get("severity") == s), None),
             "outcome_scale": scales.pop() if len(scales) == 1 else None,
         }
+        return _marked(combined, self.notices)
 
     def _has_scatter(self, one: Population) -> bool:
         """One region, or a handful of SNPs, shows nothing of how its error is shared."""
@@ -101,12 +113,25 @@ class Agreement:
         return row["beta"], max(row["se"], implied if math.isfinite(implied) else 0), math.inf
 
 
-def _withheld(notices: Sequence[Notice]) -> dict[str, Any]:
+def _gravest(found: Sequence[Caveat]) -> list[Notice]:
+    """Return the first of each kind, among those that withhold the meta-analysis if any does."""
+    found = [caveat for caveat in found if caveat.withholds] or found
+    return list({one.notice.code: one.notice for one in reversed(found)}.values())
+
+
+def _marked(row: Record, notices: Sequence[Notice]) -> dict[str, Any]:
+    """Return a row that also carries these warnings."""
+    codes = [*(row.get("warnings") or "").split(","), *(notice.code for notice in notices)]
+    levels = {row.get("severity"), *(notice.severity for notice in notices)}
     return {
-        "status": " ".join(notice.message for notice in notices),
-        "warnings": ",".join(notice.code for notice in notices),
-        "severity": min((notice.severity for notice in notices), key=SEVERITIES.index),
+        **row,
+        "warnings": ",".join(dict.fromkeys(filter(None, codes))) or None,
+        "severity": next((level for level in SEVERITIES if level in levels), None),
     }
+
+
+def _withheld(notices: Sequence[Notice]) -> dict[str, Any]:
+    return _marked({"status": " ".join(notice.message for notice in notices)}, notices)
 
 
 def meta_rows(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
@@ -156,8 +181,8 @@ def with_meta_analyses(
             plugins=plugins,
         )
 
-    rows, notices = [], list[Notice]()
-    by_trait: dict[str, dict[frozenset[str], Obstacle]] = defaultdict(dict)
+    rows, notices = list[tuple[Record, set[str]]](), list[Notice]()
+    by_trait: dict[str, dict[tuple[str, frozenset[str]], Caveat]] = defaultdict(dict)
     # By outcome, as a large result is stored.
     by_outcome = placed.sort("outcome", maintain_order=True)
     for (x, y), own in by_outcome.group_by(_PAIR, maintain_order=True):
@@ -165,32 +190,40 @@ def with_meta_analyses(
         answered = own.filter(pl.col("method").is_not_null(), pl.col("design") != TWO_SAMPLE)
         sound = list(filter(is_of_its_population, map(population, answered.to_dicts())))
         if len(sound) < 2:
-            rows.append(pair | {"status": _TOO_FEW})
+            rows.append((pair | {"status": _TOO_FEW}, set()))
             continue
-        rows.append(pair | (agreement := Agreement(sound)).row())
-        for found in agreement.obstacles:
+        agreement = Agreement(sound)
+        rows.append((pair | agreement.row(), {one.label for one in sound}))
+        for found in agreement.caveats:
             if found.role:
-                of_trait = _about(pair[found.role], found.notice)
-                known = by_trait[pair[found.role]]
-                known.setdefault(found.populations, found._replace(notice=of_trait))
-        said = {found.notice.code for found in agreement.obstacles if found.role}
-        notices += (_about(f"{x} on {y}", n) for n in agreement.notices if n.code not in said)
-    notices += (next(iter(found.values())).notice for found in by_trait.values())
-    return _interleaved(summary, meta_rows([_in_view_of(by_trait, row) for row in rows])), notices
+                trait, key = pair[found.role], (found.notice.code, found.populations)
+                by_trait[trait].setdefault(key, found._replace(notice=_about(trait, found.notice)))
+        said = {found.notice.code for found in agreement.caveats if found.role}
+        notices += (
+            notice if notice.severity == "note" else _about(f"{x} on {y}", notice)
+            for notice in agreement.notices
+            if notice.code not in said
+        )
+    notices += (notice for found in by_trait.values() for notice in _gravest([*found.values()]))
+    meta = [
+        _in_view_of((one for k in _PAIR for one in by_trait[row[k]].values()), row, combined)
+        for row, combined in rows
+    ]
+    return _interleaved(summary, meta_rows(meta)), list(dict.fromkeys(notices))
 
 
 def _about(name: str, notice: Notice) -> Notice:
     return replace(notice, message=f"{name}: {notice.message}")
 
 
-def _in_view_of(by_trait: Mapping[str, Mapping[frozenset[str], Obstacle]], row: Record) -> Record:
+def _in_view_of(of_its_traits: Iterable[Caveat], row: Record, combined: set[str]) -> Record:
     """A trait's units may show in only one of its pairs, but they spoil them all."""
-    combined = set(row.get("populations", "").split(","))
-    found = (one for role in _PAIR for one in by_trait.get(row[role], {}).values())
-    for one in found:
-        if row["status"] == "ok" and one.populations <= combined:
-            return {key: row[key] for key in (*_PAIR, "populations")} | _withheld([one.notice])
-    return row
+    if row["status"] != "ok":
+        return row
+    found = [caveat for caveat in of_its_traits if caveat.populations <= combined]
+    if any(caveat.withholds for caveat in found):
+        return {key: row[key] for key in (*_PAIR, "populations")} | _withheld(_gravest(found))
+    return _marked(row, _gravest(found))
 
 
 def _interleaved(summary: pl.DataFrame, meta: pl.DataFrame) -> pl.DataFrame:

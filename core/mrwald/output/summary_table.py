@@ -46,7 +46,9 @@ _QUESTIONS: Final = pl.Schema(
 )
 _ANSWER: Final = ("method", "n_snps", *INTERVAL)
 _LABELS: Final = list(ANALYSIS.values())
+_OF_ESTIMATES: Final = ["no_instruments", "two_sample_reported"]
 _PREFERENCE: Final = "_preference"
+_LEVEL: Final = pl.col("severity").replace_strict(SEVERITIES, range(len(SEVERITIES)))
 _Z: Final = NormalDist().inv_cdf
 
 
@@ -67,7 +69,7 @@ def summary_rows(tables: Tables, analyses: Iterable[Record], run: Record) -> pl.
         .with_columns(pl.when("primary").then(pl.col(*_ANSWER, *ODDS, "confidence_set")))
     )
     rows = _beside(_without_pooled_studies(_named(questions.lazy())), reported)
-    rows = rows.with_columns(_own_warnings()).select(
+    rows = _with_severity(rows.with_columns(_own_warnings()), tables["warnings"]).select(
         *QUESTION,
         *_ANSWER,
         pl.lit(None, pl.Float64).alias("p_fdr"),
@@ -75,7 +77,7 @@ def summary_rows(tables: Tables, analyses: Iterable[Record], run: Record) -> pl.
         *ODDS,
         detectable_effect(),
         pl.col("status").fill_null("no method ran"),
-        _severity(tables["warnings"]),
+        "severity",
         "confidence_set",
         "outcome_scale",
         "design",
@@ -140,10 +142,17 @@ def with_fdr(estimates: Frame, summary: Frame) -> Frame:
 
 
 def with_spare_designs_noted(warnings: pl.DataFrame, summary: pl.DataFrame) -> pl.DataFrame:
-    """A design that finds no instrument is no fault, where another answered its question."""
+    """Make notes of the warnings that concern only the estimates of a design that is not reported.
+
+    Those about its studies stay, since the reported design reads the same files.
+    """
     labels = {name: pl.col(column) for name, column in ANALYSIS.items()}
     reported = summary.select(**labels).to_struct().implode()
-    is_spare = (pl.col("code") == "no_instruments") & ~pl.struct(*ANALYSIS).is_in(reported)
+    is_spare = (
+        ((pl.col("scope") == "method") | pl.col("code").is_in(_OF_ESTIMATES))
+        & pl.all_horizontal(pl.col(*ANALYSIS).is_not_null())
+        & ~pl.struct(*ANALYSIS).is_in(reported)
+    )
     return warnings.with_columns(
         severity=pl.when(is_spare).then(pl.lit("note")).otherwise("severity")
     )
@@ -226,15 +235,14 @@ def _own_warnings() -> pl.Expr:
     return both.replace("", None).alias("warnings")
 
 
-def _severity(warnings: pl.DataFrame) -> pl.Expr:
-    """The gravest severity among the warnings on the reported estimate."""
-    codes = pl.col("warnings").str.split(",")
-    found = (
-        pl.when(codes.list.eval(pl.element().is_in(of_it.implode())).list.any()).then(pl.lit(level))
-        for level in SEVERITIES
-        for of_it in [warnings.filter(severity=level)["code"].unique()]
-    )
-    return pl.coalesce(found).alias("severity")
+def _with_severity(rows: pl.LazyFrame, warnings: pl.DataFrame) -> pl.LazyFrame:
+    """Add the gravest severity among each row's warnings. A code's can differ between analyses."""
+    found = warnings.lazy().rename(ANALYSIS).select(*_LABELS, "code", level=_LEVEL)
+    codes = rows.select(*_LABELS, code=pl.col("warnings").str.split(",")).explode("code")
+    shared = found.join(rows, on=_LABELS, how="anti").select("code", "level").unique()
+    levels = pl.concat([codes.join(found, on=[*_LABELS, "code"]), codes.join(shared, on="code")])
+    gravest = pl.col("level").min().replace_strict(dict(enumerate(SEVERITIES)), default=None)
+    return _beside(rows, levels.group_by(_LABELS).agg(severity=gravest))
 
 
 def detectable_effect() -> pl.Expr:

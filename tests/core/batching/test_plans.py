@@ -1,5 +1,6 @@
 """What a plan can say: settings by group, paths of every kind, and flags that override it."""
 
+import os
 from pathlib import Path
 
 import polars as pl
@@ -209,3 +210,10 @@ def test_source_outcome__takes_its_exposure_s_label_and_suits_one_outcome(plugin
     assert study.label == "BMI:EAS"
     with pytest.raises(mrwald.InputError, match="a GWAS of one outcome"):
         read_plan(plan | {"outcome": ["y.tsv", "z.tsv"]}, {}, plugins)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="there are no named pipes here")
+def test_plan__that_is_a_pipe_is_refused_and_not_waited_for(tmp_path, plugins):
+    os.mkfifo(pipe := tmp_path / "plan")
+    with pytest.raises(mrwald.InputError, match="a pipe or a device"):
+        read_plan(pipe, {}, plugins)

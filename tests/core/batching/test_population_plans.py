@@ -196,6 +196,28 @@ def test_different_units__withhold_the_meta_analysis(batch):
     assert "LDL: EUR and EAS" in result.warnings.filter(code="different_units")["message"].item()
 
 
+def test_screen__is_exact_for_its_hits_and_marks_the_other_meta_analyses(batch):
+    studies = rows(["BMI", "CHD", "stroke"], THREE[:2])
+    full = batch(*studies).summary.filter(population="meta")
+    result = batch(*studies, screen=True)
+    hit, other = result.summary.filter(population="meta").to_dicts()
+    assert (hit["se"], hit["warnings"]) == (full["se"][0], None)
+    assert (other["warnings"], other["severity"]) == ("meta_assumes_independence", "note")
+    assert result.warnings.filter(code="meta_assumes_independence").height == 1
+
+
+def test_design_that_is_not_reported__warns_of_nothing_in_its_own_estimate(batch):
+    result = batch(*rows(["BMI", "CHD"], ["EUR", "SAS"]), p_threshold=1e-30)
+    assert result.summary["design"][0] == "within_population"
+    assert result.warnings.filter(code="two_sample_reported")["severity"].to_list() == ["note"]
+
+
+def test_selection_study__needs_its_exposure_s_group(plan, plugins):
+    studies = [*rows(["BMI", "CHD"], THREE[:2]), {"file": "bmi_sas.tsv", "role": "select"}]
+    with pytest.raises(mrwald.InputError, match=r"bmi_sas\.tsv is a selection study of no"):
+        read_plan(plan(studies), {}, plugins)
+
+
 def test_roles__never_choose_snps_on_the_target_and_never_pair_a_study_with_itself(plan, plugins):
     chooser = row("BMI", "EUR", role="select", population=None)
     itself = row("BMI", "EUR", role="outcome", label="BMI")

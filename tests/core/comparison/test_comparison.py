@@ -12,7 +12,7 @@ from benchmarks.target_populations import draw_populations
 from mrwald.demonstration import write_region
 from mrwald_methods.iv import mr_wald_iv
 from tests.core.cli.running import invoke
-from tests.shared_data import ROOT
+from tests.shared_data import ROOT, shared
 
 STUDIES = draw_populations(np.random.default_rng(1), n_snps=40, n_populations=3, gap=0.4)
 FORMAT_1 = ROOT / "tests" / "compatibility" / "result_1"
@@ -275,3 +275,43 @@ def test_units__of_the_outcome_are_told_from_a_true_difference(estimate, compare
     found = compare(estimate(first), estimate(larger))
     assert found.p_value < 1e-6
     assert found.warnings.is_empty()
+
+
+def test_units__that_may_differ_are_a_doubt_until_they_are_stated_or_shown(estimate, compare):
+    def codes(first, second, **settings):
+        found = compare(estimate(first, **settings), estimate(second, **settings))
+        assert found.meta["status"].item() == "ok"
+        assert found.meta["warnings"].item() == (",".join(found.warnings["code"]) or None)
+        return found.warnings["code"].to_list()
+
+    first, second, _ = map(table, draw_populations(np.random.default_rng(3), n_populations=3))
+    smaller = first.with_columns(pl.col("beta_target_exposure", "beta_outcome") / 2.8)
+    assert codes(smaller, second) == ["units_in_doubt"]
+    assert codes(smaller, second, unit="SD") == []
+    size = {"eaf_target_exposure": 0.5, "n_target_exposure": 2 / pl.col("se_target_exposure") ** 2}
+    assert codes(smaller.with_columns(**size), second.with_columns(**size)) == []
+
+
+@pytest.mark.parametrize(
+    ("exposure", "outcome", "populations", "codes"),
+    [
+        ("ldl", "tg", ("amr", "eas"), ["units_in_doubt"]),
+        ("hdl", "tg", ("afr", "eas"), ["different_units"]),
+        ("tg", "hdl", ("afr", "eas"), ["units_in_doubt"]),
+        ("ldl", "tg", ("afr", "sas"), []),  # Both are UK Biobank's.
+    ],
+)
+def test_units__of_real_lipids(plugins, compare, exposure, outcome, populations, codes):
+    folder = shared("designs/lipids_six_populations")
+    runs = {
+        population: mrwald.run(
+            exposure=folder / f"{exposure}_eur.tsv.gz",
+            target_exposure=folder / f"{exposure}_{population}.tsv.gz",
+            outcome=folder / f"{outcome}_{population}.tsv.gz",
+            methods="mr_wald_iv_robust",
+            diagnostics=[],
+            plugins=plugins,
+        )
+        for population in populations
+    }
+    assert [code for code in compare(runs).warnings["code"] if "units" in code] == codes

@@ -106,3 +106,15 @@ def test_summary__starts_with_the_answer_and_keeps_a_question_that_has_none(plug
     assert "No SNP" in failed["status"]
     assert (answered["status"], answered["p_fdr"]) == ("ok", answered["p_value"])
     assert None not in (answered["cochran_q"], answered["egger_intercept_p_value"])
+
+
+def test_severity__is_that_of_the_row_s_own_warning(pooled):
+    def warned(outcome, severity):
+        return {"exposure": "pooled", "outcome": outcome, "code": "overlap", "severity": severity}
+
+    tables = {
+        "estimates": pooled.estimates.with_columns(warnings=pl.lit("overlap")),
+        "diagnostics": pooled.diagnostics,
+        "warnings": pl.DataFrame([warned("CHD", "warning"), warned(None, "note")]),
+    }
+    assert summary_of(tables, pooled.provenance)["severity"].to_list() == ["warning", "note"]
