@@ -82,5 +82,6 @@ def test_figure_that_fails__costs_the_report_nothing_else(tmp_path):
 
 def test_scenario_of_a_region__shows_the_bias_of_ignoring_the_target_exposure():
     table = mrwald.simulate(scenarios="cis", replicates=50, workers=1)
-    coverage = dict(table["method", "coverage"].rows())
-    assert coverage["mr_wald_cis"] > 85 > 30 > coverage["ivw_correlated"]
+    bias = dict(table["method", "bias"].rows())
+    assert abs(bias["mr_wald_cis"]) < 10 < 20 < -bias["ivw_correlated"]
+    assert table.filter(method="mr_wald_cis")["coverage"].item() > 85
