@@ -27,7 +27,18 @@ OUTCOME_OVERLAP: Final = WarningKind(
     remedy="Use an exposure study without those people, or choose the SNPs on an independent study "
     "with --select, which removes most of the bias.",
 )
+STATED_OVERLAP_CONTRADICTED: Final = WarningKind(
+    "stated_overlap_contradicted",
+    severity="warning",
+    meaning="LD-score regression disagrees with the stated overlap or outcome correlation.",
+    remedy="The stated value was used. Check it, or leave it out to use the measured one.",
+)
 
+# A correction widens the interval by half, so it waits for firm evidence. What it then misses
+# leaves little bias.
+CHANCE_SES: Final = 3
+# With 100 SNPs, a correlation that is out by this much moves an estimate by half its error.
+MATERIAL_CORRELATION: Final = 0.1
 # A SNP's own sample size falls a little short of its study's.
 _SLACK = 1.1
 # A bias of this many standard errors leaves a 95% interval covering 92%.
@@ -67,20 +78,38 @@ def with_stated_overlap(analysis: Analysis, settings: Settings) -> Analysis:
     if not (has_overlap or stated is not None) or analysis.failure or analysis.traits:
         return analysis
     studies, overlap, errors = analysis.studies, dict(sampling.overlap), dict(sampling.overlap_se)
+    notices: list[Notice] = []
     for study in studies.exposures:
         if states_overlap(settings, study):
-            overlap[study.entry] = _stated_overlap(analysis, study, settings)
-            errors.pop(study.entry, None)
+            overlap[study.entry] = value = _stated_overlap(analysis, study, settings)
+            # Only a value that was measured, and saved with a table, has a standard error.
+            if (se := errors.pop(study.entry, 0)) and studies.targets:
+                measured = sampling.overlap[study.entry]
+                notices += contradiction(f"overlap of {study.label}", value, measured, se)
     overlap = {key: correlation for key, correlation in overlap.items() if correlation}
     sampling = replace(sampling, overlap=overlap, overlap_se=errors)
     if stated is not None and studies.targets:
+        if se := sampling.outcome_correlation_se:
+            measured = sampling.outcome_correlation or 0
+            notices += contradiction("outcome correlation", stated, measured, se)
         sampling = replace(sampling, outcome_correlation=stated, outcome_correlation_se=0.0)
-    notices = [
+    notices += [
         about_outcome_overlap(analysis, study, overlap[study.entry], settings)
         for study in studies.exposures
         if study.entry in overlap and not studies.targets
     ]
     return replace(analysis, sampling=sampling, notices=(*analysis.notices, *notices))
+
+
+def contradiction(what: str, stated: float, measured: float, se: float) -> list[Notice]:
+    """Warn if a stated correlation is further from the measured one than chance, and it matters."""
+    if abs(stated - measured) <= max(CHANCE_SES * se, MATERIAL_CORRELATION):
+        return []
+    finding = (
+        f"The {what} was stated as {stated:.2f}, but LD-score regression gives {measured:.3f} "
+        f"(SE {se:.3f})."
+    )
+    return [STATED_OVERLAP_CONTRADICTED(finding)]
 
 
 def about_outcome_overlap(

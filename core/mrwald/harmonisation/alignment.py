@@ -99,8 +99,8 @@ def align(
     their_row[pairs.ours] = pairs.theirs
     written = rows_at(study.rows, their_row)
     is_rejected = ~is_null(study.rows["reason"])[pairs.theirs]
-    rejections = (written[name].to_numpy()[pairs.ours] for name in ("reason", "detail"))
-    verdicts.exclude(pairs.ours, *rejections, where=is_rejected)
+    reason, detail = (written[name].to_numpy()[pairs.ours] for name in ("reason", "detail"))
+    verdicts.exclude(pairs.ours, reason, detail, where=is_rejected)
 
     is_swapped = pairs.alleles.sign < 0
     ours = reference.rows[_FREQUENCY].to_numpy()[pairs.ours]

@@ -8,7 +8,13 @@ from typing import Any, Final
 
 from mrwald.errors import InputError
 from mrwald.estimation.analysis import Analysis
-from mrwald.estimation.sampling import about_outcome_overlap, states_overlap
+from mrwald.estimation.sampling import (
+    CHANCE_SES,
+    MATERIAL_CORRELATION,
+    about_outcome_overlap,
+    contradiction,
+    states_overlap,
+)
 from mrwald.ld_scores.regression import Measured, PairFit, fit_errors, jackknife
 from mrwald.ld_scores.score_files import LDScores
 from mrwald.ld_scores.shared_snps import in_common, scored
@@ -25,22 +31,11 @@ OVERLAP_NOT_MEASURED: Final = WarningKind(
     "too imprecise to rule out an overlap.",
     remedy="Otherwise state what you know, with --shared-samples or --outcome-correlation.",
 )
-STATED_OVERLAP_CONTRADICTED: Final = WarningKind(
-    "stated_overlap_contradicted",
-    severity="warning",
-    meaning="LD-score regression disagrees with the stated overlap or outcome correlation.",
-    remedy="The stated value was used. Check it, or leave it out to use the measured one.",
-)
 
-# A correction widens the interval by half, so it waits for firm evidence. What it then misses
-# leaves little bias.
-_CHANCE: Final = 3
 # Scores that fit one study poorly, as for another ancestry, lift an intercept by about 0.03.
 _LEAST_OVERLAP: Final = 0.05
-# With 100 SNPs, a correlation that is out by this much moves an estimate by half its error.
-_MATERIAL: Final = 0.1
-# An overlap of twice that could then pass for chance.
-_IMPRECISE: Final = 2 * _MATERIAL / _CHANCE
+# An overlap of twice the material size could then pass for chance.
+_IMPRECISE: Final = 2 * MATERIAL_CORRELATION / CHANCE_SES
 
 
 def overlap_of(fit: PairFit) -> Measured:
@@ -66,7 +61,7 @@ def _as_correlation(measured: Measured) -> Measured:
 
 def is_overlap(measured: Measured) -> bool:
     """Say whether a measured overlap is more than chance or ill-fitting scores would give."""
-    return abs(measured.value) > max(_CHANCE * measured.se, _LEAST_OVERLAP)
+    return abs(measured.value) > max(CHANCE_SES * measured.se, _LEAST_OVERLAP)
 
 
 def require_scores(
@@ -241,7 +236,6 @@ def _contradictions(what: str, stated: float, found: Measured, fit: PairFit) -> 
     """A user's value may well ignore genomic control, so it is tried both with that and without."""
     variances = float(fit.first.intercept[0] * fit.second.intercept[0])
     plain = fit.cross.intercept[0] / math.sqrt(variances) if variances > 0 else found.value
-    if min(abs(stated - found.value), abs(stated - plain)) <= max(_CHANCE * found.se, _MATERIAL):
+    if not contradiction(what, stated, plain, found.se):
         return []
-    finding = f"The {what} was stated as {stated:.2f}, but LD-score regression gives {found}."
-    return [STATED_OVERLAP_CONTRADICTED(finding)]
+    return contradiction(what, stated, found.value, found.se)

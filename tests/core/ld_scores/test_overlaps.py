@@ -80,6 +80,24 @@ def test_measured_values__are_carried_with_their_errors_until_restated(measured)
     assert exact["se"] < reported(measured)["se"]
 
 
+@pytest.mark.parametrize("stated", [{"shared_samples": 0}, {"outcome_correlation": -0.5}])
+def test_a_saved_measurement__contradicts_a_later_statement(measured, stated):
+    again = mrwald.estimate(measured.instruments, **stated, **QUICK)
+    assert "LD-score regression gives 0." in message(again, "stated_overlap_contradicted")
+    agreeing = mrwald.estimate(measured.instruments, shared_samples="all", **QUICK)
+    assert "stated_overlap_contradicted" not in codes(agreeing)
+
+
+def test_rsids_without_a_score__are_not_said_to_be_lacking(overlapping):
+    outcome = overlapping.frames["outcome"].with_columns(
+        rsid=pl.format("rs{}", 1 + pl.int_range(pl.len())),
+        base_pair_location=pl.col("base_pair_location") + 7,
+    )
+    exposure = outcome.with_columns(pl.col("beta").reverse())
+    result = mrwald.run(exposure=exposure, outcome=outcome, ld_scores=overlapping.scores, **QUICK)
+    assert "too few SNPs in common" in message(result, "overlap_not_measured")
+
+
 def test_no_overlap__leaves_the_estimates_the_snps_and_the_warnings_as_they_were(apart):
     found, plain = (run(apart, **apart.files, ld_scores=s) for s in (apart.scores, None))
     assert record(found)["measured"]["overlap"]["bmi_meta"]["use"] == "negligible"

@@ -256,6 +256,10 @@ def test_ld_consistency__only_notes_a_stray_snp_that_is_no_instrument():
 def test_ld_consistency__allows_for_sample_size():
     assert codes(ld_consistency(tightly_linked([30, 3]))) == ["ld_contradicted"]
     assert codes(ld_consistency(tightly_linked([30, 3], n=[1e6, 1e4]))) == []
+    # Without n, the standard errors show it.
+    data = tightly_linked([30, 3])
+    study = Effects([30, 30], [1, 10], eaf=[0.3, 0.3], ld=data.outcome.ld)
+    assert codes(ld_consistency(SummaryData(exposure=study, outcome=study))) == []
 
 
 def test_ld_consistency__is_quiet_with_several_signals_and_a_small_panel():
