@@ -73,6 +73,19 @@ def ld_for(data: SummaryData, role: str) -> Floats | None:
     return data.outcome.ld if study.ld is None and borrows else study.ld
 
 
+def score_z(study: Effects) -> Floats:
+    """Return z-scores that are in proportion to the SNPs' correlations with the trait.
+
+    Only those follow the LD. A GWAS takes its noise from the variance that a SNP leaves, which
+    lifts the z-score of one that explains much of the trait, as a pQTL may.
+    """
+    z = study.beta / study.se
+    if not (known := study.n[study.n > 2]).size:
+        return z
+    n = np.median(known)
+    return np.asarray(z * np.sqrt((n - 1) / (np.square(z) + n - 2)))
+
+
 def contradictions(data: SummaryData, role: str, ld: Floats) -> tuple[Indices, float, list[Notice]]:
     """Return the SNPs of a study that contradict the LD, its overall misfit, and any warnings."""
     study: Effects = getattr(data, role)
@@ -112,7 +125,7 @@ def _misfit(study: Effects, ld: Floats, snps: Indices) -> float:
     A contrast of SNPs in tight LD, a principal component with a small eigenvalue, hardly varies
     between people. So it cannot be associated with a trait, however strong the region is.
     """
-    z, n = (study.beta / study.se)[snps], relative_sizes(study)[snps]
+    z, n = score_z(study)[snps], relative_sizes(study)[snps]
     # A SNP measured in far fewer people has a smaller z-score for that reason alone.
     comparable = ~(n < 0.8 * np.fmax.reduce(n))
     values, vectors = np.linalg.eigh(ld[np.ix_(snps[comparable], snps[comparable])])
@@ -143,7 +156,7 @@ def _clashes(study: Effects, ld: Floats, order: Indices) -> NDArray[np.bool_]:
     Given z at one SNP, another's is r z, give or take sqrt(1 - r²) times the sum of chance and
     the strength of any other signal in the region.
     """
-    z, n = (study.beta / study.se)[order], relative_sizes(study)[order]
+    z, n = score_z(study)[order], relative_sizes(study)[order]
     anchors = order[:_STRONGEST]
     r, anchor_z = ld[np.ix_(anchors, order)], z[: anchors.size, None]
     # In a meta-analysis, two SNPs may have been measured in different numbers of people.

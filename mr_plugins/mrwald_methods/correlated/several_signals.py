@@ -39,7 +39,7 @@ from mrwald_methods.correlated.comparability import (
     is_missed,
     sizes_of_z,
 )
-from mrwald_methods.correlated.consistency import contradictions, ld_for
+from mrwald_methods.correlated.consistency import contradictions, ld_for, score_z
 from mrwald_methods.correlated.fine_mapping import FineMap, Signal, Trait, fine_map
 from mrwald_methods.correlated.instruments import strongest_first
 from mrwald_methods.numerics import Floats
@@ -150,7 +150,7 @@ def _obstacle(data: SummaryData, role: str) -> str:
 def _trait(data: SummaryData, role: str, max_signals: int, rounds: int) -> Trait:
     """Return a study as fine-mapping takes it, unless it contradicts its LD."""
     study: Effects = getattr(data, role)
-    z, ld = study.beta / study.se, ld_for(data, role)
+    ld = ld_for(data, role)
     assert ld is not None
     suspects, _, warnings = contradictions(data, role, ld)
     if any(warning.severity != "note" for warning in warnings):
@@ -158,11 +158,7 @@ def _trait(data: SummaryData, role: str, max_signals: int, rounds: int) -> Trait
     # A z-score from fewer people falls short of its neighbours', which would pass for a signal.
     usable = are_well_measured(study)
     usable[suspects] = False
-    if (known := study.n[study.n > 2]).size:
-        # The model takes the noise from the trait's whole variance, and a GWAS from what is left.
-        n = np.median(known)
-        z = z * np.sqrt((n - 1) / (np.square(z) + n - 2))
-    return Trait(z, ld, usable, max_signals, rounds)
+    return Trait(score_z(study), ld, usable, max_signals, rounds)
 
 
 def _fine_mapped(trait: Trait, role: str) -> FineMap:

@@ -262,6 +262,13 @@ def test_ld_consistency__allows_for_sample_size():
     assert codes(ld_consistency(SummaryData(exposure=study, outcome=study))) == []
 
 
+def test_ld_consistency__allows_for_a_variant_that_explains_most_of_a_protein():
+    ld, n = np.array([[1, 0.97], [0.97, 1]]), np.full(2, 30_000)
+    r = 0.99 * ld[0]
+    study = Effects(r, np.sqrt((1 - r**2) / n), n=n, ld=ld)
+    assert not ld_consistency(SummaryData(exposure=study, outcome=study)).warnings
+
+
 def test_ld_consistency__is_quiet_with_several_signals_and_a_small_panel():
     assert not any(ld_consistency(region(seed)).warnings for seed in range(30))
 
