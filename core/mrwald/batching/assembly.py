@@ -22,7 +22,6 @@ from mrwald.output.record import record_run
 from mrwald.output.storage import StoredRecords, StoredTable
 from mrwald.output.summary_table import (
     ANALYSIS,
-    META,
     completed,
     summary_rows,
     with_fdr,
@@ -89,10 +88,10 @@ def assembled(parts: Parts, record: Mapping[str, Any]) -> Result:
 
 
 def hits_of(summary: pl.DataFrame, parts: Parts) -> Codes:
-    """Return the pairs that a screen analyses in full: the discoveries, alone or combined."""
-    is_found = pl.col("p_fdr") < SCREEN_FDR
-    together = (is_found & (pl.col("population") == META)).any().over("exposure", "outcome")
-    return parts.pairs.labelled(summary.filter(is_found | together).select(**ANALYSIS))
+    """Return the pairs that a screen analyses in full: each discovery, in all its populations."""
+    rates = pl.selectors.by_name("p_fdr", "p_difference_fdr", require_all=False)
+    is_found = pl.any_horizontal(rates < SCREEN_FDR).any().over("exposure", "outcome")
+    return parts.pairs.labelled(summary.filter(is_found).select(**ANALYSIS))
 
 
 def _instruments_of(parts: Parts) -> Callable[[str, str], pl.DataFrame]:

@@ -33,6 +33,8 @@ def earlier_warnings(
     analysis: Analysis, with_ld: Linked | None, answered: Sequence[Method]
 ) -> Iterator[ScopedNotice]:
     """Yield the warnings that an analysis came with, each for the methods that it affects."""
+    paired = (method.name for method in answered if "target_exposure" in method.roles)
+    yield from affecting(paired, *guards.stated_population_faults(analysis.studies))
     for warning in with_scope("analysis", analysis.notices):
         if warning.scope == "correlation":
             affected = [method.name for method in answered if not method.region]

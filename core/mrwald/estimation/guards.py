@@ -76,8 +76,9 @@ EXPOSURE_GIVEN_TWICE: Final = WarningKind(
 TARGET_PAIR_DIFFERS: Final = WarningKind(
     "target_pair_differs",
     severity="serious",
-    meaning="The allele frequencies of the target exposure and the outcome are as far apart as "
-    "those of two ancestries. MR-Wald needs the two to come from one population.",
+    meaning="The target exposure and the outcome state two populations, or their allele "
+    "frequencies are as far apart as those of two ancestries. MR-Wald needs the two to come from "
+    "one population.",
     remedy="Give a GWAS of the exposure in the outcome's population as --target-exposure.",
 )
 EXPOSURE_WITHOUT_SNPS: Final = WarningKind(
@@ -158,6 +159,17 @@ def design_faults(data: SummaryData) -> Iterator[Notice]:
             )
     if target:
         yield from _population_faults(data)
+
+
+def stated_population_faults(studies: StudyKeys) -> Iterator[Notice]:
+    """Warn of a target exposure that is said to be of another population than the outcome."""
+    outcome = studies.outcome.population
+    for population in dict.fromkeys(target.population for target in studies.targets):
+        if population and outcome and population.casefold() != outcome.casefold():
+            yield TARGET_PAIR_DIFFERS(
+                f"The target exposure's population is {population}, and the outcome's is "
+                f"{outcome}. MR-Wald needs the two to come from one population."
+            )
 
 
 def frequency_faults(data: SummaryData) -> Iterator[Notice]:
