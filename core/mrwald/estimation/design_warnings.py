@@ -88,7 +88,9 @@ def _of_one_trait(
         biased = [m.name for m in answered if isinstance(m, Estimator) and not m.corrects_overlap]
         cause = "selection in the target cohort" if in_target else "sample overlap"
         finding = f"These methods are not corrected for {cause}: {', '.join(biased)}."
-        yield from affecting(biased, UNCORRECTED_DESIGN(finding))
+        can_correct = any(isinstance(m, Estimator) and m.corrects_overlap for m in answered)
+        remedy = None if can_correct else "Use an exposure study that leaves the target cohort out."
+        yield from affecting(biased, UNCORRECTED_DESIGN(finding, remedy))
 
     for method in (method for method in answered if method.name in named):
         # Frequencies are optional in every study, the minor allele's like the effect allele's.
