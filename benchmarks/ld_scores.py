@@ -185,15 +185,8 @@ def _scores(folder: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.ld_scores", description=__doc__)
-    parser.add_argument("part", choices=("coverage", "speed"))
     parser.add_argument("--replicates", type=int, default=400)
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--folder", type=Path, default=Path("benchmark-files"))
-    arguments = parser.parse_args()
-    if arguments.part == "coverage":
-        coverage(arguments.replicates)
-    else:
-        speed(arguments.folder.resolve(), arguments.rounds)
+    coverage(parser.parse_args().replicates)
 
 
 if __name__ == "__main__":

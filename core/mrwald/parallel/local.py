@@ -10,7 +10,6 @@ from itertools import islice
 from typing import Any, Generic, TypeVar
 
 import cloudpickle
-import loky
 
 from mrwald.errors import PluginError, describe
 
@@ -109,6 +108,8 @@ class LocalPool:
         self._executor = None
 
     def _submit(self, job: Callable[[Any], T], item: object) -> "Future[T]":
+        import loky  # Slow to import, and most commands start no worker.
+
         self._executor = self._executor or loky.ProcessPoolExecutor(
             self.count, timeout=_IDLE_SECONDS, env=_ONE_THREAD | dict(os.environ)
         )
