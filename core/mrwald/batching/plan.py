@@ -165,6 +165,12 @@ def _parse(
     out = folder / as_path("out", entries["out"]) if "out" in entries else None
     plan = Plan((), (), plugins, out, entries.get("screen", False))
     is_multivariable = any(stated.get("multivariable") for stated in (shared, *own.values()))
+    targets = {study.source.population for study in studies if study.role == "outcome"} - {None}
+    if is_multivariable and len(targets) > 1:
+        raise InputError(
+            "a multivariable plan's outcomes must be of one population. Give each its own plan, "
+            "with a target_exposure for each trait."
+        )
     if not is_multivariable and spans_populations(studies, statements):
         found = catalogue(placed, statements, shared.get("trait") or "exposure", plugins)
         ungrouped = own.pop("", {})

@@ -59,9 +59,9 @@ UNITS_IN_DOUBT = WarningKind(
     "units_in_doubt",
     severity="warning",
     meaning="Two populations' effects or standard errors differ as much as two units often do, and "
-    "their files lack what would tell. If the units differ, so do the estimates.",
-    remedy="Look up each study's unit. mrwald can compare them if each file has allele frequencies "
-    "and a sample size, as from `--set LABEL.n=NUMBER`.",
+    "nothing shows the units to be alike. If the units differ, so do the estimates.",
+    remedy="Look up each study's unit, and state the exposure's with --unit. mrwald can check both "
+    "traits' if each file has allele frequencies and a sample size (`--set LABEL.n=NUMBER`).",
 )
 META_ASSUMES_INDEPENDENCE = WarningKind(
     "meta_assumes_independence",
@@ -196,12 +196,11 @@ class _Pair:
         unsettled = [
             k for k, both in spreads.items() if not both.max() < _ALIKE_SPREAD * both.min()
         ]
-        unknown = [role for role in unsettled if np.isnan(spreads[role]).any()]
         if "exposure" in unsettled:
-            can_doubt = "exposure" in unknown and not all(stated["exposure"])
-            yield from (sign for sign in self._effect_sizes() if sign.is_plain or can_doubt)
+            is_stated = all(stated["exposure"])
+            yield from (sign for sign in self._effect_sizes() if sign.is_plain or not is_stated)
         if unsettled and not is_binary:
-            yield from (s for s in self._error_ratios() if s.is_plain or "outcome" in unknown)
+            yield from (s for s in self._error_ratios() if s.is_plain or "outcome" in unsettled)
 
     def _spreads(self, role: str) -> Floats:
         """Return the trait's standard deviation in each, as its errors, n and frequencies imply."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Final, TypeAlias
 
 import polars as pl
 
-from mrwald.comparison.caveats import about_matching
+from mrwald.comparison.caveats import META_ASSUMES_INDEPENDENCE, about_matching
 from mrwald.comparison.meta_analysis import Agreement, meta_rows
 from mrwald.comparison.populations import Population, Record, estimator_of, own_columns
 from mrwald.errors import EstimationError, InputError
@@ -135,7 +135,9 @@ def compare(
         rows.append({**question, **agreement.row()})
         found += [*about_matching(populations, agreement.matching), *agreement.notices]
         of = "{exposure} on {outcome}: ".format(**question) if len(pairs) > 1 else ""
-        notices += (replace(notice, message=of + notice.message) for notice in found)
+        for notice in found:
+            is_general = notice.code == META_ASSUMES_INDEPENDENCE.code
+            notices.append(notice if is_general else replace(notice, message=of + notice.message))
         if len(pairs) == 1 or rows[-1]["status"] == "ok":
             compared.append((question, agreement))
     if not compared and not notices:
@@ -152,7 +154,7 @@ def compare(
             schema_overrides={"outcome_scale": pl.String} if compared else None,
         ),
         differences=pl.DataFrame([row for pair in compared for row in _differences(*pair)]),
-        warnings=pl.DataFrame(list(map(vars, notices)), schema=_WARNINGS),
+        warnings=pl.DataFrame(list(map(vars, dict.fromkeys(notices))), schema=_WARNINGS),
     )
 
 

@@ -51,9 +51,9 @@ class Agreement:
 
     @property
     def notices(self) -> list[Notice]:
-        """The first caveat of each kind."""
+        """The first caveat of each kind, and a note if the correlation could not be found."""
         found = _gravest(self.caveats)
-        if any(one.instruments.is_empty() for one in self.populations):
+        if any(one.instruments.is_empty() and self._has_scatter(one) for one in self.populations):
             found.append(META_ASSUMES_INDEPENDENCE(META_ASSUMES_INDEPENDENCE.meaning))
         return found
 

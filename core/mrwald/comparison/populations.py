@@ -54,6 +54,8 @@ class Population:
     @property
     def is_region(self) -> bool:
         """Whether its SNPs are those of one region, and so not independent of each other."""
+        if self.instruments.is_empty():
+            return bool(setting_of("cis", self.record, self.run))
         return "cis" in self.snps and bool(self.snps["cis"].cast(pl.Boolean).any())
 
     def influence(self) -> Floats:

@@ -206,10 +206,27 @@ def test_screen__is_exact_for_its_hits_and_marks_the_other_meta_analyses(batch):
     assert result.warnings.filter(code="meta_assumes_independence").height == 1
 
 
+def test_screen__analyses_every_population_of_a_pair_that_is_a_hit_in_one(batch):
+    study = pl.read_csv("stroke_eur.tsv", separator="\t")
+    study.with_columns(pl.col("odds_ratio") ** 0.1, pl.col("standard_error") / 10).write_csv(
+        "precise.tsv", separator="\t"
+    )
+    outcomes = row("CHD", "EUR", file="precise.tsv"), row("CHD", "SAS")
+    result = batch(*rows(["BMI"], ["EUR", "SAS"]), *outcomes, screen=True)
+    assert (result.summary["p_fdr"] < 0.05).to_list() == [False, True, False]
+    assert set(result.instruments["outcome"]) == {"CHD_EUR", "CHD_SAS"}
+
+
 def test_design_that_is_not_reported__warns_of_nothing_in_its_own_estimate(batch):
     result = batch(*rows(["BMI", "CHD"], ["EUR", "SAS"]), p_threshold=1e-30)
     assert result.summary["design"][0] == "within_population"
     assert result.warnings.filter(code="two_sample_reported")["severity"].to_list() == ["note"]
+
+
+def test_multivariable_plan__is_refused_several_target_populations(plan, plugins):
+    studies = rows(["BMI", "LDL", "CHD"], THREE[:2])
+    with pytest.raises(mrwald.InputError, match="must be of one population"):
+        read_plan(plan(studies, multivariable=True), {}, plugins)
 
 
 def test_selection_study__needs_its_exposure_s_group(plan, plugins):
@@ -262,3 +279,17 @@ def test_real_lipids__in_unstated_units_are_never_combined(batch):
     ]
     meta = batch(*studies).summary.filter(population="meta")
     assert meta.select("warnings", "p_difference").rows() == [("different_units", None)] * 2
+
+
+def test_target_exposure__that_states_another_population_is_a_serious_fault(plugins):
+    result = mrwald.run(
+        exposure="bmi_eas.tsv",
+        target_exposure=mrwald.Source("bmi_eur.tsv", population="EUR"),
+        outcome=mrwald.Source("chd_eur.tsv", population="SAS"),
+        **QUICK,
+        plugins=plugins,
+    )
+    assert result.summary.select("warnings", "severity").row(0) == (
+        "target_pair_differs",
+        "serious",
+    )
