@@ -11,6 +11,7 @@ from mrwald.batching.plan import RecordedPlan
 from mrwald.batching.running import batch
 from mrwald.errors import InputError, unknown_name
 from mrwald.model.arguments import as_path
+from mrwald.model.file_names import EACH_CHROMOSOME
 from mrwald.model.notice import Notice, WarningKind
 from mrwald.model.source import PathLike, Source
 from mrwald.output.tables import combine, general_warnings
@@ -35,7 +36,7 @@ RECORD_INCOMPLETE: Final = WarningKind(
     "record_incomplete",
     severity="note",
     meaning="The result that is being repeated is of an earlier format, which recorded less.",
-    remedy="Compare the two results, to see that nothing else was stated.",
+    remedy="Compare the two results: this release may also keep other SNPs.",
 )
 _KEYWORDS: Final = {"selection": "select"}
 _MOST_NAMED: Final = 10
@@ -82,8 +83,9 @@ def rerun(
     if "request" not in record:
         notices.append(
             RECORD_INCOMPLETE(
-                f"{folder} does not hold what --set stated, nor the state of panels and lists. "
-                "Each study's columns, build and scale were restored from how it was read."
+                f"{folder} does not hold what --set stated, the state of panels and lists, or any "
+                "file that could not be read. Each study's columns, build and scale were restored "
+                "from how it was read."
             )
         )
     own = stated_in(request["settings"], start, plugins)
@@ -202,7 +204,8 @@ def _request_behind(earlier: Result, folder: Path, plugins: PluginManager) -> di
     if record["command"] != "batch":
         return {"settings": settings, "studies": studies}
     groups = {one.get("group", "") for one in record["analyses"]}
-    if len(groups) > 1 and not any("groups" in study for study in studies):
+    prefixes = {one["exposure"].rpartition(":")[0] for one in record["analyses"]}
+    if len(prefixes) > 1 and not any("groups" in study for study in studies):
         raise InputError(
             f"{folder}: format 1 does not record which group each study was in. Run its plan again."
         )
@@ -230,6 +233,9 @@ def _entry_behind(study: Record, start: Path, plugins: PluginManager) -> dict[st
     if study["source"].startswith("the in-memory"):
         return {"file": None}
     entry = {"file": study["source"], **study.get("options", {})}
+    given, mark, trait = study["source"].partition("#")
+    if study["path"] and EACH_CHROMOSOME not in given and not (start / given).exists():
+        entry["file"] = study["path"] + mark + trait  # A link hides where its path started.
     if study["role"] == "table":
         return entry
     (plain,) = studies_in(study["role"], entry, start, plugins)

@@ -28,6 +28,7 @@ COMMANDS = {
 def project(tmp_path, monkeypatch):
     (folder := tmp_path / "project" / "plans").mkdir(parents=True)
     monkeypatch.chdir(folder.parent)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # A batch then starts no workers.
     # Drawing takes most of a small run's time, and has tests of its own.
     monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
     studies = made_up.studies()
@@ -94,6 +95,27 @@ def test_record_without_its_request__is_replayed_from_how_its_files_were_read(
     again = mrwald.rerun(first)
     assert again.estimates["beta"].equals(mrwald.Result.load(first).estimates["beta"])
     assert "record_incomplete" in made_up.codes(again)
+
+
+def test_rerun__takes_statements(project, monkeypatch):
+    first = made("plain", monkeypatch)
+    invoke("rerun", first, "--set", "outcome.beta=beta", "--out", "again")
+    twice, once = (mrwald.Result.load(f).estimates["beta"].item() for f in (first, "again"))
+    assert twice == pytest.approx(2 * once)
+
+
+def test_plan__is_repeated_as_it_was_and_what_is_new_is_named(project):
+    plan = Path("plans/plan.toml")
+    own = 'exclude_snps = "rs1"\n'
+    plan.write_text(plan.read_text().replace("outcome.tsv", "outcome*.tsv") + own)
+    first = mrwald.batch(plan, out="result").estimates["n_snps"].item()
+    plan.write_text("edited")
+    shutil.copy("outcome.tsv", "outcome2.tsv")
+    again = mrwald.rerun("result", exclude_snps="rs2")
+    assert again.estimates["n_snps"].to_list() == [first - 1] * 2
+    edited, new = again.warnings.filter(code="inputs_changed")["message"]
+    assert "plan.toml has been edited" in edited
+    assert "outcome2.tsv" in new
 
 
 def test_study_in_memory__is_said_not_to_be_repeatable(project):

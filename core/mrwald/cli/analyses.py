@@ -226,13 +226,15 @@ def _conclude(
 
 
 def end_if_unsound(result: "Result") -> None:
-    """Under --strict, exit if a question has no estimate or any warning is serious."""
+    """Under --strict, exit if a question has no estimate or a serious warning bears on one."""
     if not is_set("strict"):
         return
+    from mrwald.reporting.overview import Overview
+
     faults = []
     if lacking := result.summary["beta"].null_count():
         faults.append(f"{lacking:,} of {result.summary.height:,} analyses have no estimate")
-    if codes := sorted(set(result.warnings.filter(severity="serious")["code"])):
+    if codes := sorted(set(Overview(result).warnings.filter(severity="serious")["code"])):
         faults.append(f"these warnings are serious: {', '.join(codes)}")
     if faults:
         say(f"--strict was given, and {', and '.join(faults)}.", prefix="error")

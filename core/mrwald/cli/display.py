@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -11,10 +11,13 @@ from mrwald.cli.terminal import is_terminal, print_data, print_json, print_table
 from mrwald.model.notice import Notice
 from mrwald.output import wording
 from mrwald.output.folder import to_tsv
-from mrwald.output.storage import in_pieces
+from mrwald.output.storage import ResultTables, in_pieces
 from mrwald.output.stored_text import tsv_blocks
 from mrwald.output.tables import general_warnings
 from mrwald.result import Result
+
+if TYPE_CHECKING:
+    from mrwald.reporting.overview import Overview
 
 _MOST_OF_A_KIND = 8
 _NUMERIC = ("SNPs", "estimate", "SE", "95% CI", "p", "FDR p", "odds ratio")
@@ -33,6 +36,7 @@ def show_result(
     A terminal gets a summary. So does a pipe if `brief`, for a result that may be vast.
     """
     from mrwald.reporting.overview import Overview
+    from mrwald.reporting.views import with_titles
 
     overview = Overview(result)
     if output == "table" and not verbose and (brief or is_terminal()):
@@ -41,15 +45,17 @@ def show_result(
         show_summary(overview, each_method=each_method)
         say("--verbose shows every method, diagnostic and warning.")
     else:
-        _show_in_full(result, output)
-        show_warnings(result.warnings, name_outcomes=overview.has_several_outcomes)
+        _show_in_full(overview, output)
+        warnings = with_titles(result.warnings, result.provenance)
+        show_warnings(warnings, name_outcomes=overview.has_several_outcomes)
     if not overview.has_estimate:
         causes = overview.summary["status"].unique(maintain_order=True)
         others = ", among other causes" if len(causes) > 1 else ""
         say(f"No method gave an estimate: {causes[0].rstrip('.')}{others}.", prefix="serious")
 
 
-def _show_in_full(result: Result, output: OutputFormat) -> None:
+def _show_in_full(overview: "Overview", output: OutputFormat) -> None:
+    result = overview.result
     if output == "json":
         print_json(
             {
@@ -64,6 +70,8 @@ def _show_in_full(result: Result, output: OutputFormat) -> None:
             print_data(block)
     else:
         show_estimates(result.estimates)
+        if overview.is_rescaled:
+            print_text(overview.units)
         if any(
             record.get("outcome_case_share") and record["outcome_scale"] == "linear"
             for record in result.provenance["analyses"]
@@ -136,7 +144,7 @@ def _estimate_cells(row: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def _show_checks(result: Result) -> None:
+def _show_checks(result: ResultTables) -> None:
     """Print the diagnostics with one column for each exposure, and what became of the SNPs."""
     named = {plugin["name"]: plugin.get("statistic") for plugin in result.provenance["plugins"]}
     for (outcome,), rows in result.diagnostics.group_by("outcome", maintain_order=True):

@@ -139,7 +139,7 @@ def _switch(name: str, help: str) -> Flag:
 
 
 strict = _switch(
-    "--strict", "Exit with status 3 if an analysis has no estimate, or on a serious warning."
+    "--strict", "Exit with status 3 if an estimate to report is missing, or has a serious warning."
 )
 of_long_work = together(
     _switch("--quiet", "Print only results, warnings and errors."),

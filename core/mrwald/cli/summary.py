@@ -20,7 +20,7 @@ from mrwald.reporting.answers import (
 )
 from mrwald.reporting.overview import DESIGNS, Overview, Question
 from mrwald.reporting.scales import limits_of
-from mrwald.reporting.views import Row, View, headlines, sole_analysis
+from mrwald.reporting.views import Row, View, headlines, sole_analysis, with_titles
 
 _MOST_ROWS: Final = 20
 _MOST_OF_A_KIND: Final = 3
@@ -43,6 +43,8 @@ def show_summary(overview: Overview, *, each_method: bool = False) -> None:
             print_text(" ".join(told))
     else:
         print_text(" ".join(overview.tally()), bold=True)
+        if overview.is_rescaled:
+            print_text(overview.units)
         if clumping := clumped_by_distance(headlines(overview.detailed)):
             print_text(clumping)
     print_text("")
@@ -75,9 +77,10 @@ def _sources(view: View) -> Iterator[str]:
 
 def _show_methods(views: Sequence[View]) -> None:
     """Whoever names methods wants to see each of them."""
+    is_cut = sum(len(view.estimates) for view in views) > _MOST_ROWS
     rows = [
         _cells(view, row, {"exposure": view.exposure, "method": row["method"]})
-        for view in views
+        for view in dict.fromkeys([*(headlines(views) if is_cut else ()), *views])
         for row in view.estimates
     ]
     _show_rows(rows[:_MOST_ROWS], len(rows))
@@ -222,7 +225,7 @@ def _show_warnings(overview: Overview) -> None:
     members = {view.exposure for view in {*overview.views} - {*headlines(overview.views)}}
     several = overview.has_several_outcomes
     for code, severity, shown, more in wording.cautions(
-        bearing, _MOST_OF_A_KIND, name_outcomes=several
+        with_titles(bearing, overview.result.provenance), _MOST_OF_A_KIND, name_outcomes=several
     ):
         # One that concerns only the members of a pool needs just its finding.
         is_aside = (

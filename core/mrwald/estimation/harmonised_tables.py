@@ -148,6 +148,8 @@ def _analysis(
     exposure, outcome = rows.select(_LABELS).row(0)
     studies = StudyKeys.in_table(rows.columns, by_trait=settings.multivariable)
     studies = studies.labelled(exposure, outcome)
+    if source.population:
+        studies = studies.of(replace(key, population=source.population) for key in studies)
     traits = _traits(rows, studies, exposure, settings)
     wanted = [study.column(name) for study in studies for name in (*MEASURES, "case_share")]
     measures = [name for name in rows.columns if name in (*wanted, "p_selection")]

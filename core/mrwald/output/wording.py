@@ -73,6 +73,8 @@ def cautions(warnings: pl.DataFrame, most: int, *, name_outcomes: bool) -> list[
     found = []
     for (code, severity), rows in warnings.group_by("code", "severity", maintain_order=True):
         messages = rows["message"].unique(maintain_order=True)
+        if severity == "note":  # Those that open alike make one point, of other methods.
+            messages = messages.filter(messages.str.split(". ").list.first().is_first_distinct())
         shown = [(_scope(rows.filter(message=m), name_outcomes), m) for m in messages[:most]]
         found.append(Caution(str(code), str(severity), shown, len(messages) - len(shown)))
     return sorted(found, key=lambda caution: SEVERITIES.index(caution.severity))

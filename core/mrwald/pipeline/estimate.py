@@ -30,6 +30,7 @@ from mrwald.pipeline.protocol import Protocol, protocol_for
 from mrwald.pipeline.requests import record_request, stated_settings, study_entry
 from mrwald.pipeline.saved_results import (
     analyses_of,
+    in_shared_columns,
     protocols_of,
     require_repeatable,
     result_beside,
@@ -162,13 +163,12 @@ def _from_result(
         return replace(linked, selection={**linked.selection, "ld": used})
 
     unmatched = _unmatched([analysis for _, analysis in found], first)
-    parts = [
-        estimate_all(analyses, protocols[group], notices=unmatched, inputs=[])
-        for group, members in groupby(found, key=lambda member: member[0])
-        for analyses in [[prepared(analysis, protocols[group]) for _, analysis in members]]
-        # A design may have none of the methods that were asked for.
-        if protocols[group].methods.estimators
-    ]
+    parts = []
+    for group, members in groupby(found, key=lambda member: member[0]):
+        if (protocol := protocols[group]).methods.estimators:  # A design may suit none of them.
+            analyses = [prepared(analysis, protocol) for _, analysis in members]
+            part = estimate_all(analyses, protocol, notices=unmatched, inputs=[])
+            parts.append(in_shared_columns(part, group, earlier))
     files = [file for protocol in protocols.values() for file in protocol.files]
     files += [source.path / "instruments.tsv"] if source.path else []
     result = assemble("estimate", parts, first, _request(source, asked, files))

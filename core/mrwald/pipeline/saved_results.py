@@ -1,7 +1,7 @@
 """Take a result's analyses up again, with all that it knew of their studies."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Final
@@ -22,7 +22,7 @@ from mrwald.output.record import record_run
 from mrwald.output.summary_table import META, with_fdr, with_spare_designs_noted
 from mrwald.output.tables import general_warnings
 from mrwald.output.warnings import doubts_about, said_once
-from mrwald.pipeline.outcomes import NO_TARGET_EXPOSURE
+from mrwald.pipeline.outcomes import NO_TARGET_EXPOSURE, PartialResult
 from mrwald.pipeline.protocol import UNUSED_OPTION, Protocol, protocol_for
 from mrwald.pipeline.requests import overriding, starting_folder, stated_settings, with_moved_paths
 from mrwald.plugins.manager import PluginManager
@@ -153,6 +153,7 @@ def analyses_of(
     for one in earlier.provenance["analyses"]:
         traits[one.get("joint", one["exposure"]), one["outcome"]].append(one)
     by_group = defaultdict(list)
+    studies_named = {study["label"] for study in earlier.provenance["inputs"]}
     for labels in (labels for labels in traits if labels in instruments):
         by_group[traits[labels][0].get("group", "")].append(instruments[labels])
     found = {
@@ -160,7 +161,11 @@ def analyses_of(
         for group, tables in by_group.items()
         for own in [protocols[group]]
         for analysis in analyses_in(
-            pl.concat(tables), source, own.settings, own.columns, is_checked=True
+            _with_whole_labels(pl.concat(tables), group, studies_named),
+            source,
+            own.settings,
+            own.columns,
+            is_checked=True,
         )
     }
     for labels, records in traits.items():
@@ -183,6 +188,20 @@ def analyses_of(
             measured=record.get("measured") or {},
         )
         yield record.get("group", ""), analysis
+
+
+def _with_whole_labels(snps: pl.DataFrame, group: str, labels: Collection[str]) -> pl.DataFrame:
+    """A batch's groups may share columns, whose labels then leave the group out."""
+    whole = {name: name.replace(":", f":{group}:", 1) for name in snps.columns if ":" in name}
+    return snps.rename({k: v for k, v in whole.items() if v.partition(":")[2] in labels})
+
+
+def in_shared_columns(part: PartialResult, group: str, earlier: Result) -> PartialResult:
+    """Return a group's part with the columns of its SNPs named as they were."""
+    snps = part.tables["instruments"]
+    new = (name for name in snps.columns if name not in earlier.instruments)
+    snps = snps.rename({name: name.replace(f":{group}:", ":", 1) for name in new})
+    return replace(part, tables={**part.tables, "instruments": snps})
 
 
 def _failed(records: Sequence[Record]) -> Analysis:

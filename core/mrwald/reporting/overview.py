@@ -17,10 +17,10 @@ from mrwald.output.summary_table import ACROSS, ANALYSIS, META, OWN_HITS, TWO_SA
 from mrwald.output.tables import INTERVAL
 from mrwald.output.wording import LEVEL
 from mrwald.plugins.manager import PLUGIN_FAILED
-from mrwald.reporting.answers import is_in_doubt
-from mrwald.reporting.phrases import counted
+from mrwald.reporting.answers import is_in_doubt, per_amount, trait_name
+from mrwald.reporting.phrases import counted, listing
 from mrwald.reporting.scales import Limits, Scale, limits_of
-from mrwald.reporting.views import Row, View, views_of
+from mrwald.reporting.views import Row, View, headlines, views_of
 
 MOST_RANKED: Final = 30
 _MOST_PAIRS: Final = 12
@@ -244,6 +244,22 @@ class Overview:
     def has_estimate(self) -> bool:
         """Whether any method gave any estimate."""
         return self.summary["beta"].count() > 0 or any(view.answers for view in self.views)
+
+    @property
+    def is_rescaled(self) -> bool:
+        """Whether `--per` changed any featured estimate."""
+        return any(view.per != 1 for view in self.views)
+
+    @property
+    def units(self) -> str:
+        """Say how much of each exposure the featured estimates are per."""
+        traits: dict[str, dict[str, None]] = {}
+        for view in (view for view in headlines(self.views) if view.primary):
+            traits.setdefault(per_amount(view), {})[trait_name(view)] = None
+        if len(traits) == 1 and len(next(iter(traits.values()))) > 1:
+            return f"Effects are {next(iter(traits))} of each exposure."
+        each = "; ".join(f"{per} of {listing(names, 8)}" for per, names in traits.items())
+        return each and f"Effects are {each}."
 
     def grid(self, most_exposures: int, most_outcomes: int) -> Grid:
         """Return the pairs by exposure and outcome, in the result's order if they all fit."""

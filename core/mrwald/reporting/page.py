@@ -20,8 +20,10 @@ from mrwald.reporting.views import (
     by_outcome,
     featured,
     headlines,
+    outcome_title,
     sole_analysis,
     with_same_outcomes,
+    with_titles,
 )
 
 _MOST_IN_HEADING: Final = 3
@@ -50,6 +52,7 @@ def render_report(result: ResultTables) -> str:
         grid=overview.has_populations and overview.grid(_MOST_EXPOSURES, _MOST_OUTCOMES),
         heading=_heading(overview, leading),
         views=views,
+        outcome_title=lambda label: outcome_title(label, result.provenance),
         name_outcomes=overview.has_several_outcomes,
         answers=leading,
         sole=sole,
@@ -89,6 +92,7 @@ def render_table(result: ResultTables) -> str:
 
 
 def _cautions(overview: Overview, warnings: pl.DataFrame) -> list[wording.Caution]:
+    warnings = with_titles(warnings, overview.result.provenance)
     return wording.cautions(warnings, _MOST_OF_A_KIND, name_outcomes=overview.has_several_outcomes)
 
 

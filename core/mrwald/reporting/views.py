@@ -16,6 +16,7 @@ from mrwald.model.effects import Effects, Floats
 from mrwald.model.findings import OUTLIER, Check
 from mrwald.model.study_keys import StudyKey, StudyKeys, trait_of
 from mrwald.output.storage import ResultTables
+from mrwald.output.summary_table import OWN_HITS, TWO_SAMPLE, WITHIN
 from mrwald.output.warnings import warnings_on
 from mrwald.plugins.method import AT_TARGET
 from mrwald.reporting.headings import capitalised
@@ -41,6 +42,15 @@ class View:
     outcome: str
     record: Row
     primary: Row | None
+
+    @property
+    def exposure_title(self) -> str:
+        """What a heading calls its exposure."""
+        return exposure_title(self.exposure, self.result.provenance)
+
+    @property
+    def outcome_title(self) -> str:
+        return outcome_title(self.outcome, self.result.provenance)
 
     @property
     def scale(self) -> Scale:
@@ -246,6 +256,34 @@ class View:
     def uses_target(self, method: str) -> bool:
         """Say whether a method's estimate is per unit of the target exposure."""
         return "target_exposure" in self.plugin(method)["roles"]
+
+
+def exposure_title(label: str, record: Row) -> str:
+    """Return a label, or in a plan with populations the trait that `BMI_AFR:pooled` stands for."""
+    group, _, source = label.rpartition(":")
+    for design in (one for one in record.get("populations", ()) if one["group"] == group):
+        how = {WITHIN: " [within]", OWN_HITS: " [own hits]", TWO_SAMPLE: f" from {source}"}
+        return f"{design['exposure']}{how.get(design['design'], '')}"
+    return label
+
+
+def outcome_title(label: str, record: Row) -> str:
+    """Return a label, or in a plan with populations 'CHD in AFR' for `CHD_AFR`."""
+    for design in record.get("populations", ()):
+        trait = label.removesuffix(f"_{design['population']}")
+        if trait != label and trait in design["outcomes"]:
+            return f"{trait} in {design['population']}"
+    return label
+
+
+def with_titles(warnings: pl.DataFrame, record: Row) -> pl.DataFrame:
+    """Return warnings with their analyses named for a reader."""
+    if not record.get("populations"):
+        return warnings
+    return warnings.with_columns(
+        pl.col(role).replace({x: title(x, record) for x in warnings[role].drop_nulls().unique()})
+        for role, title in (("exposure", exposure_title), ("outcome", outcome_title))
+    )
 
 
 def views_of(result: ResultTables) -> list[View]:

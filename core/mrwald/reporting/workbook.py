@@ -19,13 +19,10 @@ from mrwald.model.effects import Effects
 from mrwald.output import summary_table, wording
 from mrwald.output.storage import ResultTables, StoredTable, in_pieces
 from mrwald.reporting.accounts import file_name, study_facts
-from mrwald.reporting.answers import per_amount, trait_name
 from mrwald.reporting.headings import OF_A_STUDY, Heading, heading_of, of_a_study, titles_of
 from mrwald.reporting.methods import plugins_used
 from mrwald.reporting.overview import Overview
-from mrwald.reporting.phrases import listing
 from mrwald.reporting.scales import Limits
-from mrwald.reporting.views import headlines
 
 # Excel's own limits.
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 1_048_576, 16_384, 32_767
@@ -214,11 +211,9 @@ def _about(overview: Overview, tables: Mapping[str, _Table]) -> Iterator[Sequenc
     record = overview.result.provenance
     yield ["Mendelian randomization: supplementary tables"]
     yield ["Software", f"mrwald {record['versions']['mrwald']}"]
-    traits: dict[str, dict[str, None]] = {}
-    for view in (view for view in headlines(overview.views) if view.primary):
-        traits.setdefault(per_amount(view), {})[trait_name(view)] = None
-    for amount, names in traits.items():
-        yield ["Units", f"Causal effects are {amount} of {listing(names, 8)}."]
+    unscaled = " The SNPs' own values, the diagnostics and the details are per one unit."
+    if units := overview.units:
+        yield ["Units", units + unscaled * overview.is_rescaled]
     yield ["Sheets"]
     for name, table in tables.items():
         sheets = math.ceil(table.height / (_MOST_ROWS - 1))

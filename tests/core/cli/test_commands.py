@@ -31,7 +31,7 @@ def as_json(*arguments):
 def test_run__prints_the_same_numbers_in_every_format_as_python_returns():
     expected = mrwald.run(**STUDIES).estimates
     document = as_json(*RUN)
-    assert list(document) == ["estimates", "diagnostics", "warnings"]
+    assert list(document) == ["summary", "estimates", "diagnostics", "warnings"]
     assert [row["beta"] for row in document["estimates"]] == expected["beta"].to_list()
     tsv = pl.read_csv(io.StringIO(invoke(*RUN, "--format", "tsv").stdout), separator="\t")
     assert tsv["se"].to_list() == expected["se"].to_list()

@@ -39,6 +39,11 @@ def test_strict__fails_on_no_estimate_and_on_a_serious_warning(run, files):
     assert "serious: same_study" in invoke(*twice, "--method", "ivw", "--strict", status=3).stderr
 
 
+def test_strict__passes_a_serious_warning_on_an_estimate_that_is_not_reported(run, files):
+    overlap = ["--target-exposure", files["target_exposure"], "--overlap-correlation", "0.9"]
+    assert "Serious" in invoke(*run, *overlap, "--outcome-correlation", "0", "--strict").stderr
+
+
 def test_quiet__leaves_results_and_warnings(run, tmp_path):
     loud, quiet = (
         invoke("harmonise", *run[1:], "--format", "tsv", *flag) for flag in ([], ["--quiet"])

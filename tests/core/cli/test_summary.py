@@ -1,6 +1,7 @@
 """What a person sees, in a real pseudo-terminal."""
 
 import fcntl
+import io
 import math
 import os
 import pty
@@ -9,12 +10,14 @@ import struct
 import subprocess
 import sys
 import termios
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
+from unittest import mock
 
 import polars as pl
 import pytest
 
 import mrwald
+from mrwald.cli.app import app
 from mrwald.cli.display import show_result
 from mrwald.reporting.answers import answer
 from mrwald.reporting.views import views_of
@@ -44,6 +47,24 @@ def on_screen(columns, *arguments):
     # Progress bars erase themselves, and then show the cursor again.
     text = written.decode().rpartition("\x1b[?25h")[2]
     assert process.returncode == 0, text
+    return lines_of(text, columns)
+
+
+class Screen(io.StringIO):
+    encoding = "utf-8"
+
+    def isatty(self):
+        return True
+
+
+def as_if_on_screen(columns, *arguments):
+    """The same, without the cost of a new process."""
+    with redirect_stdout(Screen()) as screen, mock.patch.dict(os.environ, COLUMNS=str(columns)):
+        app(list(map(str, arguments)), standalone_mode=False)
+    return lines_of(screen.getvalue(), columns)
+
+
+def lines_of(text, columns):
     lines = re.sub(r"\x1b\[[\d;?]*[A-Za-z]|\r", "", text).strip().splitlines()
     assert max(map(len, lines)) <= columns
     return lines
@@ -68,7 +89,7 @@ def test_four_ancestries__lead_with_the_answer_and_fit_on_a_screen():
 
 
 def test_one_snp_that_differs_between_ancestries__does_not_cost_the_interval():
-    opening = " ".join(on_screen(80, *real_run("AFR"))[:3])
+    opening = " ".join(as_if_on_screen(80, *real_run("AFR"))[:3])
     assert opening.startswith("There is no clear evidence of an effect")
     assert "95% CI -0.00410 to 0.0770" in opening
 
@@ -83,13 +104,13 @@ def test_verbose_and_select__break_no_word_that_a_pipe_gets(tmp_path):
     for piped, flags in ((run, ["--verbose"]), (["select", files["exposure"]], [])):
         words = set(invoke(*piped).stdout.replace("─", "").split())
         assert len(words) > 50
-        assert words <= set(" ".join(on_screen(80, *piped, *flags)).split())
+        assert words <= set(" ".join(as_if_on_screen(80, *piped, *flags)).split())
 
 
 def test_named_methods__each_get_a_row_for_every_exposure(tmp_path):
     x, g, y = (made_up.written(study, tmp_path / f"{role}.tsv") for role, study in STUDIES.items())
     run = ["run", f"--exposure=A={x}", f"--exposure=B={g}", f"--outcome={y}"]
-    lines = on_screen(80, *run, "--method=ivw", "--method=raps")
+    lines = as_if_on_screen(80, *run, "--method=ivw", "--method=raps")
     rows = [line.split()[:2] for line in lines if re.match(r"[AB]  ", line)]
     assert rows == [["A", "ivw"], ["A", "raps"], ["B", "ivw"], ["B", "raps"]]
 
@@ -134,6 +155,14 @@ def test_linear_model_of_a_disease__has_an_odds_ratio_that_is_called_approximate
     assert f"multiplies the odds of the outcome by about {ratio:.2f}" in told
     assert "approximate: it is from a linear model with 10% cases" in told
     assert mrwald.plot(result).axes[0].get_xlabel().startswith("Approximate odds ratio")
+
+
+def test_tables__say_what_a_rescaled_effect_is_per(capsys):
+    outcomes = dict.fromkeys("AB", STUDIES["outcome"])
+    result = mrwald.run(**STUDIES | {"outcome": outcomes}, methods="ivw", per=10, unit="mmHg")
+    assert "Effects are per 10 mmHg" in summary(capsys, result)
+    show_result(result, "table", verbose=True)
+    assert "Effects are per 10 mmHg" in capsys.readouterr().out
 
 
 def test_summary__gives_the_outliers_the_power_and_the_cost_of_having_no_panel(capsys):

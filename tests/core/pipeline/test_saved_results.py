@@ -1,6 +1,7 @@
 """A reviewer's changes to a saved result, and what else `estimate` takes in place of a table."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -8,14 +9,26 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mrwald
+from mrwald.demonstration import write_populations
 from mrwald.reporting.methods import write_methods
 from mrwald.reporting.overview import Overview
+from mrwald.reporting.views import with_titles
 from tests import made_up
 from tests.registering import plugins_with
 
 STUDIES = made_up.studies()
 NUMBERS = ["beta", "se", "ci_low", "ci_high"]
 QUICK = {"methods": ["mr_wald_iv_robust", "ivw"], "diagnostics": ["first_stage_f"]}
+
+
+def undrawn():
+    return mock.patch("mrwald.reporting.page.render_report", return_value="")
+
+
+def assert_same(first, again):
+    for table in ("summary", "estimates", "diagnostics", "instruments"):
+        assert_frame_equal(getattr(again, table), getattr(first, table))
+    assert_frame_equal(again.warnings, first.warnings, check_row_order=False)
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +38,8 @@ def saved(tmp_path_factory):
     files = {
         role: made_up.written(study, folder / f"{role}.tsv") for role, study in studies.items()
     }
-    mrwald.run(**files, **QUICK, trait="BMI", per=5, out=folder / "result")
+    with undrawn():
+        mrwald.run(**files, **QUICK, trait="BMI", per=5, out=folder / "result")
     for file in files.values():
         file.unlink()
     return folder / "result"
@@ -43,7 +57,8 @@ def test_exclusions_and_methods__add_up(saved, tmp_path):
     snps = mrwald.Result.load(saved).instruments
     one, other = snps.row(0, named=True), snps.row(-1, named=True)
     place = f"{other['chromosome']}:{other['base_pair_location']}-{other['base_pair_location']}"
-    mrwald.estimate(saved, exclude_snps=one["rsid"], methods="+egger", out=tmp_path)
+    with undrawn():
+        mrwald.estimate(saved, exclude_snps=one["rsid"], methods="+egger", out=tmp_path)
     last = mrwald.estimate(tmp_path, exclude_region=place)
     assert last.estimates["method"].to_list() == [*QUICK["methods"], "egger"]
     assert last.exclusions.height == 4
@@ -51,6 +66,71 @@ def test_exclusions_and_methods__add_up(saved, tmp_path):
     x, y, se = snps[1:-1]["beta_exposure", "beta_outcome", "se_outcome"].to_numpy().T
     by_hand = np.sum(x * y / se**2) / np.sum(x**2 / se**2)
     assert last.estimates.filter(method="ivw")["beta"].item() == pytest.approx(5 * by_hand)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"p_threshold": 1e-20}, {"cis": True}, {"multivariable": True}, {"population": "EUR"}],
+)
+def test_change_that_needs_the_files__is_left_to_rerun(saved, change):
+    source = mrwald.Source(saved, population=change.pop("population", None))
+    with pytest.raises(mrwald.InputError, match="mrwald rerun"):
+        mrwald.estimate(source, **change)
+
+
+def test_batch__keeps_its_groups_own_settings_and_its_failures(tmp_path):
+    x, g, y = (made_up.written(study, tmp_path / f"{role}.tsv") for role, study in STUDIES.items())
+    (bad := tmp_path / "bad.tsv").write_text("a\tb\n1\t2\n")
+    groups = {
+        "A": {"exposure": {"one": x, "two": x}, "target_exposure": g, "per": 2},
+        "B": {"exposure": g, "methods": ["egger"]},
+    }
+    with undrawn():
+        plan = {"outcome": [y, bad], "group": groups, **QUICK}
+        first = mrwald.batch(plan, out=tmp_path / "out", workers=1)
+    assert_same(first, mrwald.estimate(tmp_path / "out"))
+
+
+def test_plan_with_populations__is_estimated_again_as_a_new_batch_would_be(tmp_path):
+    write_populations(tmp_path)
+    rows = pl.read_csv(tmp_path / "studies.csv")
+    rows.filter(pl.col("file").str.contains("(bmi|chd)_(eur|eas|afr)")).write_csv(
+        tmp_path / "m.csv"
+    )
+    change = {"exclude_region": "1:1-250000000", "per": 2, "primary": "mr_wald"}
+    with undrawn():
+        first, expected = (
+            mrwald.batch(
+                tmp_path / "m.csv", out=tmp_path / out, workers=1, outcome_correlation=0.1, **own
+            )
+            for out, own in (("first", QUICK), ("expected", QUICK | change))
+        )
+    again = mrwald.estimate(tmp_path / "first", **change)
+    assert again.instruments.height < first.instruments.height
+    assert "meta" in again.summary["population"]
+    assert_same(expected, again)
+    labels = again.estimates.unique("exposure", maintain_order=True)
+    assert with_titles(labels, again.provenance)["exposure", "outcome"].rows()[:3] == [
+        (name, "CHD in EUR") for name in ("BMI", "BMI [own hits]", "BMI [within]")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("scale", "settings", "is_misapplied"),
+    [
+        ("log_odds", {"per": "doubling"}, False),
+        ("linear", {"per": "doubling"}, True),
+        (None, {"per": "doubling", "unit": "SD"}, True),
+        ("log_odds", {"unit": "doubling of odds"}, True),
+        (None, {"unit": "doubling"}, False),
+    ],
+)
+def test_doubling__is_questioned_where_it_cannot_be_right(scale, settings, is_misapplied):
+    exposure = mrwald.Source(STUDIES["exposure"], effect_scale=scale)
+    result = mrwald.run(
+        exposure=exposure, outcome=STUDIES["outcome"], methods="ivw", diagnostics=[], **settings
+    )
+    assert ("doubling_misapplied" in result.summary["warnings"].item()) == is_misapplied
 
 
 def test_region__cannot_be_excluded_from_a_table_without_positions():

@@ -1,5 +1,6 @@
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -31,9 +32,12 @@ def saved(pooled, awkward, cis, tmp_path_factory):
 
     @cache
     def folder(name):
-        if name in ("batch", "populations"):
-            return Path(getattr(results, name)(root / name).provenance["out"])
-        (made.get(name) or getattr(results, name)()).save(root / name)
+        # Drawing takes nearly all the time, and one outcome's figures are like the next's.
+        draws = iter([embedding.of_outcome] * (name != "single"))
+        with mock.patch.object(embedding, "of_outcome", lambda *a: next(draws, lambda *_: {})(*a)):
+            if name in ("batch", "populations"):
+                return Path(getattr(results, name)(root / name).provenance["out"])
+            (made.get(name) or getattr(results, name)()).save(root / name)
         return root / name
 
     return folder

@@ -19,23 +19,23 @@ KINDS = {
 
 
 @pytest.fixture(scope="module")
-def browser():
+def page():
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         stop("needs chromium on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(executable_path=chromium).new_page()
 
 
 @pytest.mark.parametrize("name", KINDS)
-def test_report__renders_offline_and_legibly_on_a_phone_and_a_desktop(browser, saved, name):
+def test_report__renders_offline_and_legibly_on_a_phone_and_a_desktop(page, saved, name):
     complaints, requests = [], []
     address = (saved(name) / "report.html").as_uri()
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda complaint: complaints.append(complaint))
+    page.on("request", lambda request: requests.append(request.url))
     for width in (PHONE, DESKTOP):
-        page = browser.new_page(viewport={"width": width, "height": SCREEN})
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda complaint: complaints.append(complaint))
-        page.on("request", lambda request: requests.append(request.url))
+        page.set_viewport_size({"width": width, "height": SCREEN})
         page.goto(address)
 
         assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -45,7 +45,6 @@ def test_report__renders_offline_and_legibly_on_a_phone_and_a_desktop(browser, s
         assert answer.bounding_box()["y"] + answer.bounding_box()["height"] < SCREEN
         for forest in page.locator(".forest img, .populations img").all():
             assert smallest_letters(forest) >= LEGIBLE_PIXELS
-        page.close()
     assert complaints == []
     assert {url for url in requests if not url.startswith("data:")} == {address}
 

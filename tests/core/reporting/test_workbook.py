@@ -55,7 +55,7 @@ def test_workbook__has_plain_headings_and_explains_them(book):
     about = book["About"]
     assert not [h for rows in book.values() if rows is not about for h in rows[0] if "_" in h]
     assert {*book, "F", "FDR p", "Detectable effect", "IVW"} - {*about} == {"About"}
-    assert about["Units"] == "Causal effects are per unit of the exposure."
+    assert about["Units"] == "Effects are per unit of the exposure."
 
 
 def test_workbook__keeps_text_as_text(tmp_path):

@@ -22,7 +22,7 @@ _OUTLIER: Final = Mark(style.VERMILION, "o", "Outlier")
 
 def _label(views: Sequence[View]) -> str:
     """Return 'Odds ratio for CHD per SD of BMI', on two lines if it is long."""
-    scale, outcome = views[0].scale, style.short(views[0].outcome, 20)
+    scale, outcome = views[0].scale, style.short(views[0].outcome_title, 20)
     what = f"{scale.name} for {outcome}" if scale.multiplies else f"Effect on {outcome}"
     amounts, traits = ({name(view) for view in views} for name in (per_amount, trait_name))
     if len(amounts) > 1:
@@ -57,7 +57,7 @@ def forest(views: Sequence[View], choices: Choices) -> Drawing:
         label += f"\nShown: the {_MOST_EXPOSURES} strongest of {total:,}"
     leading, rows = headlines(answered), {view: choices.among(view) for view in answered}
     sections = [
-        Section(view.exposure, [_entry(view, row) for row in rows[view]])
+        Section(view.exposure_title, [_entry(view, row) for row in rows[view]])
         for view in answered
         if rows[view]
     ]
@@ -128,6 +128,6 @@ def of_snps(
         view.scale,
         "\n".join(filter(None, [_label([view]), label])),
         totals[0] if totals else None,
-        (view.exposure, note),
+        (view.exposure_title, note),
         is_dense=True,
     )

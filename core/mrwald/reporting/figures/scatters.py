@@ -83,7 +83,7 @@ def funnel(view: View, choices: Choices) -> Drawing:
         ax.set(xlim=(left, right), ylim=(0, top))
         style.frame(ax, f"Estimated {style.effect_on(view)}", "Precision (1 / SE)")
         note = f", {beyond:,} beyond the axis" if beyond else ""
-        style.heading(ax, view.exposure, counted(x.beta.size, "SNP") + note)
+        style.heading(ax, view.exposure_title, counted(x.beta.size, "SNP") + note)
 
     return style.laid_out([draw], choices.width, len(fits))
 
@@ -173,7 +173,7 @@ def regression(
             names = [style.short(name, 16) for name in view.snp_names.gather(far)]
             style.name_points(ax, names, x.beta[far], y.beta[far], style.VERMILION)
         snps = counted(x.beta.size, "correlated SNP" if view.is_cis else "SNP")
-        style.heading(ax, view.exposure, snps + note)
+        style.heading(ax, view.exposure_title, snps + note)
 
     return draw
 
@@ -306,7 +306,7 @@ def _panel(view: View, role: Role, marks: Mapping[str, ArrayLike]) -> Panel:
         style.frame(ax, f"Position on chromosome {chromosome} (Mb)", "\N{MINUS SIGN}log₁₀ p")
         ax.ticklabel_format(axis="x", useOffset=False)
         note = f"{role.replace('_', ' ').capitalize()}, {counted(z.size, 'SNP')}"
-        style.heading(ax, name or view.exposure, note)
+        style.heading(ax, name or view.exposure_title, note)
         style.legend(ax, key)
         if not r2.any():
             dots.set(array=None, color=style.GREY)

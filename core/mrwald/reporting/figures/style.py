@@ -127,7 +127,9 @@ def _advance(letter: str, bold: bool) -> float:
 def effect_on(view: View) -> str:
     """Return the title of an axis in the outcome's units."""
     unit = view.outcome_unit
-    return f"effect on {short(view.outcome, 16 if unit else 24)}" + (f" ({unit})" if unit else "")
+    return f"effect on {short(view.outcome_title, 16 if unit else 24)}" + (
+        f" ({unit})" if unit else ""
+    )
 
 
 def frame(ax: Axes, x_label: str, y_label: str | None = None) -> None:
