@@ -215,13 +215,13 @@ def ld_of(
     by_study = {key: matrices[source] for source, served in served_by.items() for key in served}
     known = table.filter(is_known)
     in_target = _frequencies(known, studies.target_pair)
-    differences = [
-        notice
+    gaps = (
+        _difference(known, key, in_target, target, sources.get(key, target), matrices)
         for key in studies.exposures
-        for notice in _about_difference(
-            known, key, in_target, target, sources.get(key, target), matrices
-        )
-    ]
+    )
+    bias = "That biases every method that takes the two studies to be of one population."
+    remedy = "MR-Wald's estimate allows for this." if studies.targets else None
+    differences = [LD_DIFFERS_BETWEEN_STUDIES(f"{gap} {bias}", remedy) for gap in gaps if gap]
     return AnalysisLD(unknown, by_study, tuple(notices), tuple(differences))
 
 
@@ -243,26 +243,23 @@ def _frequencies(table: pl.DataFrame, studies: Sequence[StudyKey]) -> Floats:
     return frequency
 
 
-def _about_difference(
+def _difference(
     table: pl.DataFrame,
     study: StudyKey,
     in_target: Floats,
     target: LDSource,
     own: LDSource,
     matrices: Mapping[LDSource, Floats],
-) -> list[Notice]:
-    """Warn if an exposure study's LD, or else its frequencies, show another population."""
+) -> str | None:
+    """Say how an exposure study's LD, or else its frequencies, show another population."""
     z = (table[study.column("beta")] / table[study.column("se")]).abs().to_numpy()
     strongest = np.argsort(-z, kind="stable")[:_MOST_COMPARED]
     blocks = {source: matrices[source][np.ix_(strongest, strongest)] for source in (own, target)}
     if own is not target and (gap := ld_gap(blocks)):
-        finding = f"The LD of {name_of(own)} is unlike that of {name_of(target)}: {gap}."
-    elif gap := frequency_gap(_frequencies(table, [study]), in_target):
-        finding = f"The exposure's allele frequencies are unlike the outcome's: {gap}."
-    else:
-        return []
-    bias = "That biases every method that takes the two studies to be of one population."
-    return [LD_DIFFERS_BETWEEN_STUDIES(f"{finding} {bias}")]
+        return f"The LD of {name_of(own)} is unlike that of {name_of(target)}: {gap}."
+    if gap := frequency_gap(_frequencies(table, [study]), in_target):
+        return f"The exposure's allele frequencies are unlike the outcome's: {gap}."
+    return None
 
 
 def _about_gaps(

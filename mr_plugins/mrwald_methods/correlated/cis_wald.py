@@ -74,8 +74,8 @@ def mr_wald_cis(
     pieces = [((beta + low) / unit, (beta + high) / unit) for low, high in shifts]
     f = on_exposure**2 / exposure_variance
     weak = UNBOUNDED_CONFIDENCE_SET(
-        f"The 95% confidence set is {in_words(pieces)}, because the region has no clear effect on "
-        f"the exposure in the target population (F is {f:.2g}).",
+        f"The 95% confidence set is, per unit, {in_words(pieces)}, because the region has no clear "
+        f"effect on the exposure in the target population (F is {f:.2g}).",
         "Report the set and the p-value, not the estimate. A larger target exposure study helps.",
     )
     every_weight = np.zeros(len(data))

@@ -11,6 +11,8 @@ from mrwald_methods.numerics import Floats
 
 SIGNAL_Z: Final = 3.89
 """With no p-value under 1e-4, a trait has no peak to speak of."""
+COMPARABLE_SIZE: Final = 0.8
+"""A SNP with this share of another's n has nine tenths of the z-score that it would have had."""
 # Studies lose thousands of SNPs from a region, and the best of so many nulls stays under this.
 _LEAST_LEAD_Z: Final = 5.0
 # Under the default priors, no weaker peak than this gives an H4 of 0.8.
@@ -20,7 +22,6 @@ _AS_LIKELY: Final = 3.0
 # The default priors favour a shared variant over two distinct ones by this log factor.
 _PRIOR_FOR_SHARING: Final = 7.0
 _GOOD_PROXY_R2: Final = 0.8
-_COMPARABLE_SIZE: Final = 0.8
 _CHANCE_Z: Final = 2.0
 
 LEAD_SNP_LOST: Final = WarningKind(
@@ -74,7 +75,7 @@ def is_missed(lead_z: float, best_z: float, other_z: float) -> bool:
 
 def are_well_measured(study: Effects) -> NDArray[np.bool_]:
     """Flag the SNPs that were measured in about as many people as the strongest, or more."""
-    return ~(_shortfalls(study) > 1 / _COMPARABLE_SIZE)
+    return ~(_shortfalls(study) > 1 / COMPARABLE_SIZE)
 
 
 def doubts(study: Effects, other: Effects, trait: str, variants: Variants) -> list[Notice]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 import mrwald
 from mrwald import Check, Effects, Notice, Statistic, SummaryData, WarningKind
-from mrwald_methods.correlated.comparability import relative_sizes
+from mrwald_methods.correlated.comparability import COMPARABLE_SIZE, relative_sizes
 from mrwald_methods.correlated.instruments import Indices, strongest_first
 from mrwald_methods.numerics import Floats
 
@@ -127,7 +127,7 @@ def _misfit(study: Effects, ld: Floats, snps: Indices) -> float:
     """
     z, n = score_z(study)[snps], relative_sizes(study)[snps]
     # A SNP measured in far fewer people has a smaller z-score for that reason alone.
-    comparable = ~(n < 0.8 * np.fmax.reduce(n))
+    comparable = ~(n < COMPARABLE_SIZE * np.fmax.reduce(n))
     values, vectors = np.linalg.eigh(ld[np.ix_(snps[comparable], snps[comparable])])
     values = np.maximum(values, 0)
     signal = np.square(z[comparable] @ vectors) / (values + _PANEL_ERROR)

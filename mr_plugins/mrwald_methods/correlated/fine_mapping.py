@@ -22,12 +22,14 @@ _SETTLED: Final = 1e-3
 
 # No effect is ten times the largest z-score, unless the fit is running away along wrong LD.
 _RUNAWAY: Final = 100
-# With a panel of 500, false signals were up to this share of the strongest one's z-score.
+# An echo is a false signal that errors in the LD make of a strong one. With a panel of 500, echoes
+# had up to this share of the strongest signal's z-score.
 _MOST_ECHO: Final = 0.35
 _LEAST_ECHO_Z: Final = 4.0
 # With a study's own LD the scatter was at most 1.3, and beside false signals nearly always more.
 _MOST_SCATTER: Final = 1.35
 _SNPS_FOR_SCATTER: Final = 400
+# The difference of two closer SNPs is mostly rounding.
 _DISTINGUISHABLE_R: Final = 0.95
 _ROUNDS_BETWEEN_LOOKS: Final = 10
 _REDUNDANT_START: Final = 0.05

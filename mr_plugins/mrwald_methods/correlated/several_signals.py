@@ -110,7 +110,9 @@ def coloc_susie(
 
     traits: dict[str, Trait] = {}
     found: dict[str, FineMap] = {}
-    for role in (role for role in roles if role not in failures and not lacks_a_trait()):
+    for role in roles:
+        if role in failures or lacks_a_trait():
+            continue
         try:
             traits[role] = _trait(data, role, max_signals, max_iterations)
             found[role] = _fine_mapped(traits[role], role)
@@ -119,8 +121,9 @@ def coloc_susie(
     if lacks_a_trait():
         # Only these two studies matter to the fall-back.
         causes = [failures[role] for role in ("outcome", of_exposure[-1]) if role in failures]
-        for cause in (cause for cause in causes if not isinstance(cause, _FitError)):
-            raise cause
+        for cause in causes:
+            if not isinstance(cause, _FitError):
+                raise cause
         return _with_one_variant(colocalisation.coloc(data, p1=p1, p2=p2, p12=p12), str(causes[0]))
 
     priors = p1, p2, p12

@@ -23,9 +23,7 @@ _FEWEST_CASES: Final = 50  # Biobanks publish no disease with fewer.
 
 SAMPLE_SIZE_ADVICE: Final = "--set {study}.sample_size=NUMBER"
 
-_IF_BINARY: Final = (
-    "If it is a disease, state `--set LABEL.cases=NUMBER` and `--set LABEL.controls=NUMBER`."
-)
+COUNTS_ADVICE: Final = "`--set {study}.cases=NUMBER` and `--set {study}.controls=NUMBER`"
 
 REVERSE_DIRECTION = WarningKind(
     "reverse_direction",
@@ -67,10 +65,8 @@ class Explained(NamedTuple):
 
         def by_errors() -> Floats:
             # An effective sample size gives this too, but a rare disease's whole n gives far more.
-            return np.minimum(
-                by_counts(0.5),
-                1 / (_COMMON_HETEROZYGOSITY * np.fmin.reduce(study.se, initial=np.inf) ** 2),
-            )
+            least = float(np.fmin.reduce(study.se, initial=np.inf))
+            return by_counts(0.5).clip(max=1 / (_COMMON_HETEROZYGOSITY * least * least))
 
         # One over the sampling variance of a log odds ratio per SD of genotype, best source first.
         sources = [by_frequency(study.eaf)] if is_ratio else []
@@ -141,7 +137,7 @@ def steiger(data: SummaryData) -> Statistic:
     warnings = []
     if p_reversed < checks.LEVEL:
         notice = REVERSE_DIRECTION(f"{evidence} So the effect may run the other way.")
-        if not x.of_liability and (cases := _share_if_binary(data.exposure, data.outcome)):
+        if not x.of_liability and (cases := share_if_binary(data.exposure, data.outcome)):
             liability = x.total / (_LOGISTIC_VARIANCE * cases * (1 - cases))
             if liability > beyond_chance:
                 is_reversed = False
@@ -149,7 +145,8 @@ def steiger(data: SummaryData) -> Statistic:
                     " But the exposure's standard errors suit a disease with "
                     f"{_percent(cases)} of cases, of whose liability they would explain more."
                 )
-                notice = REVERSE_DIRECTION(evidence, f"{_IF_BINARY} {REVERSE_DIRECTION.remedy}")
+                advice = f"If it is one, state {COUNTS_ADVICE.format(study='LABEL')}."
+                notice = REVERSE_DIRECTION(evidence, f"{advice} {REVERSE_DIRECTION.remedy}")
         warnings.append(notice if is_reversed else replace(notice, severity="warning"))
     check = Check(
         assumption="exclusion",
@@ -168,7 +165,7 @@ def steiger(data: SummaryData) -> Statistic:
     )
 
 
-def _share_if_binary(study: Effects, other: Effects) -> float | None:
+def share_if_binary(study: Effects, other: Effects) -> float | None:
     """Return the share m of cases that would give a study its standard errors, if any would.
 
     2f(1 - f) n SE² is m(1 - m) under a linear model, and one over that under a logistic one.

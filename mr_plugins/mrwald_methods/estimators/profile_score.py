@@ -62,8 +62,8 @@ def raps(
     if others:
         listed = ", ".join(f"{root.beta:.3g}" for root in others)
         message = (
-            f"RAPS has {len(roots)} solutions. The best fit, {best.beta:.3g}, is reported, and its "
-            f"interval ignores the rest: {listed}."
+            f"RAPS has {len(roots)} solutions. The best fit, {best.beta:.3g} per unit, is "
+            f"reported, and its interval ignores the rest: {listed}."
         )
         warnings.append(SEVERAL_ROOTS(message))
     return Estimate(best.beta, best.se, details={"tau2": best.tau2}, warnings=warnings)

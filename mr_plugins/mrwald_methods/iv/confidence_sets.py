@@ -81,7 +81,7 @@ def with_set(estimate: Estimate, strength: Check, weak_set: Callable[[], Pieces]
             pieces = union([*pieces, *interval])
     bounded, shape = is_bounded(pieces), in_words(pieces)
     if not bounded:
-        finding = f"The 95% confidence set that allows for weak instruments is {shape}."
+        finding = f"The 95% confidence set that allows for weak instruments is, per unit, {shape}."
         warnings.append(UNBOUNDED_CONFIDENCE_SET(finding))
     details = {
         "confidence_set": shape,

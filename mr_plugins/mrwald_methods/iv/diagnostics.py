@@ -147,7 +147,7 @@ def source_agreement(data: SummaryData) -> Statistic:
             f"The exposure studies lead to different causal effects ({checks.p_equals(p_value)}), "
             "which suggests pleiotropy or a study that overlaps the target cohort."
         )
-        message += each and f" By mr_wald_iv on these SNPs, they give: {each}."
+        message += each and f" By mr_wald_iv on these SNPs, they give, per unit: {each}."
         warnings.append(SOURCES_DISAGREE(message))
     check = Check(
         assumption="samples",

@@ -171,7 +171,7 @@ def _with_plausible_range(fit: Callable[[float | None], Estimate], cause: str) -
     finding = f"This estimate is not corrected for {cause}, which can bias it."
     if betas:
         moves = ", ".join(f"{beta:.3g} at {at:g}" for at, beta in betas.items())
-        finding += f" Corrected, it would depend on the outcome correlation: {moves}."
+        finding += f" Corrected, it would depend on the outcome correlation. Per unit: {moves}."
     details = {f"beta_at_outcome_correlation_{at:g}": beta for at, beta in betas.items()}
     return replace(
         estimate,

@@ -179,9 +179,9 @@ def mode_agreement(data: SummaryData, estimators: Estimators, reported: str | No
     warnings = []
     if normal_p(z) < _LEVEL:
         finding = (
-            f"The weighted mode on the target pair is {mode.beta:.3g}, but {method} gives "
-            f"{beta:.3g}{when} (p = {normal_p(z):.2g} for the difference). Pleiotropy in many "
-            "SNPs may be biasing the estimate."
+            f"Per unit, the weighted mode on the target pair is {mode.beta:.3g}, but {method} "
+            f"gives {beta:.3g}{when} (p = {normal_p(z):.2g} for the difference). Pleiotropy in "
+            "many SNPs may be biasing the estimate."
         )
         if (strength := mean_f_statistic(data.target_exposure)) < _WEAK_FOR_THE_MODE:
             finding += (
@@ -190,7 +190,7 @@ def mode_agreement(data: SummaryData, estimators: Estimators, reported: str | No
             )
         warnings.append(MODE_DISAGREES(finding))
     test = checks.p_equals(normal_p(z))
-    evidence = f"The weighted mode is {mode.beta:.3g} ({test} for the difference)."
+    evidence = f"The difference from the weighted mode has {test}."
     return Statistic(
         z,
         p_value=normal_p(z),

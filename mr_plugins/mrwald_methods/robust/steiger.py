@@ -8,7 +8,13 @@ import polars as pl
 
 import mrwald
 from mrwald import Effects, InputError, Option, Selection
-from mrwald_methods.diagnostics.direction import SAMPLE_SIZE_ADVICE, Explained, fisher_z
+from mrwald_methods.diagnostics.direction import (
+    COUNTS_ADVICE,
+    SAMPLE_SIZE_ADVICE,
+    Explained,
+    fisher_z,
+    share_if_binary,
+)
 from mrwald_methods.estimators import citations
 from mrwald_methods.numerics.tails import normal_p
 
@@ -35,13 +41,13 @@ def steiger_filter(
     roles = [name.removeprefix("beta_") for name in names]
     exposures = [_explained(candidates, role, "outcome") for role in roles]
     outcomes = _explained(candidates, "outcome", roles[0])
-    reasons, details = [], []
+    reasons, details, advice = [], [], _if_binary(candidates, roles[0])
     for outcome, *studies in zip(outcomes, *exposures, strict=True):
         # With several exposure studies or traits, a SNP stays if any one of them supports it.
         exposure = max(filter(None, studies), default=None)
         detail = _evidence(exposure, outcome, alpha) if exposure and outcome else None
         reasons.append("explains_more_of_outcome" if detail else None)
-        details.append(detail)
+        details.append(detail + advice if detail else None)
     return Selection(reasons, details=details)
 
 
@@ -68,6 +74,16 @@ def _explained(candidates: pl.DataFrame, role: str, other: str) -> list[_Share |
         None if math.isnan(r2) else _Share(r2, n, explained.of_liability)
         for r2, n in zip(explained.shares.tolist(), explained.n.tolist(), strict=True)
     ]
+
+
+def _if_binary(candidates: pl.DataFrame, role: str) -> str:
+    """Say if the exposure may be a disease, which loses its SNPs if taken to be continuous."""
+    study, outcome = _effects(candidates, role), _effects(candidates, "outcome")
+    is_declared = study.case_share or study.scale not in (None, "linear")
+    if is_declared or not (study.n > 0).any() or not share_if_binary(study, outcome):
+        return ""
+    label = role.partition(":")[2] or role
+    return f"; if the exposure is a disease, state {COUNTS_ADVICE.format(study=label)}"
 
 
 def _effects(candidates: pl.DataFrame, role: str) -> Effects:

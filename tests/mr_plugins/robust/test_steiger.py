@@ -130,6 +130,16 @@ def test_disease_that_is_not_declared__is_not_said_to_be_reversed(per_log_odds):
     assert "0.5% of cases" in notice.message
 
 
+def test_filter__says_how_to_declare_a_disease(tmp_path):
+    undeclared = gwas(LOG_ODDS, DISEASE_SE, n=400_000)
+    undeclared.write_csv(exposure := tmp_path / "x.tsv", separator="\t")
+    settings = {"outcome": BIOMARKER, "selectors": "steiger_filter", **QUICK}
+    with pytest.raises(mrwald.InputError, match=r"disease, state `--set exposure\.cases=NUMBER`"):
+        mrwald.run(exposure=exposure, **settings)
+    declared = mrwald.Source(exposure, options={"cases": 2_000, "controls": 398_000})
+    assert mrwald.run(exposure=declared, **settings).instruments.height == 12
+
+
 def test_slight_reversal__is_not_serious():
     x, y = (mrwald.Effects(z * np.ones(12), np.ones(12), n=np.full(12, 1e5)) for z in (10, 12))
     (notice,) = steiger(mrwald.SummaryData(exposure=x, outcome=y)).warnings
