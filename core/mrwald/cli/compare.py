@@ -134,12 +134,13 @@ def _show_pairs(found: "Comparison") -> None:
     from mrwald.output.wording import p_value
 
     labels = ["exposure", "outcome", "populations"]
-    rows = (
+    if rows := [
         [*(row[name] for name in labels), *_figures(row), p_value(row["p_difference"])]
         for row in found.meta.filter(status="ok").to_dicts()
-    )
-    print_table([*labels, "estimate", "SE", "95% CI", "p", "p of difference"], [rows], _NUMBERS)
-    print_text("\nEach estimate is a meta-analysis. `--format json` has each population's.")
+    ]:
+        header = [*labels, "estimate", "SE", "95% CI", "p", "p of difference"]
+        print_table(header, [rows], _NUMBERS)
+        print_text("\nEach estimate is a meta-analysis. `--format json` has each population's.")
     for row in (row for row in found.meta.to_dicts() if row["status"] != "ok"):
         reason = "see the warnings" if row["warnings"] else row["status"].removesuffix(".")
         print_text(f"{row['exposure']} on {row['outcome']} was not compared: {reason}.")

@@ -293,3 +293,11 @@ def test_target_exposure__that_states_another_population_is_a_serious_fault(plug
         "target_pair_differs",
         "serious",
     )
+
+
+def test_table__that_states_its_population_needs_no_target_exposure(plugins):
+    table = mrwald.run(exposure="bmi_eur.tsv", outcome="chd_eur.tsv", **QUICK, plugins=plugins)
+    table = table.instruments.select(pl.col("^(beta|se)_.*$"))
+    result = mrwald.estimate(mrwald.Source(table, population="EUR"), **QUICK, plugins=plugins)
+    assert "no_target_exposure" not in result.warnings["code"]
+    assert result.summary["population"].item() == "EUR"
