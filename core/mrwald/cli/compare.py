@@ -67,6 +67,9 @@ def compare(
         show_frame(found.differences.with_columns(p_value_overall=pl.lit(found.p_value)), output)
     else:
         _show(found)
+    amounts = {row["per"] for row in found.estimates.to_dicts()}
+    if output not in ("json", "tsv") and len(amounts) == 1 and (per := amounts.pop()) != 1:
+        print_text(f"Each effect is per {per:.3g} units of the exposure.")
     show_notices(mrwald.Notice(**row) for row in found.warnings.to_dicts())
 
 

@@ -48,7 +48,8 @@ class Comparison:
         One row for each exposure and outcome: the meta-analysis, and that test's p-value as
         `p_difference`, each with its false discovery rate. `status` says why either is missing.
     estimates
-        One row for each `population`, with the analysis and the estimate that were compared.
+        One row for each `population`, with the analysis and the estimate that were compared, which
+        is for `per` units of the exposure.
     differences
         One row for each two populations: the effect in `population` less that in `reference`, the
         number of SNPs that they share, and the correlation of their estimates. No p-value here is
@@ -301,7 +302,8 @@ def _refitted(
 
 def _estimate(one: Population) -> dict[str, Any]:
     own = {name: one.estimate[name] for name in (*ANALYSIS, "method", "n_snps", *INTERVAL)}
-    return {"population": one.label, **own, "outcome_scale": one.record["outcome_scale"]}
+    scale = {"outcome_scale": one.record["outcome_scale"], "per": float(one.record.get("per") or 1)}
+    return {"population": one.label, **own, **scale}
 
 
 def _differences(question: Record, agreement: Agreement) -> Iterator[dict[str, Any]]:

@@ -47,6 +47,10 @@ _QUESTIONS: Final = pl.Schema(
 _ANSWER: Final = ("method", "n_snps", *INTERVAL)
 _LABELS: Final = list(ANALYSIS.values())
 _OF_ESTIMATES: Final = ["no_instruments", "two_sample_reported"]
+_NO_TARGET: Final = (
+    "Only the classical methods ran in a population that has no study of the exposure. For "
+    "MR-Wald, add one to the plan, with that population."
+)
 _PREFERENCE: Final = "_preference"
 _LEVEL: Final = pl.col("severity").replace_strict(SEVERITIES, range(len(SEVERITIES)))
 _Z: Final = NormalDist().inv_cdf
@@ -144,7 +148,8 @@ def with_fdr(estimates: Frame, summary: Frame) -> Frame:
 def with_spare_designs_noted(warnings: pl.DataFrame, summary: pl.DataFrame) -> pl.DataFrame:
     """Make notes of the warnings that concern only the estimates of a design that is not reported.
 
-    Those about its studies stay, since the reported design reads the same files.
+    Those about its studies stay, since the reported design reads the same files. The two-sample
+    design's warning gets the remedy that suits a plan with populations.
     """
     labels = {name: pl.col(column) for name, column in ANALYSIS.items()}
     reported = summary.select(**labels).to_struct().implode()
@@ -154,7 +159,8 @@ def with_spare_designs_noted(warnings: pl.DataFrame, summary: pl.DataFrame) -> p
         & ~pl.struct(*ANALYSIS).is_in(reported)
     )
     return warnings.with_columns(
-        severity=pl.when(is_spare).then(pl.lit("note")).otherwise("severity")
+        severity=pl.when(is_spare).then(pl.lit("note")).otherwise("severity"),
+        message=pl.when(code="no_target_exposure").then(pl.lit(_NO_TARGET)).otherwise("message"),
     )
 
 

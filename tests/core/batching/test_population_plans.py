@@ -178,6 +178,7 @@ def test_trait_in_one_population__is_two_sample_elsewhere_and_is_not_combined(ba
     assert "fewer than two populations" in result.summary["status"][2]
     exposure, outcome = result.warnings.filter(code="trait_not_everywhere")["message"]
     assert "EAS has no study of BMI" in exposure
+    assert "to the plan" in result.warnings.filter(code="no_target_exposure")["message"].item()
     assert "T2D (EUR)" in outcome
 
 

@@ -315,3 +315,9 @@ def test_units__of_real_lipids(plugins, compare, exposure, outcome, populations,
         for population in populations
     }
     assert [code for code in compare(runs).warnings["code"] if "units" in code] == codes
+
+
+def test_command__says_when_the_effects_were_rescaled(tmp_path, estimate):
+    for name, rows in zip("ab", TABLES, strict=False):
+        estimate(rows, per=2).save(tmp_path / name)
+    assert "per 2 units" in invoke("compare", tmp_path / "a", tmp_path / "b").stdout
