@@ -119,7 +119,9 @@ def read_plan(
     try:
         parsed = _parse(entries, path.absolute().parent, stated, plugins)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        # A manifest that is given as the plan has named itself.
+        fault = str(error).removeprefix(f"{path.absolute()}: ")
+        raise InputError(f"{path}: {fault}") from error
     parsed = _finished(parsed, entries, path.absolute().parent, overrides)
     if parsed.request and entries.get("manifest") != path.absolute():
         parsed = replace(parsed, request={**parsed.request, "plan_file": describe_side_file(path)})

@@ -203,6 +203,12 @@ def test_unknown_gene__fails_its_own_group_by_name(batch):
     assert len(unknown) == 2
 
 
+@pytest.mark.parametrize("remark", ['"Han, N"', "the beta and se are per allele", "N = 5000"])
+def test_manifest__is_not_split_at_the_words_of_a_remark(plugins, remark):
+    Path("studies.csv").write_text(f"file,role,remarks\nx.tsv,exposure,{remark}\ny.tsv,outcome,\n")
+    assert [study.label for study in read_plan("studies.csv", {}, plugins).outcomes] == ["y"]
+
+
 def test_source_outcome__takes_its_exposure_s_label_and_suits_one_outcome(plugins):
     group = {"exposure": {"EAS": "x.tsv"}, "target_exposure": "g.tsv", "source_outcome": "u.tsv"}
     plan = {"outcome": "y.tsv", "group": {"BMI": group}}

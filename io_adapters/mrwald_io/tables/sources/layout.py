@@ -77,9 +77,11 @@ def _stated(separator: str) -> str:
     return separator
 
 
-def _merit(layout: Layout) -> tuple[bool, int, bool, float]:
-    plausible = layout.known > 1 and layout.fit > 0.5
-    return plausible, min(layout.known, CONVINCING), len(layout.names) > 1, layout.fit
+def _merit(layout: Layout) -> tuple[bool, bool, int, bool, float]:
+    plausible, is_split = layout.known > 1 and layout.fit > 0.5, len(layout.names) > 1
+    # A manifest's headings are unknown, while the words of a remark in it may well be known.
+    is_even = not plausible and is_split and layout.fit == 1
+    return plausible, is_even, min(layout.known, CONVINCING), is_split, layout.fit
 
 
 def _layouts(head: bytes, separators: Sequence[str]) -> Iterator[Layout]:
