@@ -57,10 +57,7 @@ def show_summary(overview: Overview, *, each_method: bool = False) -> None:
     elif each_method and not views[0].trait:
         _show_methods(views)
     else:
-        rows = [
-            _cells(v, v.primary, {"exposure": v.exposure}) | _beside(v) for v in views[:_MOST_ROWS]
-        ]
-        _show_rows(rows, len(views))
+        _show_reported(views)
     if overview.is_whole and not overview.has_populations:
         _show_checks(views, sole)
     _show_warnings(overview)
@@ -73,6 +70,18 @@ def _sources(view: View) -> Iterator[str]:
         yield f"LD is from {'; from '.join(found)}."
     if proxies := count_proxies(view):
         yield f"{phrases.counted(proxies, 'SNP has', 'SNPs have')} a proxy in some study."
+
+
+def _show_reported(views: Sequence[View]) -> None:
+    """Name the methods only where some rows use the target exposure, and others do not."""
+    methods = {view: view.primary["method"] if view.primary else "" for view in views[:_MOST_ROWS]}
+    are_mixed = len({view.is_on_target for view in methods if view.primary}) > 1
+    rows = [
+        _cells(view, view.primary, {"exposure": view.exposure, "method": method * are_mixed})
+        | _beside(view)
+        for view, method in methods.items()
+    ]
+    _show_rows(rows, len(views))
 
 
 def _show_methods(views: Sequence[View]) -> None:

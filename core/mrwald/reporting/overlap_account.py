@@ -31,9 +31,8 @@ def overlap_check(view: View) -> Check:
     elif is_chosen_in_target:
         verdict = "The SNPs were chosen in the target cohort."
     elif is_measured(view):
-        is_overruled = any(
-            e["use"] == "stated" for e in view.record["measured"]["overlap"].values()
-        )
+        stated = (view.setting(name) for name in ("shared_samples", "overlap_correlation"))
+        is_overruled = any(value is not None for value in stated)
         verdict = "No, as stated." if is_overruled else "Not detectably."
     else:
         verdict = "No overlap was assumed."

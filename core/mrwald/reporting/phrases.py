@@ -24,7 +24,8 @@ def counted(count: int, singular: str, plural: str | None = None) -> str:
 
 def spoken(codes: str | None) -> str:
     """Return codes such as `rows_excluded,same_study` as words."""
-    return (codes or "").replace(",", ", ").replace("_", " ").replace("snp", "SNP")
+    words = (codes or "").replace(",", ", ").replace("_", " ")
+    return re.sub(r"snp|\bld\b", lambda initials: initials[0].upper(), words)
 
 
 def typeset(digits: str) -> str:

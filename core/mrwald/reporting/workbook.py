@@ -4,6 +4,7 @@ import json
 import math
 import os
 import tempfile
+import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
@@ -27,6 +28,8 @@ from mrwald.reporting.scales import Limits
 # Excel's own limits.
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 1_048_576, 16_384, 32_767
 _WIDEST_COLUMN: Final = 72
+_NOTE_WIDTHS: Final = (30, 100)
+_LINE_HEIGHT: Final = 15
 _CONTENTS: Final = {
     "Summary": "The estimate to report for each exposure, outcome and population, beside its "
     "sensitivity analyses and diagnostics.",
@@ -248,12 +251,15 @@ class _Book:
 
     def add_notes(self, name: str, rows: Iterator[Sequence[str]]) -> None:
         sheet, place = self._book.add_worksheet(name), -2
-        sheet.set_column(0, 0, 30)
-        sheet.set_column(1, 1, 100)
+        for column, width in enumerate(_NOTE_WIDTHS):
+            sheet.set_column(column, column, width)
         sheet.hide_gridlines(2)
         sheet.fit_to_pages(1, 0)
         for cells in rows:
             place += 1 if cells[1:] else 2
+            if cells[1:]:  # LibreOffice does not fit a row to its wrapped text.
+                lines = (len(textwrap.wrap(t, w)) for t, w in zip(cells, _NOTE_WIDTHS, strict=True))
+                sheet.set_row(place, _LINE_HEIGHT * max(1, *lines))
             for column, text in enumerate(cells):
                 self._write_text(
                     sheet,

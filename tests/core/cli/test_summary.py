@@ -157,6 +157,13 @@ def test_linear_model_of_a_disease__has_an_odds_ratio_that_is_called_approximate
     assert mrwald.plot(result).axes[0].get_xlabel().startswith("Approximate odds ratio")
 
 
+def test_table__names_the_methods_where_its_rows_differ_in_them(capsys):
+    exposures = {"A": STUDIES["exposure"], "B": STUDIES["exposure"][1:]}
+    chosen = {"methods": "mr_wald_iv", "primary": "ivw", "diagnostics": []}
+    told = summary(capsys, mrwald.run(**STUDIES | {"exposure": exposures}, **chosen))
+    assert re.search(r"A +ivw .*\n.*\npooled +mr_wald_iv ", told)
+
+
 def test_tables__say_what_a_rescaled_effect_is_per(capsys):
     outcomes = dict.fromkeys("AB", STUDIES["outcome"])
     result = mrwald.run(**STUDIES | {"outcome": outcomes}, methods="ivw", per=10, unit="mmHg")

@@ -32,9 +32,15 @@ def saved(pooled, awkward, cis, tmp_path_factory):
 
     @cache
     def folder(name):
-        # Drawing takes nearly all the time, and one outcome's figures are like the next's.
-        draws = iter([embedding.of_outcome] * (name != "single"))
-        with mock.patch.object(embedding, "of_outcome", lambda *a: next(draws, lambda *_: {})(*a)):
+        # Drawing takes nearly all the time, and a batch's own figures are its forests.
+        def few(kinds, *views):
+            if name in ("batch", "populations", "single"):
+                kinds = {"forest": kinds["forest"]} if not drawn else {}
+            drawn.append(kinds)
+            return draw(kinds, *views)
+
+        draw, drawn = embedding.of_outcome, []
+        with mock.patch.object(embedding, "of_outcome", few):
             if name in ("batch", "populations"):
                 return Path(getattr(results, name)(root / name).provenance["out"])
             (made.get(name) or getattr(results, name)()).save(root / name)

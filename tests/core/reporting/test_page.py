@@ -217,6 +217,7 @@ def test_report__gives_a_measured_overlap_and_the_uncorrected_estimate(words, tm
         assert f"{entry['value']:.2f} (SE {entry['se']:.3f})" in page["assumptions"]
     assert f"Uncorrected, it is {wording.number(plain['beta'])}" in page["assumptions"]
     assert "LD-score regression [2]" in page["methods"]
+    assert "No, as stated." in words(mrwald.estimate(result, shared_samples=0))["assumptions"]
 
 
 def test_report__of_two_studies_that_overlap_says_which_way_that_biases_them(words):

@@ -21,6 +21,8 @@ from mrwald.reporting.figures.style import Choices, Drawing, NothingToDrawError,
 from mrwald.reporting.phrases import counted, number, typeset
 from mrwald.reporting.views import Row, View, variant_name, views_of
 
+_WIDEST_KEY = 160
+"""In points: what one column of a journal leaves beside the axis and the line's sample."""
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
 _RINGS = "osD^v"
 _MOST_NAMED = 8
@@ -199,7 +201,9 @@ def _key(view: View, fit: Fit) -> str:
     if math.isclose(fit.slope * view.per, row["beta"]):
         value = f"{view.scale.initials} {typeset(view.scale.text(row['beta']))}".strip()
         value += f" {per_amount(view)}" if view.per != 1 else ""
-    return f"{style.method_name(view, fit.method)}: {value}"
+    name = style.method_name(view, fit.method)
+    fits = style.width_of(f"{name}: {value}", style.FONT_SIZE) < _WIDEST_KEY
+    return (" " if fits else "\n").join([f"{name}:", value])
 
 
 def _effects(view: View, role: Role) -> Effects:
