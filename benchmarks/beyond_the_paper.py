@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from benchmarks.targets import Figure, Row, Trial, rate, run_parts
 from mrwald.simulation.scenarios import SCENARIOS
-from mrwald_methods.iv.diagnostics import first_stage_f, source_agreement
-from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv, mr_wald_iv_robust
+from mrwald_methods.iv.source_tests import first_stage_f, source_agreement
 
 LINEAR, ROBUST = OURS = ("mr_wald_iv", "mr_wald_iv_robust")
 # The floor under the standard error makes an interval conservative where there is no pleiotropy.

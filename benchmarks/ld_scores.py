@@ -15,8 +15,8 @@ from benchmarks import genome_files
 from benchmarks.measuring import HEADINGS, MRWALD, in_turns, print_table, verdict
 from mrwald.ld_scores.made_up import TRUE_EFFECT, Genome, z_scores
 from mrwald.ld_scores.overlaps import is_overlap, outcome_correlation_of, overlap_of
-from mrwald.ld_scores.regression import Association, PairFit, Regressor, fit_errors
-from mrwald_methods.iv.estimators import mr_wald_iv_robust
+from mrwald.ld_scores.score_regression import Association, PairFit, Regressor, fit_errors
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv_robust
 
 N_SNPS, MEAN_BLOCK, N_CAUSAL, EFFECT_SD = 200_000, 15, 4_500, 0.00707
 P_THRESHOLD, Z_THRESHOLD = 5e-8, 5.4513

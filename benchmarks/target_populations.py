@@ -14,7 +14,7 @@ from mrwald.simulation.selection import (
     significant_loci,
     study_of,
 )
-from mrwald_methods.iv.estimators import mr_wald_iv_robust
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv_robust
 from mrwald_methods.iv.screened import mr_wald_screened
 
 EFFECT, EXPOSURE_N = 0.3, 200_000

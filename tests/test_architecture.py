@@ -6,7 +6,7 @@ import importlib.util
 import re
 import subprocess
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import pytest
 
@@ -60,6 +60,15 @@ def uses(modules):
 
 def package(name):
     return name.partition(".")[0]
+
+
+def test_modules__each_have_a_name_that_is_found_once():
+    names = Counter(
+        path.name
+        for folder in ("core", "io_adapters", "mr_plugins")
+        for path in (ROOT / folder).rglob("[!_]*.py")
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_host__imports_no_plugin():

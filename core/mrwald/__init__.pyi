@@ -59,7 +59,7 @@ from .reading.inspecting import inspect as inspect
 from .reading.opening import read as read
 from .reading.side_files import read_correlations as read_correlations
 from .replay import rerun as rerun
-from .reporting.figures.kinds import AnalysisView as AnalysisView
+from .reporting.figures.figure_kinds import AnalysisView as AnalysisView
 from .reporting.plotting import plot as plot
 from .reporting.workbook import export as export
 from .result import Result as Result

@@ -23,8 +23,8 @@ from mrwald.model.arguments import as_path
 from mrwald.model.notice import Notice
 from mrwald.model.study_keys import require_named
 from mrwald.pipeline.designs import distinct
-from mrwald.pipeline.regions import design_for, inputs_for
 from mrwald.pipeline.requests import describe_side_file, record_request
+from mrwald.pipeline.scoping import design_for, inputs_for
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Input, with_scoped_statements
 from mrwald.settings.declarations import SETTINGS

@@ -123,12 +123,13 @@ def estimate(
     TABLE needs the columns beta_exposure, se_exposure, beta_outcome and se_outcome, and for MR-Wald
     beta_target_exposure and se_target_exposure. TwoSampleMR's harmonised table will do.
     """
-    from mrwald.cli.arguments import stated_source
+    from mrwald.cli.study_arguments import stated_source
 
     plugins = mrwald.PluginManager()
     if Path(table, "run.json").is_file():  # A result's refusal says more than an unknown label.
         statements = {key.rpartition(".")[2]: value for key, value in statements.items()}
-    result = mrwald.estimate(stated_source(table, statements, plugins), plugins=plugins, **settings)
+    source = stated_source(table, statements, plugins)
+    result = mrwald.estimate(source, plugins=plugins, **flags.typed(settings))
     _conclude(result, output, verbose, settings["out"], settings["methods"])
 
 
@@ -192,7 +193,7 @@ def _with_sources(
     **settings: Any,
 ) -> dict[str, Any]:
     """Return a command's arguments as those of its Python function."""
-    from mrwald.cli.arguments import stated_studies
+    from mrwald.cli.study_arguments import stated_studies
 
     plugins = mrwald.PluginManager()
     studies = stated_studies(

@@ -34,8 +34,8 @@ def ldsc(
     """
     import polars as pl
 
-    from mrwald.cli.arguments import stated_studies
     from mrwald.cli.display import json_rows, show_frame, show_warnings
+    from mrwald.cli.study_arguments import stated_studies
 
     plugins = mrwald.PluginManager()
     sources = stated_studies({"exposure": studies}, statements, plugins)["exposure"]

@@ -24,8 +24,8 @@ def select(
     FILE is a GWAS file, or a name from `mrwald fetch`. FILE#NAME picks one of several traits, and
     {chr} in a path stands for each chromosome's file.
     """
-    from mrwald.cli.arguments import stated_source
     from mrwald.cli.display import show_frame, show_warnings
+    from mrwald.cli.study_arguments import stated_source
     from mrwald.output.wording import reason_counts
     from mrwald.reporting.phrases import counted
 
@@ -49,9 +49,9 @@ def inspect(file: str, statements: Mapping[str, str], output: str) -> None:
     FILE is a GWAS file, or a name from `mrwald fetch`. FILE#NAME picks one of several traits, and
     {chr} in a path stands for each chromosome's file.
     """
-    from mrwald.cli.arguments import stated_source
     from mrwald.cli.display import show_notices
     from mrwald.cli.inspections import show_as_json, show_counts, show_preview
+    from mrwald.cli.study_arguments import stated_source
     from mrwald.reading.inspecting import inspect_opened, preview
     from mrwald.reading.opening import open_study
 
@@ -98,8 +98,8 @@ def convert(
 
     FILE is a GWAS file. OUT ends in .tsv, .tsv.gz or .parquet; Parquet is the fastest to analyse.
     """
-    from mrwald.cli.arguments import stated_source
     from mrwald.cli.display import show_notices
+    from mrwald.cli.study_arguments import stated_source
 
     plugins = mrwald.PluginManager()
     source = stated_source(file, statements, plugins)

@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, TypeAlias
@@ -61,7 +61,7 @@ class Comparison:
     statistic: float | None
     df: tuple[int, int | None] | None
     p_value: float | None
-    meta: pl.DataFrame
+    meta: pl.DataFrame = field(default_factory=pl.DataFrame)
     estimates: pl.DataFrame
     differences: pl.DataFrame
     warnings: pl.DataFrame

@@ -34,7 +34,7 @@ def forest(
             against_first.select("population", "difference", "ci_low", "ci_high"),
         ),
     ]
-    if (mean := meta.filter(status="ok")).height:
+    if meta.height and (mean := meta.filter(status="ok")).height:
         rows = mean.select(pl.lit("All"), "beta", "ci_low", "ci_high")
         sections.append(("Meta-analysis", style.INK, "s", rows))
     scales = estimates["outcome_scale"].unique()

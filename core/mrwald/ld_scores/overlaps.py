@@ -15,8 +15,8 @@ from mrwald.estimation.sampling import (
     contradiction,
     states_overlap,
 )
-from mrwald.ld_scores.regression import Measured, PairFit, fit_errors, jackknife
 from mrwald.ld_scores.score_files import LDScores
+from mrwald.ld_scores.score_regression import Measured, PairFit, fit_errors, jackknife
 from mrwald.ld_scores.shared_snps import in_common, scored
 from mrwald.model.choices import EVERY_STUDY
 from mrwald.model.notice import Notice, WarningKind

@@ -14,7 +14,7 @@ import polars as pl
 
 from mrwald.downloads.cache import resolve
 from mrwald.errors import InputError
-from mrwald.ld_scores.regression import Regressor
+from mrwald.ld_scores.score_regression import Regressor
 from mrwald.model.file_names import EACH_CHROMOSOME, chromosome_files
 from mrwald.model.variant_names import AUTOSOMES, standard_chromosome
 from mrwald.reading.files import blaming, is_file

@@ -8,8 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.errors import InputError
-from mrwald.ld_scores.regression import Association, Regressor
 from mrwald.ld_scores.score_files import SITE_BITS, LDScores
+from mrwald.ld_scores.score_regression import Association, Regressor
 from mrwald.reading.inputs import StudyRows
 from mrwald.reading.remedies import statements
 

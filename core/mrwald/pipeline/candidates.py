@@ -13,8 +13,8 @@ from mrwald.model.study import Query
 from mrwald.pipeline.designs import Design
 from mrwald.pipeline.leads import whole_region
 from mrwald.pipeline.protocol import Protocol
-from mrwald.pipeline.regions import require_a_region, within_regions, without_excluded
 from mrwald.pipeline.scans import Scanner, merge, scan_together
+from mrwald.pipeline.scoping import require_a_region, within_regions, without_excluded
 from mrwald.pipeline.study_ld import ProxiesByPanel, proxies_of
 from mrwald.reading.inputs import Input, StudyRows
 from mrwald.reading.rows import standardise

@@ -74,7 +74,7 @@ def estimate(
     methods: Names = None,
     primary: str | None = None,
     diagnostics: Names = None,
-    seed: int = Settings.seed,
+    seed: int | None = None,
     trait: str | None = None,
     unit: str | None = None,
     per: Per | None = None,
@@ -100,7 +100,7 @@ def estimate(
         require_usable(folder)
     plugins, source = given_or_installed(plugins), as_source(table)
     if earlier := saved_result(table, source):
-        result = _from_result(earlier, source, settings, plugins)
+        result = _from_result(earlier, source, settings, plugins, keeps_seed=seed is None)
     else:
         result = _from_table(source, settings, plugins)
     if result.estimates.is_empty():
@@ -144,10 +144,10 @@ def _from_table(source: Source, asked: Settings, plugins: PluginManager) -> Resu
 
 
 def _from_result(
-    earlier: Result, source: Source, asked: Settings, plugins: PluginManager
+    earlier: Result, source: Source, asked: Settings, plugins: PluginManager, *, keeps_seed: bool
 ) -> Result:
     require_repeatable(earlier, source, asked)
-    protocols = protocols_of(earlier, source, asked, plugins)
+    protocols = protocols_of(earlier, source, asked, plugins, keeps_seed=keeps_seed)
     first, found = next(iter(protocols.values())), list(analyses_of(earlier, source, protocols))
     if asked.ld_panel or asked.ld_matrix:
         first.ld.require_named([study for _, analysis in found for study in analysis.studies])

@@ -20,8 +20,8 @@ from mrwald.model.study_keys import StudyKey, StudyKeys
 from mrwald.pipeline.candidates import Candidates, read_exposures, with_targets
 from mrwald.pipeline.designs import Design, for_gene
 from mrwald.pipeline.protocol import Protocol
-from mrwald.pipeline.regions import design_for, inputs_for
 from mrwald.pipeline.scans import gathering_once, local_scanner, prefetching
+from mrwald.pipeline.scoping import design_for, inputs_for
 from mrwald.pipeline.study_ld import ProxiesByPanel, require_ld
 from mrwald.reading.inputs import Input, Progress, StudyRows, open_input
 

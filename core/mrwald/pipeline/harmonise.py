@@ -12,8 +12,8 @@ from mrwald.estimation.fits import unfitted
 from mrwald.model.choices import Palindromes, SelectedOn
 from mrwald.model.source import PathLike, PathsByLabel, Studies, StudyLike
 from mrwald.output.folder import RECORD, to_tsv
-from mrwald.output.rows import Tabulation
 from mrwald.output.tables import combine
+from mrwald.output.tabulation import Tabulation
 from mrwald.pipeline.designs import design_of
 from mrwald.pipeline.exposures import read_studies
 from mrwald.pipeline.instruments import choose_instruments

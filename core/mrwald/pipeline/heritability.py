@@ -11,8 +11,15 @@ import numpy as np
 import polars as pl
 
 from mrwald.ld_scores.gathering import sample_of, with_scores
-from mrwald.ld_scores.regression import Line, Measured, fit_errors, fit_pair, fit_study, jackknife
 from mrwald.ld_scores.score_files import LDScores
+from mrwald.ld_scores.score_regression import (
+    Line,
+    Measured,
+    fit_errors,
+    fit_pair,
+    fit_study,
+    jackknife,
+)
 from mrwald.ld_scores.shared_snps import Scored, in_common, scored
 from mrwald.model.arguments import require_progress, require_type
 from mrwald.model.notice import Notice, WarningKind

@@ -23,7 +23,7 @@ from mrwald.output.wording import reason_counts
 from mrwald.pipeline.exposures import Choice, Exposure
 from mrwald.pipeline.leads import with_lost_leads
 from mrwald.pipeline.protocol import Protocol
-from mrwald.pipeline.regions import about_region_builds, in_regions, record_regions
+from mrwald.pipeline.scoping import about_region_builds, in_regions, record_regions
 from mrwald.pipeline.study_ld import clumping_panel, with_ld
 from mrwald.reading.inputs import StudyRows
 from mrwald.selection.scope import REGION_REASONS

@@ -13,8 +13,8 @@ from mrwald.estimation.fits import Fit, fit_all
 from mrwald.model.notice import Notice, WarningKind, with_scope
 from mrwald.model.study import Query
 from mrwald.output.record import record_analyses, record_run
-from mrwald.output.rows import Tabulation
 from mrwald.output.tables import Tables, combine, general_warnings
+from mrwald.output.tabulation import Tabulation
 from mrwald.pipeline.exposures import Exposure
 from mrwald.pipeline.instruments import NO_INSTRUMENTS, choose_instruments
 from mrwald.pipeline.protocol import Protocol

@@ -110,7 +110,7 @@ def _methods_of(earlier: Result, group: str, own: Settings, plugins: PluginManag
 
 
 def protocols_of(
-    earlier: Result, source: Source, asked: Settings, plugins: PluginManager
+    earlier: Result, source: Source, asked: Settings, plugins: PluginManager, *, keeps_seed: bool
 ) -> dict[str, Protocol]:
     """Return each group's own settings for estimation, but for those that are stated anew."""
     record = earlier.provenance
@@ -119,6 +119,7 @@ def protocols_of(
 
     def protocol(group: str, recorded: Record) -> Protocol:
         own = {name: recorded[name] for name in _INHERITED if name in recorded}
+        own |= {} if keeps_seed else {"seed": asked.seed}  # Which may be the default.
         own |= _methods_of(earlier, group, parse_settings(own), plugins)
         own["options"] = {
             k: v for k, v in (recorded["options"] or {}).items() if k not in selectors

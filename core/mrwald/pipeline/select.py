@@ -19,14 +19,14 @@ from mrwald.pipeline.candidates import variant_finder
 from mrwald.pipeline.designs import single
 from mrwald.pipeline.instruments import no_candidates
 from mrwald.pipeline.protocol import protocol_for
-from mrwald.pipeline.regions import (
+from mrwald.pipeline.scans import local_scanner
+from mrwald.pipeline.scoping import (
     about_region_builds,
     in_regions,
     is_placed,
     within_regions,
     without_excluded,
 )
-from mrwald.pipeline.scans import local_scanner
 from mrwald.pipeline.study_ld import about_dependence
 from mrwald.plugins.manager import PluginManager
 from mrwald.reading.inputs import Progress, has_effects, load, of_gene, open_input

@@ -11,7 +11,7 @@ from mrwald.output import wording
 from mrwald.output.storage import ResultTables
 from mrwald.reporting import accounts, answers, phrases
 from mrwald.reporting.answers import across_studies, outcome_name, trait_name
-from mrwald.reporting.methods import plugins_used, still_to_supply, write_methods
+from mrwald.reporting.methods_section import plugins_used, still_to_supply, write_methods
 from mrwald.reporting.overview import MOST_RANKED, Overview
 from mrwald.reporting.phrases import listing
 from mrwald.reporting.scales import limits_of
@@ -36,7 +36,7 @@ def render_report(result: ResultTables) -> str:
     """Return the page. Its size is bounded, and the same result gives the same text."""
     # Slow to import, and a notebook's table needs neither.
     from mrwald.reporting.figures import embedding
-    from mrwald.reporting.figures.kinds import AT_A_GLANCE, kinds_for, worth_drawing
+    from mrwald.reporting.figures.figure_kinds import AT_A_GLANCE, kinds_for, worth_drawing
 
     overview, kinds = Overview(result), kinds_for(result)
     views, leading = overview.views, headlines(overview.views)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from mrwald.errors import InputError, unknown_name
 from mrwald.output.storage import ResultTables
 from mrwald.output.summary_table import ANALYSIS
-from mrwald.reporting.figures.kinds import (
+from mrwald.reporting.figures.figure_kinds import (
     AT_A_GLANCE,
     FigureKind,
     drawings,

@@ -21,7 +21,7 @@ from mrwald.output import summary_table, wording
 from mrwald.output.storage import ResultTables, StoredTable, in_pieces
 from mrwald.reporting.accounts import file_name, study_facts
 from mrwald.reporting.headings import OF_A_STUDY, Heading, heading_of, of_a_study, titles_of
-from mrwald.reporting.methods import plugins_used
+from mrwald.reporting.methods_section import plugins_used
 from mrwald.reporting.overview import Overview
 from mrwald.reporting.scales import Limits
 

@@ -16,9 +16,9 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from error
 
-from mrwald.testing.methods import diagnostic_checks, estimator_checks
-from mrwald.testing.readers import reader_checks
-from mrwald.testing.selectors import selector_checks
+from mrwald.testing.method_contract import diagnostic_checks, estimator_checks
+from mrwald.testing.reader_contract import reader_checks
+from mrwald.testing.selector_contract import selector_checks
 from mrwald.testing.strategies import (
     extreme_summary_data,
     multivariable_data,

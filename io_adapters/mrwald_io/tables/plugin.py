@@ -13,14 +13,11 @@ from mrwald import Dialect, InputError, Option, Query, Source, Study, WarningKin
 from mrwald_io import streams
 from mrwald_io.tables.cells import numbers, respelt, text, unless, without_nan
 from mrwald_io.tables.dialects import DIALECTS
+from mrwald_io.tables.meaning.column_plan import STANDARD, make_plan
 from mrwald_io.tables.meaning.metadata import Metadata, read_sidecar
-from mrwald_io.tables.meaning.plan import STANDARD, make_plan
 from mrwald_io.tables.scan import Scan, traits_in
 from mrwald_io.tables.sources.arrow import ArrowTable, is_arrow
-from mrwald_io.tables.sources.delimited import open_text
-from mrwald_io.tables.sources.layout import HEAD_BYTES
-from mrwald_io.tables.sources.spreadsheet import open_sheet
-from mrwald_io.tables.sources.table import (
+from mrwald_io.tables.sources.cell_source import (
     FAULT,
     PandasTable,
     PolarsTable,
@@ -30,6 +27,9 @@ from mrwald_io.tables.sources.table import (
     from_columns,
     is_columns,
 )
+from mrwald_io.tables.sources.delimited import open_text
+from mrwald_io.tables.sources.layout import HEAD_BYTES
+from mrwald_io.tables.sources.spreadsheet import open_sheet
 
 
 def as_study(

@@ -13,8 +13,8 @@ from mrwald_io.sieving.criteria import Cell, Novel
 from mrwald_io.streams import ahead
 from mrwald_io.tables.cells import UNPARSEABLE_VALUES, repeated, text
 from mrwald_io.tables.meaning import traits
+from mrwald_io.tables.meaning.column_plan import Plan
 from mrwald_io.tables.meaning.fields import ESSENTIAL
-from mrwald_io.tables.meaning.plan import Plan
 from mrwald_io.tables.names import listing, setting, unversioned
 from mrwald_io.tables.shortcuts import (
     criteria,
@@ -26,7 +26,7 @@ from mrwald_io.tables.shortcuts import (
     standard_column,
     wanted_rows,
 )
-from mrwald_io.tables.sources.table import FAULT, Screen, Table
+from mrwald_io.tables.sources.cell_source import FAULT, Screen, Table
 
 _TRAIT, _POSITION = "trait_column", "base_pair_location"
 _MOST_HELD, _LONG_QUERY = 100_000, 50_000

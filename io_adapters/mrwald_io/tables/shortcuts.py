@@ -25,10 +25,10 @@ from mrwald_io.sieving.criteria import (
 )
 from mrwald_io.streams.htslib import indexed_lines
 from mrwald_io.tables.cells import unless
+from mrwald_io.tables.meaning.column_plan import Plan
 from mrwald_io.tables.meaning.fields import ALLELES, EFFECTS, P_IS_BOUND, P_VALUES, Fields
-from mrwald_io.tables.meaning.plan import Plan
 from mrwald_io.tables.meaning.variants import BASES
-from mrwald_io.tables.sources.table import Numeric, Table
+from mrwald_io.tables.sources.cell_source import Numeric, Table
 
 _P, _POSITION = "neg_log_10_p_value", "base_pair_location"
 _NAME_FIELDS: Final = {"rsid", "variant_id", "chr_pos_ref_alt"}

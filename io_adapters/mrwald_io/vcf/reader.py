@@ -32,8 +32,8 @@ from mrwald_io.sieving.criteria import (
 from mrwald_io.streams import ahead, batched, container, head, text_blocks
 from mrwald_io.streams.htslib import bcf_blocks, index_paths, indexed_lines
 from mrwald_io.tables.meaning.metadata import head_counts
+from mrwald_io.vcf.data_lines import RowParser
 from mrwald_io.vcf.header import FIXED, Header, Trait, read_header
-from mrwald_io.vcf.rows import RowParser
 
 _CHROM, _POS, _ID, _INFO = (Cell(FIXED.index(name)) for name in ("CHROM", "POS", "ID", "INFO"))
 

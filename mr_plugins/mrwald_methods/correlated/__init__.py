@@ -4,7 +4,11 @@ import mrwald
 from mrwald_methods.correlated.cis_wald import mr_wald_cis
 from mrwald_methods.correlated.colocalisation import coloc
 from mrwald_methods.correlated.consistency import ld_consistency
-from mrwald_methods.correlated.least_squares import egger_correlated, ivw_correlated, pc_ivw
+from mrwald_methods.correlated.generalised_least_squares import (
+    egger_correlated,
+    ivw_correlated,
+    pc_ivw,
+)
 from mrwald_methods.correlated.scenario import cis
 from mrwald_methods.correlated.several_signals import coloc_susie, credible_sets
 

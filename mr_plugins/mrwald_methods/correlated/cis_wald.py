@@ -8,7 +8,7 @@ import numpy as np
 import mrwald
 from mrwald import Estimate, EstimationError, Option, SummaryData
 from mrwald_methods import checks
-from mrwald_methods.correlated.instruments import (
+from mrwald_methods.correlated.thinning import (
     Indices,
     as_flags,
     strongest_first,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 import mrwald
 from mrwald import Check, Effects, Notice, Statistic, SummaryData, WarningKind
 from mrwald_methods.correlated.comparability import COMPARABLE_SIZE, relative_sizes
-from mrwald_methods.correlated.instruments import Indices, strongest_first
+from mrwald_methods.correlated.thinning import Indices, strongest_first
 from mrwald_methods.numerics import Floats
 
 _STRONGEST: Final = 200

@@ -12,7 +12,7 @@ from typing import Final, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrwald_methods.correlated.instruments import Indices
+from mrwald_methods.correlated.thinning import Indices
 from mrwald_methods.numerics import Floats
 
 # These three are susieR's defaults, so that the answers can be compared.

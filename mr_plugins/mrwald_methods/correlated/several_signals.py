@@ -41,7 +41,7 @@ from mrwald_methods.correlated.comparability import (
 )
 from mrwald_methods.correlated.consistency import contradictions, ld_for, score_z
 from mrwald_methods.correlated.fine_mapping import FineMap, Signal, Trait, fine_map
-from mrwald_methods.correlated.instruments import strongest_first
+from mrwald_methods.correlated.thinning import strongest_first
 from mrwald_methods.numerics import Floats
 
 _MOST_PAIRS_DRAWN: Final = 2

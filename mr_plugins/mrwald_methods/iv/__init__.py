@@ -1,10 +1,10 @@
 """Estimators that use the exposure studies as an instrument for the target exposure."""
 
 import mrwald
-from mrwald_methods.iv.diagnostics import first_stage_f, source_agreement
-from mrwald_methods.iv.estimators import mr_wald_efficient, mr_wald_iv, mr_wald_iv_robust
+from mrwald_methods.iv.mr_wald_iv import mr_wald_efficient, mr_wald_iv, mr_wald_iv_robust
 from mrwald_methods.iv.pleiotropy import mode_agreement, residual_q, residual_skew
 from mrwald_methods.iv.screened import mr_wald_screened
+from mrwald_methods.iv.source_tests import first_stage_f, source_agreement
 
 
 @mrwald.hookimpl

@@ -4,8 +4,8 @@ import numpy as np
 
 from mrwald import EstimationError, SummaryData
 from mrwald_methods.iv.equation import NO_FIRST_STAGE, ROUNDING, coefficient
-from mrwald_methods.iv.instruments import Instrument, per_outcome_error, prediction
 from mrwald_methods.iv.overlap import fade
+from mrwald_methods.iv.prediction import Instrument, per_outcome_error, prediction
 
 
 def efficient_instrument(data: SummaryData, *, shrink: bool) -> Instrument:

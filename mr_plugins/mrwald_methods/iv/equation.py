@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from mrwald import EstimationError, SummaryData
 from mrwald_methods.estimators.preparation import shared_noise
 from mrwald_methods.iv.confidence_sets import Pieces, anderson_rubin
-from mrwald_methods.iv.instruments import Instrument, per_outcome_error
 from mrwald_methods.iv.overlap import fade
+from mrwald_methods.iv.prediction import Instrument, per_outcome_error
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.floors import PLAUSIBLE_CORRELATION, residual_errors
 from mrwald_methods.numerics.scaling import magnitude, norm, sum_of_others

@@ -12,7 +12,7 @@ import numpy as np
 
 from mrwald import Sampling, SummaryData
 from mrwald_methods.estimators.preparation import shared_noise
-from mrwald_methods.iv.instruments import Instrument, prediction
+from mrwald_methods.iv.prediction import Instrument, prediction
 from mrwald_methods.numerics import Floats
 
 _SMALLEST_TAIL: Final = 1e-320

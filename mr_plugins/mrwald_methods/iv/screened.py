@@ -15,7 +15,7 @@ import mrwald
 from mrwald import EstimationError, SummaryData
 from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.preparation import for_every_snp
-from mrwald_methods.iv.estimators import mr_wald_iv_robust
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv_robust
 from mrwald_methods.numerics import Floats
 
 # In standard errors. A sound SNP that is dropped costs only precision, so the limit is strict.

@@ -21,7 +21,7 @@ from mrwald import (
 )
 from mrwald_methods import checks
 from mrwald_methods.estimators import citations
-from mrwald_methods.iv.diagnostics import opposite_effects
+from mrwald_methods.iv.source_tests import opposite_effects
 from mrwald_methods.multivariable.equations import Equations, mv_mr_wald, mv_mr_wald_robust
 from mrwald_methods.multivariable.two_sample import (
     Matrices,

@@ -14,8 +14,8 @@ from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.preparation import for_every_snp
 from mrwald_methods.iv.confidence_sets import Pieces, anderson_rubin, with_set
 from mrwald_methods.iv.equation import NO_FIRST_STAGE, ROUNDING, Equation
-from mrwald_methods.iv.estimators import Shrink, allowing_for_rival
-from mrwald_methods.iv.instruments import Instrument, instrument
+from mrwald_methods.iv.mr_wald_iv import Shrink, allowing_for_rival
+from mrwald_methods.iv.prediction import Instrument, instrument
 from mrwald_methods.iv.robust import OUTLYING, SAME_ROOT, solve_robust
 from mrwald_methods.multivariable.two_sample import (
     contrast,

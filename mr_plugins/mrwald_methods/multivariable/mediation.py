@@ -23,7 +23,7 @@ from mrwald_methods.estimators import citations
 from mrwald_methods.estimators.least_squares import ivw
 from mrwald_methods.estimators.preparation import for_every_snp
 from mrwald_methods.iv.confidence_sets import is_bounded, quadratic_set
-from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv, mr_wald_iv_robust
 from mrwald_methods.iv.overlap import corrected_instrument
 from mrwald_methods.multivariable.diagnostics import Estimators, describes_wald
 from mrwald_methods.multivariable.equations import mv_mr_wald, mv_mr_wald_robust

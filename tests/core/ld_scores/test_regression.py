@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import mrwald
-from mrwald.ld_scores import regression
+from mrwald.ld_scores import score_regression
 from mrwald.ld_scores.made_up import Genome
 from tests import made_up
 from tests.core.cli.running import invoke
@@ -77,12 +77,12 @@ def test_real_files__match_ldsc_without_munging(tmp_path):
 
 def test_a_quarter_of_the_snps__gives_the_real_intercept_as_precisely():
     both = pl.read_csv(reference("scz_bip"), separator="\t", infer_schema_length=None)
-    kept, ld = regression.Regressor.of(both["ld_score"].to_numpy()).thinned(25_000)
+    kept, ld = score_regression.Regressor.of(both["ld_score"].to_numpy()).thinned(25_000)
     scz, bip = (
-        regression.Association(*both.filter(kept)[f"z_{name}", f"n_{name}"].to_numpy().T)
+        score_regression.Association(*both.filter(kept)[f"z_{name}", f"n_{name}"].to_numpy().T)
         for name in ("scz", "bip")
     )
-    found = regression.jackknife(regression.fit_errors(scz, bip, ld).cross.intercept)
+    found = score_regression.jackknife(score_regression.fit_errors(scz, bip, ld).cross.intercept)
     assert 20_000 < kept.sum() <= 25_000
     assert found == (pytest.approx(0.1661, abs=0.0249 / 2), pytest.approx(0.0249, rel=0.1))
 
@@ -91,13 +91,13 @@ def test_jackknife__equals_refitting_without_each_block():
     rng = np.random.default_rng(0)
     x, weights = rng.uniform(1, 9, (2, 1000))
     y = 0.4 + 0.1 * x + rng.normal(size=1000)
-    line = regression._reweighted(x, y, 0, lambda _: weights)
+    line = score_regression._reweighted(x, y, 0, lambda _: weights)
     kept = (np.arange(1000) // 5 != block for block in range(200))
     refits = np.array([np.polyfit(x[k], y[k], 1, w=np.sqrt(weights[k]))[1] for k in kept])
     whole = np.polyfit(x, y, 1, w=np.sqrt(weights))[1]
     pseudovalues = 200 * whole - 199 * refits
     expected = (whole, pseudovalues.std(ddof=1) / np.sqrt(200))
-    assert regression.jackknife(line.intercept) == pytest.approx(expected)
+    assert score_regression.jackknife(line.intercept) == pytest.approx(expected)
 
 
 def test_made_up_genome__has_the_scores_and_the_noise_of_its_ld():

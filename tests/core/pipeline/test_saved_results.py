@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 import mrwald
 from mrwald.demonstration import write_populations
-from mrwald.reporting.methods import write_methods
+from mrwald.reporting.methods_section import write_methods
 from mrwald.reporting.overview import Overview
 from mrwald.reporting.views import with_titles
 from tests import made_up
@@ -191,3 +191,11 @@ def test_trait_correlations__reach_a_plugin_in_the_order_of_its_traits(tmp_path)
         plugins=plugins_with(first_two),
     )
     assert result.diagnostics["statistic"].to_list() == [0.3]
+
+
+def test_seed__is_the_result_s_own_unless_one_is_given():
+    first = mrwald.run(**STUDIES, methods="weighted_median", diagnostics=[], seed=7)
+    default = mrwald.run(**STUDIES, methods="weighted_median", diagnostics=[])
+    assert first.estimates["se"].item() != default.estimates["se"].item()
+    assert_frame_equal(mrwald.estimate(first).estimates, first.estimates)
+    assert_frame_equal(mrwald.estimate(first, seed=1).estimates, default.estimates)

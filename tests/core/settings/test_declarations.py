@@ -18,7 +18,8 @@ def test_function__takes_exactly_its_declared_settings_with_their_defaults(comma
     function = getattr(mrwald, command)
     parameters = inspect.signature(function).parameters
     taken = {name: item.default for name, item in parameters.items() if name in SETTINGS}
-    assert taken == {setting.name: setting.default for setting in taken_by(command)}
+    own = {"seed": None} if command == "estimate" else {}  # A result has a seed of its own.
+    assert taken == {setting.name: setting.default for setting in taken_by(command)} | own
     assert all(f"\n{name}\n    " in function.__doc__ for name in taken)
 
 

@@ -14,7 +14,7 @@ from mrwald import InputError, Query, Source, Study
 from mrwald.conversion import layouts as written
 from mrwald.reading.opening import fetch, open_study
 from mrwald_io import parquet
-from mrwald_io.tables.sources import table as tables
+from mrwald_io.tables.sources import cell_source as tables
 from tests.core.reading.made_up import made_up_study
 from tests.registering import plugins_with
 

@@ -11,8 +11,8 @@ from polars.testing import assert_frame_equal
 
 from mrwald import Query, Source
 from mrwald_io.streams import blocks
+from mrwald_io.tables.sources import cell_source as frames
 from mrwald_io.tables.sources import delimited
-from mrwald_io.tables.sources import table as frames
 from tests.io_adapters.sieving.engines import each_engine, using
 from tests.io_adapters.tables.writers import Read, joined
 

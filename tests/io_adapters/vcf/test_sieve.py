@@ -11,9 +11,9 @@ from mrwald.reading.opening import fetch, open_study
 from mrwald.reading.rows import standardise
 from mrwald_io.streams import blocks
 from mrwald_io.vcf import reader
+from mrwald_io.vcf.data_lines import RowParser
 from mrwald_io.vcf.header import read_header
 from mrwald_io.vcf.reader import sifted
-from mrwald_io.vcf.rows import RowParser
 from tests.core.reading.made_up import made_up_study
 from tests.io_adapters.sieving.engines import each_engine, using
 from tests.io_adapters.vcf.writers import header, pack, write_vcf

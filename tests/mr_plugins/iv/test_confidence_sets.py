@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from mrwald_methods.iv.confidence_sets import in_words
-from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv, mr_wald_iv_robust
 from tests.mr_plugins.drawn_data import EFFECT, codes, draw, summary
 from tests.mr_plugins.iv import twins
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from mrwald import Effects, EstimationError, SummaryData
-from mrwald_methods.iv.diagnostics import first_stage_f, source_agreement
-from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
-from mrwald_methods.iv.instruments import separate_instruments
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv, mr_wald_iv_robust
+from mrwald_methods.iv.prediction import separate_instruments
+from mrwald_methods.iv.source_tests import first_stage_f, source_agreement
 from tests.mr_plugins.drawn_data import codes, draw, summary
 from tests.mr_plugins.iv.twins import draw_sources, standardised, with_source
 

@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 from mrwald import EstimationError
 from mrwald_methods.estimators.wald_family import mr_wald, mr_wald_d
-from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv, mr_wald_iv_robust
 from tests.mr_plugins.drawn_data import EFFECT, codes, draw, summary
 from tests.mr_plugins.iv import twins
 

@@ -11,8 +11,8 @@ from mrwald import Effects, EstimationError, Sampling, SummaryData
 from mrwald.simulation.scenarios import SCENARIOS
 from mrwald_methods.diagnostics import population_heterogeneity
 from mrwald_methods.iv import first_stage_f, mr_wald_efficient, mr_wald_iv, mr_wald_iv_robust
-from mrwald_methods.iv.instruments import instrument
 from mrwald_methods.iv.overlap import corrected_instrument
+from mrwald_methods.iv.prediction import instrument
 from tests.mr_plugins.drawn_data import codes
 from tests.mr_plugins.iv import twins
 from tests.shared_data import shared

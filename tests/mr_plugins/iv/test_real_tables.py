@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mrwald
-from mrwald_methods.iv.estimators import mr_wald_iv, mr_wald_iv_robust
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv, mr_wald_iv_robust
 from mrwald_methods.iv.robust import signed_median
 from tests.mr_plugins.reference_cases import CASES_WITH_TARGET, load_case
 from tests.shared_data import shared

@@ -6,7 +6,7 @@ from scipy import stats
 
 import mrwald
 from benchmarks.target_populations import draw_with_source_outcome
-from mrwald_methods.iv.estimators import mr_wald_iv_robust
+from mrwald_methods.iv.mr_wald_iv import mr_wald_iv_robust
 from mrwald_methods.iv.screened import mr_wald_screened
 
 DATA = draw_with_source_outcome(np.random.default_rng(1), "correlated")

@@ -19,7 +19,7 @@ from mrwald import (
 from mrwald.simulation.selection import MultivariableScenario
 from mrwald_methods import multivariable as mv
 from mrwald_methods.iv import first_stage_f, mr_wald_iv, mr_wald_iv_robust
-from mrwald_methods.iv.instruments import instrument
+from mrwald_methods.iv.prediction import instrument
 from mrwald_methods.numerics.losses import LOSSES
 from tests.mr_plugins.drawn_data import codes
 

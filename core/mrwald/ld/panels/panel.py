@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mrwald.ld.panels.correlations import RecentRegions
-from mrwald.ld.panels.files import Fileset, filesets
+from mrwald.ld.panels.filesets import Fileset, filesets
 from mrwald.ld.panels.index import PLACE_BITS, Records, Wanted, names_in, under_asked_names
 from mrwald.ld.panels.matching import PanelMatches, match_ids, match_variants
 from mrwald.ld.panels.plink import Bed, Pgen

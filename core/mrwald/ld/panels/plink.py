@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.errors import InputError
-from mrwald.ld.panels.files import damaged, reading, text_of
+from mrwald.ld.panels.filesets import damaged, reading, text_of
 from mrwald.ld.panels.haplotypes import Bits, bit_planes, copy_bits
 from mrwald.ld.panels.index import Index, Wanted, chromosomes_of, tidied
 from mrwald.ld.panels.records import MOST_ALLELES, RECORD_SCHEMA, Packed, pack

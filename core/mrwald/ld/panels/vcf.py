@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mrwald.errors import InputError
-from mrwald.ld.panels.files import damaged, reading, text_of
+from mrwald.ld.panels.filesets import damaged, reading, text_of
 from mrwald.ld.panels.haplotypes import Bits, bit_planes, copy_bits
 from mrwald.ld.panels.index import Wanted, chromosomes_of, names_in, places_of, tidied
 from mrwald.ld.panels.records import RECORD_SCHEMA, Packed, pack

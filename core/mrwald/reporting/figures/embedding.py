@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Final, NamedTuple
 
 from mrwald.errors import MRWaldError
-from mrwald.reporting.figures.kinds import AT_A_GLANCE, FigureKind, drawings
+from mrwald.reporting.figures.figure_kinds import AT_A_GLANCE, FigureKind, drawings
 from mrwald.reporting.figures.rendering import CSS_PIXELS_PER_INCH, render
 from mrwald.reporting.figures.style import COLUMN, Choices, Drawing
 from mrwald.reporting.overview import Overview

@@ -9,7 +9,7 @@ import polars as pl
 from mrwald import Dialect, InputError
 from mrwald_io.tables import synonyms
 from mrwald_io.tables.cells import text
-from mrwald_io.tables.meaning.alleles import find_alleles, find_frequency
+from mrwald_io.tables.meaning.allele_columns import find_alleles, find_frequency
 from mrwald_io.tables.meaning.assignment import Assignment
 from mrwald_io.tables.meaning.fields import ALLELES, EFFECTS, MOST_EXAMINED, P_VALUES, WITH_BRACKET
 from mrwald_io.tables.meaning.metadata import build_named

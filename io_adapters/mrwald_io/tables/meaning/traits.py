@@ -14,7 +14,7 @@ from mrwald_io.tables import synonyms
 from mrwald_io.tables.meaning.assignment import Assignment
 from mrwald_io.tables.meaning.fields import ALLELES, MOST_EXAMINED, Rule
 from mrwald_io.tables.names import VERSIONED, find, matches, parse_heading, unversioned, words_of
-from mrwald_io.tables.sources.table import SAMPLE_ROWS
+from mrwald_io.tables.sources.cell_source import SAMPLE_ROWS
 
 VARIANT: Final = "\0variant"
 _RESULT: Final = "\0result"

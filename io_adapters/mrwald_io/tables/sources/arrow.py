@@ -14,7 +14,7 @@ import polars as pl
 
 from mrwald import InputError
 from mrwald_io.tables.cells import DecimalMark, decimal_mark
-from mrwald_io.tables.sources.table import SAMPLE_ROWS, Numeric, Screen
+from mrwald_io.tables.sources.cell_source import SAMPLE_ROWS, Numeric, Screen
 
 _BATCH_ROWS: Final = 1 << 17
 # A second query on a DuckDB connection ends the first one's stream, and studies may share one.

@@ -20,6 +20,7 @@ from mrwald_io.sieving.criteria import Shape, figure_pattern
 from mrwald_io.tables.cells import PADDING, DecimalMark, decimal_mark, repeated
 from mrwald_io.tables.names import key, listing
 from mrwald_io.tables.sources import splitting
+from mrwald_io.tables.sources.cell_source import FAULT, SAMPLE_ROWS, Numeric, Screen
 from mrwald_io.tables.sources.layout import (
     COMMENT,
     CONVINCING,
@@ -29,7 +30,6 @@ from mrwald_io.tables.sources.layout import (
     layout_and_head,
 )
 from mrwald_io.tables.sources.splitting import delimiter
-from mrwald_io.tables.sources.table import FAULT, SAMPLE_ROWS, Numeric, Screen
 
 Blocks: TypeAlias = Callable[[Callable[[float], None]], Iterable[bytes]]
 

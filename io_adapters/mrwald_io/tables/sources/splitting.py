@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from mrwald_io.streams.blocks import read_columns
-from mrwald_io.tables.sources.table import Numeric
+from mrwald_io.tables.sources.cell_source import Numeric
 
 WHITESPACE: Final = "whitespace"
 """The separator that stands for any run of spaces and tabs."""

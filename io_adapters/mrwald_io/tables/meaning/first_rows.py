@@ -7,11 +7,11 @@ import polars as pl
 from mrwald import InputError, Notice, WarningKind
 from mrwald_io.tables.cells import is_filled, numbers
 from mrwald_io.tables.meaning.assignment import Assignment
-from mrwald_io.tables.meaning.effects import RATIO_SCALES, error_from_p
+from mrwald_io.tables.meaning.effect_columns import RATIO_SCALES, error_from_p
 from mrwald_io.tables.meaning.fields import ALLELES, EFFECTS, ESSENTIAL, Fields, Rule
 from mrwald_io.tables.meaning.variants import BASES, TWO_ALLELES, has_numbered_bases
 from mrwald_io.tables.names import find, listing, parse_heading, setting, words_of
-from mrwald_io.tables.sources.table import SAMPLE_ROWS
+from mrwald_io.tables.sources.cell_source import SAMPLE_ROWS
 
 _FEWEST_TO_JUDGE = 3
 _FEWEST_FOR_A_PATTERN = 10

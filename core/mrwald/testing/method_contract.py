@@ -5,7 +5,7 @@ from typing import Any
 
 from mrwald.errors import unknown_name
 from mrwald.plugins.estimators import Diagnostic, Estimator
-from mrwald.testing import answers, conduct, invariants
+from mrwald.testing import answer_checks, conduct, invariants
 from mrwald.testing.cases import as_cases
 from mrwald.testing.strategies import Columns
 from mrwald.testing.trial import Trial
@@ -54,15 +54,16 @@ def _cases(trial: Trial, failures: Mapping[str, str] | None) -> list[Any]:
         raise unknown_name(f"column of {method.name}", name, method.columns)
     estimates = isinstance(method, Estimator)
     applies: dict[Callable[[Trial], None], bool] = {
-        answers.ordinary_data: True,
-        answers.too_few_snps: True,
-        answers.extreme_values: True,
-        answers.unknown_values: True,
-        answers.on_target: "target_exposure" not in method.roles and method.exposures != "many",
-        answers.duplicate_snps: method.region,
-        answers.exact_recovery: estimates,
-        answers.confidence_set: estimates,
-        answers.planted_outlier: estimates,
+        answer_checks.ordinary_data: True,
+        answer_checks.too_few_snps: True,
+        answer_checks.extreme_values: True,
+        answer_checks.unknown_values: True,
+        answer_checks.on_target: "target_exposure" not in method.roles
+        and method.exposures != "many",
+        answer_checks.duplicate_snps: method.region,
+        answer_checks.exact_recovery: estimates,
+        answer_checks.confidence_set: estimates,
+        answer_checks.planted_outlier: estimates,
         invariants.snp_order: True,
         invariants.allele_recoding: True,
         invariants.change_of_units: estimates,

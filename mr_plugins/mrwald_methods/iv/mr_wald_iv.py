@@ -18,8 +18,8 @@ from mrwald_methods.estimators.preparation import ZERO_EXPOSURE_EFFECT, for_ever
 from mrwald_methods.iv.confidence_sets import with_set
 from mrwald_methods.iv.efficient import efficient_instrument
 from mrwald_methods.iv.equation import MIN_SNPS, Equation, Solution, solve_linear
-from mrwald_methods.iv.instruments import Instrument, instrument, studies_without_snps
 from mrwald_methods.iv.overlap import corrected_instrument, fade
+from mrwald_methods.iv.prediction import Instrument, instrument, studies_without_snps
 from mrwald_methods.iv.robust import solve_robust
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.floors import PLAUSIBLE_CORRELATION

@@ -8,8 +8,8 @@ import numpy as np
 import mrwald
 from mrwald import Estimate, EstimationError, Notice, Option, SummaryData, WarningKind
 from mrwald_methods import checks
-from mrwald_methods.correlated import instruments
-from mrwald_methods.correlated.instruments import MOST_SNPS, Indices, as_flags, target_ld
+from mrwald_methods.correlated import thinning
+from mrwald_methods.correlated.thinning import MOST_SNPS, Indices, as_flags, target_ld
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.scaling import magnitude
 from mrwald_methods.numerics.tails import chi_square_p, normal_p
@@ -74,7 +74,7 @@ class _Fit(NamedTuple):
 @mrwald.estimator(title="correlated IVW", ld=True, priority=55, citation=_GLS)
 def ivw_correlated(data: SummaryData, *, r2: MaxR2 = None, model: Model = "random") -> Estimate:
     """IVW that allows for the LD between SNPs, by generalised least squares."""
-    snps, warnings = _invertible(data, instruments.significant(data), r2)
+    snps, warnings = _invertible(data, thinning.significant(data), r2)
     x, y, ld = _standardised(data, snps)
     fit = _least_squares(x[:, None], y, ld)
     z = (data.exposure.beta / data.exposure.se)[snps]
@@ -93,7 +93,7 @@ def ivw_correlated(data: SummaryData, *, r2: MaxR2 = None, model: Model = "rando
 @mrwald.estimator(title="correlated MR-Egger", ld=True, min_snps=3, priority=42, citation=_GLS)
 def egger_correlated(data: SummaryData, *, r2: MaxR2 = None) -> Estimate:
     """MR-Egger that allows for the LD between SNPs, by generalised least squares."""
-    candidates = instruments.significant(data)
+    candidates = thinning.significant(data)
     snps, warnings = _invertible(data, candidates[data.exposure.beta[candidates] != 0], r2)
     if snps.size < egger_correlated.min_snps:
         raise EstimationError(f"too few significant SNPs after pruning: needs 3, has {snps.size}")
@@ -133,9 +133,9 @@ def pc_ivw(
     model: Model = "fixed",
 ) -> Estimate:
     """IVW on the leading principal components of the SNPs, which needs no pruning."""
-    snps = instruments.significant(data)
+    snps = thinning.significant(data)
     if snps.size > MOST_SNPS:
-        snps = instruments.pruned(target_ld(data), snps, _REDUNDANT)
+        snps = thinning.pruned(target_ld(data), snps, _REDUNDANT)
     x, y, ld = _standardised(data, snps)
     # Sizes, and no centring: the usual recipe changes its answer when an allele is recoded.
     unit = magnitude(x)
@@ -175,8 +175,8 @@ def _invertible(data: SummaryData, snps: Indices, r2: float | None) -> tuple[Ind
     if not snps.size:
         raise EstimationError("every SNP's effect on the exposure is zero")
     limit = r2 if r2 is not None else _REGION_R2 if is_region else _limit_for_list(ld, snps)
-    thinned = instruments.pruned(ld, snps, limit)
-    kept = instruments.without_redundant(ld, thinned, _REDUNDANT)
+    thinned = thinning.pruned(ld, snps, limit)
+    kept = thinning.without_redundant(ld, thinned, _REDUNDANT)
     # A whole region always needs pruning, so only SNPs that the user chose are worth a word.
     asked = snps if r2 is None else thinned
     if kept.size == asked.size or (r2 is None and is_region):
@@ -190,7 +190,7 @@ def _invertible(data: SummaryData, snps: Indices, r2: float | None) -> tuple[Ind
 
 def _limit_for_list(ld: Floats, snps: Indices) -> float:
     """Leave a pruned list alone, and treat one as a region once half its SNPs repeat others."""
-    repeats = 1 - instruments.pruned(ld, snps, _LIST_R2).size / snps.size
+    repeats = 1 - thinning.pruned(ld, snps, _LIST_R2).size / snps.size
     return float(np.interp(repeats, [0, 0.5], [_LIST_R2, _REGION_R2]))
 
 

@@ -9,15 +9,15 @@ import polars as pl
 from mrwald import Dialect, InputError, Notice, Source, WarningKind
 from mrwald_io.tables import synonyms
 from mrwald_io.tables.cells import DecimalMark, respelt, text
-from mrwald_io.tables.meaning import checks, effects, variants
+from mrwald_io.tables.meaning import effect_columns, first_rows, variants
 from mrwald_io.tables.meaning.assignment import Assignment, doubts
-from mrwald_io.tables.meaning.checks import unread
 from mrwald_io.tables.meaning.fields import EFFECTS, P_IS_BOUND, Evidence, Fields, Rule
+from mrwald_io.tables.meaning.first_rows import unread
 from mrwald_io.tables.meaning.mapping import column_groups, map_columns, recognise
 from mrwald_io.tables.meaning.metadata import Metadata, describe, head_counts, hinted_build
 from mrwald_io.tables.meaning.traits import are_of, find_trait_column, label_columns, steady_labels
 from mrwald_io.tables.names import TRAIT, find, listing, matches, unversioned
-from mrwald_io.tables.sources.table import Table
+from mrwald_io.tables.sources.cell_source import Table
 
 
 @dataclass(frozen=True)
@@ -128,10 +128,10 @@ def make_plan(table: Table, source: Source, dialects: Sequence[Dialect], about: 
     map_columns(found, dialect, group or (source.trait or "").partition(":")[0])
     groups, shown = groups or found.groups, group or found.affix
     group, row_trait = _pick(source.trait, groups)
-    ignored = dict(checks.percentages(Fields(found.columns, table.decimal), cells))
+    ignored = dict(first_rows.percentages(Fields(found.columns, table.decimal), cells))
     columns = {field: name for field, name in found.columns.items() if field not in ignored}
     fields, sample, rules, derived = make_rules(columns, table, dialect, about)
-    checks.refuse_misfits(fields, cells, sample)
+    first_rows.refuse_misfits(fields, cells, sample)
     if name := find_trait_column(found, sample, rules, row_trait):
         found.settled["trait_column"] = name
         fields = replace(fields, columns={**fields.columns, "trait_column": name})
@@ -143,7 +143,7 @@ def make_plan(table: Table, source: Source, dialects: Sequence[Dialect], about: 
     warnings += _oddities(found, sample, rules, dialect)
     own = sample.filter(are_of(sample["trait_column"], row_trait)) if row_trait else sample
     labels = label_columns(found) if found.stated.get("trait_column", "") is not None else []
-    is_standardised = any(notice.code == effects.EFFECTS_FROM_Z.code for notice in derived)
+    is_standardised = any(notice.code == effect_columns.EFFECTS_FROM_Z.code for notice in derived)
     return Plan(
         dialect=dialect,
         fields=fields,
@@ -187,14 +187,14 @@ def _oddities(
     found: Assignment, sample: pl.DataFrame, rules: Mapping[str, Rule], dialect: Dialect | None
 ) -> Iterator[Notice]:
     columns, ratio = found.columns, _ratio_read(sample)
-    yield from checks.oddities(columns, sample)
+    yield from first_rows.oddities(columns, sample)
     # The GWAS Catalog turns beta round with the alleles, and leaves further columns as they were.
     if "beta" not in found.stated and not find("hm_code", found.names):
-        yield from checks.contradicting_signs(columns, sample)
+        yield from first_rows.contradicting_signs(columns, sample)
     if ratio and "standard_error" not in {*found.stated, *(dialect.columns if dialect else ())}:
-        yield from checks.error_scale(columns, sample, rules)
+        yield from first_rows.error_scale(columns, sample, rules)
     if ratio == "hazard_ratio" and ratio not in found.stated:
-        yield from checks.unharmonised_hazards(columns[ratio], found.evidence.cells)
+        yield from first_rows.unharmonised_hazards(columns[ratio], found.evidence.cells)
     if (test := _test(sample)) not in (None, ADDITIVE):
         yield TEST_ASSUMED(f"Its first rows have no additive test, so those of {test} are read.")
 
@@ -256,9 +256,9 @@ def _effect_scale(
     """Return the scale of the effects; `own` is the first rows of the trait that is read."""
     if ratio := _ratio_read(sample):
         is_mixed = "ci" in rules["beta"].value.meta.root_names()
-        if is_mixed and (own.is_empty() or own["ci"].str.contains(effects.DIRECTION).any()):
+        if is_mixed and (own.is_empty() or own["ci"].str.contains(effect_columns.DIRECTION).any()):
             return None
-        return effects.RATIO_SCALES[ratio]
+        return effect_columns.RATIO_SCALES[ratio]
     if [units.lower() for units in _values(own, "units")] == ["log odds"]:
         return "log_odds"
     return dialect.effect_scale if dialect else None
@@ -288,17 +288,19 @@ def make_rules(
     rules |= variants.allele_rules(columns, sample)
     size = about.sample_size
     whole_study = Rule(f"{size:.0f} for every variant", pl.lit(size, pl.Float64)) if size else None
-    if n := effects.size_rule(columns, cells.columns, whole_study):
+    if n := effect_columns.size_rule(columns, cells.columns, whole_study):
         rules["n"] = n
-    if p := effects.p_rule(columns):
+    if p := effect_columns.p_rule(columns):
         rules["neg_log_10_p_value"] = p
-    found, notices = effects.effect_rules(columns, sample, rules)
+    found, notices = effect_columns.effect_rules(columns, sample, rules)
     error = found.get("standard_error")
     gives_z = "beta" in found and error and "p_value" not in error.value.meta.root_names()
     if "z" in columns and not (p and gives_z):
-        rules["neg_log_10_p_value"] = effects.with_fallback(p, effects.p_from_z(columns["z"]))
+        rules["neg_log_10_p_value"] = effect_columns.with_fallback(
+            p, effect_columns.p_from_z(columns["z"])
+        )
     if P_IS_BOUND in columns:
         rules[P_IS_BOUND] = Rule(columns[P_IS_BOUND], pl.col(P_IS_BOUND))
         only_source = set(rules["neg_log_10_p_value"].value.meta.root_names()) == {"p_value"}
         fields = replace(fields, bounds_zero=only_source and not gives_z)
-    return fields, sample, rules | found | effects.interval_rules(columns, error), notices
+    return fields, sample, rules | found | effect_columns.interval_rules(columns, error), notices

@@ -20,13 +20,13 @@ from mrwald_methods.iv.equation import (
     coefficient,
     first_stage_z,
 )
-from mrwald_methods.iv.estimators import FIRST_STAGE_F, mr_wald_iv
-from mrwald_methods.iv.instruments import (
+from mrwald_methods.iv.mr_wald_iv import FIRST_STAGE_F, mr_wald_iv
+from mrwald_methods.iv.overlap import corrected_instrument, fade
+from mrwald_methods.iv.prediction import (
     per_outcome_error,
     separate_instruments,
     studies_without_snps,
 )
-from mrwald_methods.iv.overlap import corrected_instrument, fade
 from mrwald_methods.numerics import Floats
 from mrwald_methods.numerics.scaling import norm
 from mrwald_methods.numerics.tails import chi_square_p, normal_p, student_p
