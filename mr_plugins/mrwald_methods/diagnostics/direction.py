@@ -172,7 +172,9 @@ def share_if_binary(study: Effects, other: Effects) -> float | None:
     """
     eaf = np.where(np.isnan(study.eaf), other.eaf, study.eaf)
     spread = np.where(np.isnan(eaf), _COMMON_HETEROZYGOSITY, 2 * eaf * (1 - eaf))
-    variance = float(np.nanmedian(spread * study.n * study.se**2))
+    if np.isnan(implied := spread * study.n * study.se**2).all():
+        return None
+    variance = float(np.nanmedian(implied))
     variance = 1 / variance if variance > 1 and study.scale != "linear" else variance
     share = (1 - math.sqrt(1 - 4 * variance)) / 2 if variance <= 0.25 else 0
     return share if share * np.nanmedian(study.n) >= _FEWEST_CASES else None
