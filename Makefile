@@ -2,15 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL := io_adapters/mrwald_io/sieving/kernel.c
+# The workers already fill the cores, and the many commands that they start reuse compiled modules.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist worksteal
 
 .PHONY: demo test lint docs benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/mrwald demo --out mrwald-demo
 
-# The workers already fill the cores, and the many commands that they start reuse compiled modules.
 test: $(VENV)/installed-dev
-	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist worksteal
+	$(PYTEST) -m "not manual"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -20,6 +21,7 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-dev
 	$(BIN)/python docs/reference_pages.py
 	$(BIN)/mkdocs build
+	$(PYTEST) -m manual tests/test_docs.py
 
 benchmark: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks

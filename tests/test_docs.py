@@ -50,6 +50,7 @@ def script_for(page):
     return "\n".join([IMPORTS, *steps]) if steps else None
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("page", list(filter(script_for, PAGES)), ids=lambda page: page.name)
 def test_examples__run(page, tmp_path):
     write_inputs(tmp_path / "mrwald-demo" / "inputs")
