@@ -39,7 +39,8 @@ class Bridge:
         needy = [study for study in candidates if _lacks_an_identifier(study)]
         if not needy:
             return self
-        rsids, sites = self._keys(needy)
+        names, sites = self._keys(needy)
+        rsids = pl.Series("rsid", sorted(names), pl.String)
         rows = max((find(rsids=rsids, sites=sites) for find in panels), key=len, default=None)
         return self if rows is None else replace(self, panel=StudyRows(PANEL, rows.select(VARIANT)))
 
@@ -49,7 +50,7 @@ class Bridge:
         rsids, sites = self._keys(distinct.values())
         if max(len(rsids), len(sites)) > _MOST_KEYS:
             return Query()
-        return Query(rsids=frozenset(rsids.to_list()), positions=frozenset(sites.iter_rows()))
+        return Query(rsids=frozenset(rsids), positions=frozenset(sites.iter_rows()))
 
     def completed(self, study: StudyRows) -> tuple[StudyRows, list[StudyRows]]:
         """Return a study with the rsIDs that the panel gives it, and each source of its sites."""
@@ -65,7 +66,7 @@ class Bridge:
             return replace(study, rows=study.rows.with_columns(known["rsid"])), [study]
         return study, [replace(self.panel, rows=known)]
 
-    def _keys(self, studies: Iterable[StudyRows]) -> tuple[pl.Series, pl.DataFrame]:
+    def _keys(self, studies: Iterable[StudyRows]) -> tuple[set[str], pl.DataFrame]:
         """Return the studies' rsIDs, and their sites on each build that a chain leads to."""
         nothing = pl.DataFrame(schema=VARIANT_SCHEMA)
         rsids, sites = set[str](), [nothing[SITE]]
@@ -75,7 +76,7 @@ class Bridge:
             # Whatever build it states, so that a wrong statement can be noticed.
             chains = self.liftover.routes(None, None) if has_positions(variants) else ()
             sites += [variants[SITE], *(lift(variants, chain)[SITE] for chain in chains)]
-        return pl.Series("rsid", sorted(rsids), pl.String), pl.concat(sites).drop_nulls().unique()
+        return rsids, pl.concat(sites).drop_nulls().unique()
 
 
 def _lacks_an_identifier(study: StudyRows) -> bool:
