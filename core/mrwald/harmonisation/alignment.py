@@ -166,7 +166,11 @@ def align(
 
 def rows_at(rows: pl.DataFrame, numbers: Indices) -> pl.DataFrame:
     """Return the rows with these numbers, and nulls for a negative one."""
-    return rows[_row_numbers(numbers) if (numbers < 0).any() else numbers]
+    if (numbers < 0).any():
+        return rows[_row_numbers(numbers)]
+    # Sorted files often give a run of rows, and a slice wakes none of Polars' threads.
+    is_run = len(numbers) > 0 and (np.diff(numbers) == 1).all()
+    return rows.slice(int(numbers[0]), len(numbers)) if is_run else rows[numbers]
 
 
 def _row_numbers(numbers: Indices) -> pl.Series:

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import polars as pl
 
+from mrwald.harmonisation.alignment import rows_at
 from mrwald.harmonisation.sites import SITE
 from mrwald.ld_scores.gathering import load, with_scores
 from mrwald.ld_scores.score_files import LDScores
@@ -137,7 +138,7 @@ def scan_together(groups: Sequence[Sequence[Request]], scan: Scanner) -> list[li
 
 def share_out(study: StudyRows, queries: Sequence[Query]) -> Iterator[StudyRows]:
     """Yield the rows that each query wants, through one index of the study for them all."""
-    rows = study.rows
+    rows = study.rows.rechunk()
     by_key: dict[object, list[int]] = {}
     for keys in (rows["rsid"].to_list(), rows[SITE].rows()):
         for number, key in enumerate(keys):
@@ -153,7 +154,7 @@ def share_out(study: StudyRows, queries: Sequence[Query]) -> Iterator[StudyRows]
         for name, first, last in query.regions or ():
             near = np.flatnonzero((positions >= first) & (positions <= last))
             numbers.update(near[chromosomes[near] == name].tolist())
-        yield replace(study, rows=rows[np.array(sorted(numbers), dtype=np.uint32)])
+        yield replace(study, rows=rows_at(rows, np.array(sorted(numbers), dtype=np.int64)))
 
 
 def merge(queries: Sequence[Query]) -> Query:
