@@ -57,7 +57,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", action="append", choices=PARTS, help="run just this part")
     parser.add_argument(
-        "--folder", type=Path, default=Path("benchmark-files"), help="where to keep 7 GB of files"
+        "--folder", type=Path, default=Path("benchmark-files"), help="where to keep the files"
     )
     arguments = parser.parse_args()
     for name in arguments.only or PARTS:
