@@ -83,8 +83,12 @@ def statements_from(
 
 def manifest_rows(path: Path, plugins: PluginManager) -> Iterator[ManifestRow]:
     """Yield each row. A column that is no setting's, nor free text, describes the file."""
-    table = read_table(Source(path), plugins).cast(pl.String).rename(lambda n: n.strip().lower())
-    for number, cells in enumerate(table.iter_rows(named=True), start=1):
+    table = read_table(Source(path), plugins).cast(pl.String)
+    names = [name.strip().lower() for name in table.columns]
+    for name in (name for name in names if names.count(name) > 1 and name not in _FREE_TEXT):
+        raise InputError(f"{path}: two columns are named {name}. Remove one of them.")
+    for number, values in enumerate(table.iter_rows(), start=1):
+        cells = dict(zip(names, values, strict=True))
         row = {key: value for key, value in cells.items() if value and key not in _FREE_TEXT}
         role = row.pop("role", "outcome").lower()
         role = GROUP_ROLES.get(role, role)

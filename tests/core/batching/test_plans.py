@@ -209,6 +209,15 @@ def test_manifest__is_not_split_at_the_words_of_a_remark(plugins, remark):
     assert [study.label for study in read_plan("studies.csv", {}, plugins).outcomes] == ["y"]
 
 
+def test_manifest__may_repeat_a_column_of_remarks_but_no_other(plugins):
+    rows = "x.tsv,exposure,a,b\ny.tsv,outcome,c,d\n"
+    Path("studies.csv").write_text("file,role,remarks,Remarks\n" + rows)
+    assert [study.label for study in read_plan("studies.csv", {}, plugins).outcomes] == ["y"]
+    Path("studies.csv").write_text("file,role,label,Label\n" + rows)
+    with pytest.raises(mrwald.InputError, match=r"^studies.csv: two columns are named label"):
+        read_plan("studies.csv", {}, plugins)
+
+
 def test_source_outcome__takes_its_exposure_s_label_and_suits_one_outcome(plugins):
     group = {"exposure": {"EAS": "x.tsv"}, "target_exposure": "g.tsv", "source_outcome": "u.tsv"}
     plan = {"outcome": "y.tsv", "group": {"BMI": group}}
