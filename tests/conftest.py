@@ -26,3 +26,9 @@ def empty_download_cache(tmp_path_factory):
 def plugins():
     """The installed plugins. Tests that register their own build another manager."""
     return mrwald.PluginManager()
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes most of a small run's time, and has tests of its own."""
+    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")

@@ -25,12 +25,10 @@ COMMANDS = {
 
 
 @pytest.fixture
-def project(tmp_path, monkeypatch):
+def project(tmp_path, monkeypatch, no_report):
     (folder := tmp_path / "project" / "plans").mkdir(parents=True)
     monkeypatch.chdir(folder.parent)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # A batch then starts no workers.
-    # Drawing takes most of a small run's time, and has tests of its own.
-    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
     studies = made_up.studies()
     for role, study in studies.items():
         made_up.written(study.with_columns(twice=2 * study["beta"]), Path(f"{role}.tsv"))

@@ -14,8 +14,8 @@ diagnostics = ["cochran_q"]
 
 
 @pytest.fixture(autouse=True)
-def _no_drawing(monkeypatch):
-    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
+def _no_drawing(no_report):
+    """No test of batches looks at a report."""
 
 
 @pytest.fixture

@@ -134,8 +134,7 @@ def test_commands__import_only_what_they_need(arguments, unwanted):
     assert imported.isdisjoint(unwanted)
 
 
-def test_unbounded_interval__is_strict_json_and_survives_the_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
+def test_unbounded_interval__is_strict_json_and_survives_the_folder(tmp_path, no_report):
     columns = {"beta_exposure": [0.01, 0.02, -0.06], "se_exposure": [0.07, 0.02, 0.04]}
     columns |= {"beta_outcome": [0.001, 0.002, 0.001], "se_outcome": [0.001] * 3}
     made_up.written(pl.DataFrame(columns), tmp_path / "weak.tsv")

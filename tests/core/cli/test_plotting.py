@@ -12,9 +12,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 @pytest.fixture(autouse=True)
-def _in_a_folder_and_without_reports(tmp_path, monkeypatch):
+def _in_a_folder_and_without_reports(tmp_path, monkeypatch, no_report):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
 
 
 def save(exposures=("AFR",), outcomes=("CHD",)):

@@ -32,8 +32,9 @@ def test_fetch__checks_every_name_before_any_download(publisher):
     assert publisher.asked == []
 
 
-def test_fetched_names__work_in_a_run_and_in_a_plan(publisher, tmp_path, monkeypatch, plugins):
-    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
+def test_fetched_names__work_in_a_run_and_in_a_plan(
+    publisher, tmp_path, monkeypatch, no_report, plugins
+):
     monkeypatch.chdir(tmp_path)
     write_region(tmp_path / "own", n_snps=20)
     own = {path.name: path.read_bytes() for path in (tmp_path / "own").iterdir()}

@@ -172,8 +172,7 @@ def test_rsids_and_positions__are_refused_with_the_remedy_without_a_panel(run):
         run({"exposure": EXPOSURE.drop(SITE), "outcome": OUTCOME.drop("rsid")})
 
 
-def test_batch__lifts_for_each_outcome(tmp_path, chain, monkeypatch):
-    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
+def test_batch__lifts_for_each_outcome(tmp_path, chain, no_report):
     made_up.written(EXPOSURE, tmp_path / "x.tsv")
     made_up.written(OUTCOME.drop("rsid"), tmp_path / "y37.tsv")
     made_up.written(on_38(OUTCOME).drop("rsid"), tmp_path / "y38.tsv")

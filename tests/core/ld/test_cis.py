@@ -179,8 +179,7 @@ def test_cis__takes_two_samples_of_one_population_to_share_their_ld(locus, tmp_p
     assert result.estimates["warnings"].unique().to_list() == ["selected_on_exposure"]
 
 
-def test_batch__gives_each_protein_its_own_region(locus, tmp_path, monkeypatch):
-    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
+def test_batch__gives_each_protein_its_own_region(locus, tmp_path, no_report):
     files = {k: str(made_up.written(s, tmp_path / f"{k}.tsv")) for k, s in locus.studies.items()}
     (tmp_path / "genes.bed").write_text("1 999999 1019000 NEAR\n")
     own = {

@@ -144,8 +144,7 @@ def test_lead__is_not_sought_outside_the_region(study, panel, form):
         assert not [name for name in result.instruments.columns if name.startswith("lost_lead")]
 
 
-def test_lead__stays_lost_in_a_batch_and_in_a_saved_result(study, tmp_path, monkeypatch):
-    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
+def test_lead__stays_lost_in_a_batch_and_in_a_saved_result(study, tmp_path, no_report):
     studies = {"exposure": without(study({TAG: 9}), CAUSAL), "outcome": study({CAUSAL: 20})}
     files = {k: str(made_up.written(s, tmp_path / f"{k}.tsv")) for k, s in studies.items()}
     groups = {"A": {"region": REGION}, "B": {"region": "1:1021000-1100000"}}

@@ -19,9 +19,8 @@ AWKWARD = '=a "b\nc"\u2028肥'
 
 
 @pytest.fixture(autouse=True)
-def _every_file_is_large(monkeypatch):
+def _every_file_is_large(monkeypatch, no_report):
     monkeypatch.setattr("mrwald.output.stored_text.BLOCK_BYTES", 1500)
-    monkeypatch.setattr("mrwald.reporting.page.render_report", lambda result: "")
 
 
 @pytest.fixture(scope="module")
